@@ -1,0 +1,76 @@
+"""The array alias, and the array helpers that every layer shares."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modimg.errors import notify
+
+Array = NDArray[Any]
+
+LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # of red, green and blue, by ITU-R BT.709
+MAX_DB = 320.0  # an error of about one float64 rounding; a perfect match reports this
+
+
+def energy(values: Array) -> float:
+    """Sum of squares."""
+    flat = values.ravel()
+    return float(flat @ flat)
+
+
+def rms(values: Array) -> float:
+    """Root mean square."""
+    return float(np.sqrt(energy(values) / max(values.size, 1)))
+
+
+def largest(values: Array, count: int) -> Array:
+    """Ascending indices of the `count` largest magnitudes; ties go to the lower index."""
+    if count >= values.size:
+        return np.arange(values.size)
+    if count <= 0:
+        return np.arange(0)
+    magnitudes = np.abs(values)
+    cut = np.partition(magnitudes, -count)[-count]
+    keep = magnitudes > cut
+    keep[np.flatnonzero(magnitudes == cut)[: count - np.count_nonzero(keep)]] = True
+    return np.flatnonzero(keep)
+
+
+def keep_largest(values: Array, count: int) -> Array:
+    """The paper's hard threshold H_s."""
+    kept = np.zeros_like(values)
+    indices = largest(values, count)
+    kept[indices] = values[indices]
+    return kept
+
+
+def channels_of(image: Array) -> list[Array]:
+    """The 2-D planes of a grey or colour image."""
+    return [image] if image.ndim == 2 else list(np.moveaxis(image, -1, 0))
+
+
+def shape_text(shape: tuple[int, ...]) -> str:
+    """A shape as people write it: 128x128x3."""
+    return "x".join(map(str, shape)) or "a single number"
+
+
+def peak_of(image: Array) -> float:
+    """The peak of PSNR: 1, or for an HDR picture its largest value."""
+    return max(1.0, float(image.max()), -float(image.min()))
+
+
+def decibels(signal: float, error: float) -> float:
+    """A ratio of powers in dB, kept finite so that JSON can hold it."""
+    if error <= signal * 10 ** (-MAX_DB / 10):
+        return MAX_DB
+    return max(10 * math.log10(signal / error), -MAX_DB) if signal else -MAX_DB
+
+
+def without_alpha(image: Array, name: str) -> Array:
+    """Grey with alpha becomes grey, and RGBA becomes RGB, with a notice."""
+    if image.ndim != 3 or image.shape[2] not in (2, 4):
+        return image
+    notify(f"{name}: the alpha channel is dropped")
+    return image[..., 0] if image.shape[2] == 2 else image[..., :3]

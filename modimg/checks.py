@@ -1,0 +1,101 @@
+"""Argument checks. Each returns the clean value or raises InputError."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+import numpy as np
+import psutil
+
+from modimg import defaults
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError
+
+# Squares of values inside these bounds neither overflow nor vanish in float64.
+SMALLEST, LARGEST = 1e-100, 1e100
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    return float(value) if -LARGEST <= value <= LARGEST else math.nan  # type: ignore[operator]
+
+
+def positive(name: str, value: object) -> float:
+    number = _number(value)
+    if not number >= SMALLEST:
+        raise InputError(f"{name} must be a positive, finite number, not {value}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    number = _number(value)
+    if not number >= 0:
+        raise InputError(f"{name} must be zero or a positive, finite number, not {value}")
+    return number
+
+
+def whole(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    if _number(value).is_integer():
+        number: int = int(value)  # type: ignore[call-overload]
+        if number >= least and (most is None or number <= most):
+            return number
+    bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
+    raise InputError(f"{name} must be a whole number {bounds}, not {value}")
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def real_array(name: str, values: object) -> Array:
+    """Finite real numbers, in the dtype they came in."""
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        raise InputError(f"{name} is not a rectangular array of numbers") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} holds complex numbers; only real ones can be used")
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold numbers, not {array.dtype} values")
+    if array.size == 0:
+        raise InputError(f"{name} is empty")
+    if array.dtype.kind == "f":
+        peak = max(float(array.max()), -float(array.min()))
+        if not math.isfinite(peak):
+            bad = ~np.isfinite(array)
+            colour = array.ndim == 3
+            count = np.count_nonzero(bad.any(axis=-1) if colour else bad)
+            raise InputError(
+                f"{name} has NaN or Inf in {count} of its {'pixels' if colour else 'values'}"
+            )
+        if peak > LARGEST:
+            raise InputError(f"{name} has values beyond {LARGEST:g}; scale them down")
+    return array
+
+
+def image_shape(name: str, shape: tuple[int, ...]) -> None:
+    """Refuse a shape that the compressive camera cannot take."""
+    if len(shape) < 2 or shape[2:] not in ((), (1,), (3,)):
+        raise InputError(f"{name} must be HxW (grey) or HxWx3 (colour), not {shape_text(shape)}")
+    if min(shape[:2]) < defaults.MIN_SIDE:
+        side = defaults.MIN_SIDE
+        raise InputError(f"{name} is {shape_text(shape[:2])}; the least is {side}x{side}")
+    pixel_count(name, shape[0], shape[1])
+
+
+def pixel_count(name: str, height: int, width: int) -> None:
+    if height * width > defaults.MAX_PIXELS:
+        limit = defaults.MAX_PIXELS // 10**6
+        raise InputError(f"{name} is {height}x{width}, over the limit of {limit} megapixels")
+
+
+def fits_in_memory(what: str, size: float, advice: str) -> None:
+    available = psutil.virtual_memory().available
+    if size > available:
+        raise InputError(
+            f"{what} needs {size / 1e9:.1f} GB of memory and "
+            f"{available / 1e9:.1f} GB is free: {advice}"
+        )

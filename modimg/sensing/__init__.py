@@ -1,0 +1,1 @@
+"""The camera: the modulo sensor, its operators, the wavelet basis and the capture."""

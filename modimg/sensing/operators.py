@@ -1,0 +1,90 @@
+"""The table of seeded operators: choosing, building and fingerprinting one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array
+from modimg.errors import InputError
+from modimg.sensing import streams
+from modimg.sensing.dense import GaussianOperator
+from modimg.sensing.linear import Operator
+from modimg.sensing.scrambled import DctOperator, HadamardOperator
+from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
+
+AUTO_GAUSSIAN_ENTRIES = 2**27  # 512 MiB of float32
+BYTES_PER_PIXEL = 150  # a little above the peak measured with a matrix-free operator
+FINGERPRINT_LENGTH = 8
+
+
+@dataclass(frozen=True)
+class OperatorKind:
+    build: Callable[[int, int, int], Operator]  # from m, n and the seed
+    # A dense one acts on coefficients, as in the paper; the others are patterns on pixels.
+    dense: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    A: Operator  # acts on coefficients
+    basis: WaveletBasis
+    fingerprint: Array
+
+
+OPERATORS = {
+    "gaussian": OperatorKind(GaussianOperator, dense=True),
+    "dct": OperatorKind(DctOperator, dense=False),
+    "hadamard": OperatorKind(HadamardOperator, dense=False),
+}
+
+
+def choose_sensing(sensing: str, m: int, n: int) -> str:
+    """Resolve 'auto', and refuse an operator that cannot have m rows."""
+    if sensing == "auto":
+        sensing = "gaussian" if m * n <= AUTO_GAUSSIAN_ENTRIES else "dct"
+    if m > n and not OPERATORS[sensing].dense:
+        raise InputError(f"m={m} is more than the {n} pixels that {sensing} sensing can read")
+    return sensing
+
+
+def build_operator(sensing: str, m: int, basis: WaveletBasis, seed: int) -> Operator:
+    """The map from wavelet coefficients to unfolded readouts."""
+    kind, n = OPERATORS[sensing], basis.size
+    if kind.dense:
+        advice = "use --sensing dct, or a smaller --m or --size"
+        checks.fits_in_memory(f"a {m}x{n} Gaussian matrix", 4.4 * m * n, advice)
+        return kind.build(m, n, seed)
+    checks.fits_in_memory(f"a picture of {n} pixels", BYTES_PER_PIXEL * n, "use --size")
+    return OnCoefficients(kind.build(m, n, seed), basis)
+
+
+def fingerprint(A: Operator, basis: WaveletBasis) -> Array:
+    """A few sums of the readouts of a fixed probe image, each of about unit size.
+
+    Every row, column and basis function bears on them. They are numbers rather than a hash
+    so that another machine's rounding is no mismatch.
+    """
+    probe = streams.signs(0, streams.Purpose.PROBE, basis.size).astype(np.float32)
+    response = A.forward(basis.analyse(probe.reshape(basis.shape)))
+    groups = np.arange(response.size) % FINGERPRINT_LENGTH
+    sums = np.bincount(groups, response, FINGERPRINT_LENGTH)
+    return np.asarray(sums / np.sqrt(basis.size * response.size / FINGERPRINT_LENGTH))
+
+
+class OperatorCache:
+    """Keeps the last operator, which may take longer to draw than to solve with."""
+
+    def __init__(self) -> None:
+        self._key: tuple[object, ...] = ()
+        self._camera: Camera | None = None
+
+    def get(self, sensing: str, m: int, shape: tuple[int, ...], wavelet: str, seed: int) -> Camera:
+        key = (sensing, m, shape[:2], wavelet, seed)
+        if self._camera is None or key != self._key:
+            self._camera = None  # two matrices at once would double the peak memory
+            basis = WaveletBasis((shape[0], shape[1]), wavelet)
+            A = build_operator(sensing, m, basis, seed)
+            self._key, self._camera = key, Camera(A, basis, fingerprint(A, basis))
+        return self._camera

@@ -1,0 +1,197 @@
+"""An orthonormal, periodized, full-depth wavelet basis for images of any size."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pywt
+
+from modimg.arrays import Array
+from modimg.errors import InputError
+from modimg.sensing.linear import Operator
+
+# PyWavelets tabulates symlets to about 1e-11; its 'dmey' misses by 1e-3 and must be refused.
+ORTHOGONALITY_TOLERANCE = 1e-9
+HALF_ROOT = math.sqrt(0.5)
+
+
+def orthogonal_wavelet(name: str) -> pywt.Wavelet:
+    advice = "use haar, db1 to db38, sym2 to sym20 or coif1 to coif17"
+    if not isinstance(name, str) or name not in pywt.wavelist(kind="discrete"):
+        raise InputError(f"{name!r} is not a discrete wavelet that PyWavelets knows: {advice}")
+    wavelet = pywt.Wavelet(name)
+    taps = np.array(wavelet.dec_lo)
+    overlaps = np.correlate(taps, taps, "full")[taps.size - 1 :: 2]
+    overlaps[0] -= 1
+    if not wavelet.orthogonal or np.abs(overlaps).max() > ORTHOGONALITY_TOLERANCE:
+        raise InputError(
+            f"wavelet {name!r} is not orthogonal, and recovery needs a basis that "
+            f"preserves energy: {advice}"
+        )
+    return wavelet
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where one detail band lies in the coefficient vector."""
+
+    part: slice
+    shape: tuple[int, int]
+
+    def of(self, coefficients: Array) -> Array:
+        return coefficients[self.part].reshape(self.shape)
+
+
+@dataclass(frozen=True)
+class Level:
+    """One halving of the picture."""
+
+    shape: tuple[int, int]  # of the approximation that this level splits
+    last_cell: tuple[float, float]  # the size of its last row and column, next to the others
+    bands: tuple[Band, ...]  # detail down the columns, along the rows, and both
+
+    @property
+    def part(self) -> slice:
+        return slice(self.bands[0].part.start, self.bands[-1].part.stop)
+
+
+class WaveletBasis:
+    """H x W pixels to H W coefficients, coarsest first, with no padding.
+
+    A side of odd length hands its last sample to the next level unpaired. Haar then pairs
+    cells of unequal size by their areas, so a flat image is always a single coefficient.
+    """
+
+    def __init__(self, shape: tuple[int, int], wavelet: str) -> None:
+        self.shape = shape
+        self.size = shape[0] * shape[1]
+        self._wavelet = orthogonal_wavelet(wavelet)
+        self._is_haar = self._wavelet.dec_len == 2
+        self.levels = _plan_levels(shape)
+
+    @cached_property
+    def flat(self) -> Array:
+        """The coefficients of a flat image of unit norm."""
+        coefficients = self.analyse(np.full(self.shape, self.size**-0.5))
+        return np.where(np.abs(coefficients) > 1e-13, coefficients, 0.0)
+
+    def analyse(self, image: Array) -> Array:
+        coefficients = np.empty(self.size, image.dtype)
+        for level in self.levels:
+            low, high = self._split(image, level.last_cell[0])
+            low_low, low_high = self._split(low.T, level.last_cell[1])
+            high_low, high_high = self._split(high.T, level.last_cell[1])
+            for band, detail in zip(level.bands, (high_low, low_high, high_high), strict=True):
+                band.of(coefficients)[:] = detail.T
+            image = low_low.T
+        coefficients[0] = image[0, 0]
+        return coefficients
+
+    def synthesise(self, coefficients: Array) -> Array:
+        image = coefficients[:1].reshape(1, 1)
+        for level in reversed(self.levels):
+            high_low, low_high, high_high = (band.of(coefficients).T for band in level.bands)
+            low = self._merge(image.T, low_high, level.last_cell[1]).T
+            high = self._merge(high_low, high_high, level.last_cell[1]).T
+            image = self._merge(low, high, level.last_cell[0])
+        return np.ascontiguousarray(image)
+
+    def _split(self, values: Array, last_cell: float) -> tuple[Array, Array]:
+        """One filter step down the first axis."""
+        pairs, odd = divmod(len(values), 2)
+        if pairs == 0 or values.size == 0:
+            return values[: pairs + odd], values[:pairs]
+        even = values[: 2 * pairs]
+        if self._butterfly_pays(values):
+            low, high = even[::2] + even[1::2], even[::2] - even[1::2]
+            low *= HALF_ROOT
+            high *= HALF_ROOT
+        else:
+            low, high = pywt.dwt(even, self._wavelet, "periodization", axis=0)
+        if odd:
+            return np.concatenate([low, values[-1:]]), high
+        if self._is_haar and last_cell != 1:
+            low[-1], high[-1] = _rotate(low[-1], high[-1], _balancing_angle(last_cell))
+        return low, high
+
+    def _merge(self, low: Array, high: Array, last_cell: float) -> Array:
+        """The inverse of `_split`."""
+        pairs = len(high)
+        out = np.empty_like(low, shape=(len(low) + pairs, low.shape[1]))
+        out[2 * pairs :] = low[pairs:]
+        if high.size == 0:
+            return out
+        if self._butterfly_pays(low):
+            np.add(low[:pairs], high, out=out[: 2 * pairs : 2])
+            np.subtract(low[:pairs], high, out=out[1 : 2 * pairs : 2])
+            out[: 2 * pairs] *= HALF_ROOT
+        else:
+            out[: 2 * pairs] = pywt.idwt(low[:pairs], high, self._wavelet, "periodization", axis=0)
+        if self._is_haar and last_cell != 1 and len(low) == pairs:
+            mean, step = _rotate(low[-1], high[-1], -_balancing_angle(last_cell))
+            out[-2], out[-1] = (mean + step) * HALF_ROOT, (mean - step) * HALF_ROOT
+        return out
+
+    def _butterfly_pays(self, values: Array) -> bool:
+        """Solvers iterate in float32, where sums and differences beat a general filter."""
+        return self._is_haar and values.dtype == np.float32
+
+
+def _plan_levels(shape: tuple[int, int]) -> list[Level]:
+    """Finest first."""
+    levels = []
+    height, width = shape
+    last_row = last_column = 1.0
+    while height * width > 1:
+        low_height, low_width = (height + 1) // 2, (width + 1) // 2
+        start = low_height * low_width
+        bands = []
+        for rows, columns in (
+            (height // 2, low_width),
+            (low_height, width // 2),
+            (height // 2, width // 2),
+        ):
+            bands.append(Band(slice(start, start + rows * columns), (rows, columns)))
+            start += rows * columns
+        levels.append(Level((height, width), (last_row, last_column), tuple(bands)))
+        last_row = (last_row + 1 - height % 2) / 2
+        last_column = (last_column + 1 - width % 2) / 2
+        height, width = low_height, low_width
+    return levels
+
+
+def _balancing_angle(last_cell: float) -> float:
+    """The turn that leaves no detail in a flat pair whose second cell is the smaller."""
+    weight = math.sqrt(last_cell)
+    return math.atan2(1 - weight, 1 + weight)
+
+
+def _rotate(a: Array, b: Array, angle: float) -> tuple[Array, Array]:
+    cos, sin = math.cos(angle), math.sin(angle)
+    return cos * a + sin * b, cos * b - sin * a
+
+
+class OnCoefficients(Operator):
+    """An operator on pixels, seen from the wavelet side. Any padding passes straight through."""
+
+    def __init__(self, on_pixels: Operator, basis: WaveletBasis) -> None:
+        super().__init__(*on_pixels.shape)
+        self.on_pixels, self.basis = on_pixels, basis
+
+    def forward(self, x: Array) -> Array:
+        n = self.basis.size
+        pixels = self.basis.synthesise(x[:n]).ravel()
+        return self.on_pixels.forward(_joined(pixels, x[n:]))
+
+    def backward(self, r: Array) -> Array:
+        pixels, n = self.on_pixels.backward(r), self.basis.size
+        return _joined(self.basis.analyse(pixels[:n].reshape(self.basis.shape)), pixels[n:])
+
+    def padded(self) -> Operator | None:
+        wider = self.on_pixels.padded()
+        return None if wider is None else OnCoefficients(wider, self.basis)
+
+
+def _joined(values: Array, padding: Array) -> Array:
+    return np.concatenate([values, padding]) if padding.size else values

@@ -1,0 +1,79 @@
+"""Threads that never change a result.
+
+BLAS splits its sums by thread count, so its last bits depend on that count. While modimg
+computes, BLAS is held to one thread, and the threads it would have used work on blocks whose
+edges are fixed.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+MAX_THREADS = 8  # the products are bound by memory bandwidth well before this
+CACHE_BLOCK = 1 << 16  # elements whose float32 temporaries stay in a core's cache
+
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
+_threads = 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded first
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool for each process, as threads do not survive a fork."""
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix=f"modimg-{process_id}")
+
+
+@contextmanager
+def reproducible() -> Iterator[None]:
+    """Take over BLAS's threads. Works as a decorator too, and may be nested."""
+    global _holders, _threads
+    with _lock:
+        if _holders == 0:
+            allowed = [library["num_threads"] for library in _blas().info()]
+            _threads = min(MAX_THREADS, *(allowed or [os.cpu_count() or 1]))
+            _limit.enter_context(_blas().limit(limits=1))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limit.close()
+                _threads = 1
+
+
+def thread_count() -> int:
+    return _threads
+
+
+def map_blocks(work: Callable[[slice], T], length: int, block: int = CACHE_BLOCK) -> list[T]:
+    """Call `work` on consecutive slices of range(length). `work` must not call this again."""
+    blocks = [slice(start, min(start + block, length)) for start in range(0, length, block)]
+    lanes = min(_threads, len(blocks))
+
+    def run(lane: int) -> list[T]:
+        first, last = (len(blocks) * edge // lanes for edge in (lane, lane + 1))
+        return [work(part) for part in blocks[first:last]]
+
+    others = [_pool(os.getpid()).submit(run, lane) for lane in range(1, lanes)]
+    results = run(0) if blocks else []
+    for other in others:
+        results += other.result()
+    return results
