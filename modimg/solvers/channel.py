@@ -1,0 +1,43 @@
+"""The modulo channel: what one readout says about its unfolded value."""
+
+import math
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.threads import map_blocks
+
+TAIL = 6.0  # standard deviations beyond which a period has no weight in float32
+MAX_PERIODS = 8  # on each side; a spread that needs more has folded into uniformity
+
+
+def unfold_posterior(misfit: Array, R: float, v: float, w: float) -> tuple[Array, float]:
+    """Posterior of z ~ N(p, v), given y = mod(z + N(0, w), R) and misfit = wrap(y - p).
+
+    Returns E[z] - p for each readout, and the mean of Var[z].
+    """
+    total = v + w
+    gain = v / total
+    periods = math.floor(TAIL * math.sqrt(total) / R + 0.5)
+    if periods > MAX_PERIODS:
+        return np.zeros_like(misfit), v
+    if periods == 0:
+        return gain * misfit, gain * w
+    shift = np.empty_like(misfit)
+
+    def moments(part: slice) -> float:
+        nearest = misfit[part]
+        mass, first, second = np.ones_like(nearest), np.zeros_like(nearest), np.zeros_like(nearest)
+        for k in range(-periods, periods + 1):
+            if k:
+                # Relative to the nearest period, so no weight overflows.
+                weight = np.exp(np.maximum((nearest + k * R / 2) * (-k * R / total), -60))
+                mass += weight
+                first += k * weight
+                second += k * k * weight
+        first /= mass
+        shift[part] = gain * (nearest + R * first)
+        return float(np.sum(second / mass - first**2, dtype=np.float64))
+
+    period_variance = sum(map_blocks(moments, misfit.size)) / misfit.size
+    return shift, gain**2 * R**2 * period_variance + gain * w

@@ -1,0 +1,81 @@
+"""MoRAM, tuned: Justice Pursuit on a working set, with a least-squares finish.
+
+A round moves each bin to the nearest period, lets spgl1 find new terms and wrong bins, then
+refits the terms and drops the insignificant ones.
+"""
+
+import math
+
+import numpy as np
+
+from modimg.arrays import Array, largest, rms
+from modimg.solvers import support
+from modimg.solvers.justice import justice_pursuit
+from modimg.solvers.problem import Estimate, Problem, Report, spread_is_visible
+
+MAX_ROUNDS = 40  # 4 to 6 are usual; near the least m it takes up to 30
+SUSPECT = 0.25  # of R: a readout nearer its prediction than this has the right bin
+REFIT_STEPS = 4  # with fewer, leftover error passes for new terms and progress crawls
+STALLED = 0.9  # a round that leaves this share of the error has made no headway
+MAX_STALLS = 3  # thorough rounds in a row without headway, before giving up
+COLLAPSED = 0.2  # a round that leaves only this share has probably found every term
+FLOAT32_FLOOR = 1e-5  # below this, float32 rounds can no longer see progress
+NOISE_MARGIN = 1.05  # an error within this factor of the noise is the noise
+
+# Most rounds need only a few loose spgl1 steps on what is still unexplained. After a stall
+# the whole problem is solved afresh, tightly and on more columns. `columns` is a share of m,
+# `sigma` a share of the present misfit, and a large `dec_tol` makes spgl1 raise tau sooner.
+QUICK = {"columns": 1 / 6, "sigma": 0.4, "iter_lim": 5, "dec_tol": 0.3}
+THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01}
+
+
+def moram(problem: Problem, report: Report) -> Estimate:
+    m, n = problem.A.shape
+    x = best = np.zeros(n)
+    misfit = problem.y  # centring the readouts is thresholding their bins at R/2
+    error = best_error = rms(misfit)
+    report(np.zeros(m))
+    # Readouts folded so often that they look uniform give thorough rounds nothing to work on.
+    patience = MAX_STALLS if spread_is_visible(misfit, problem.R) else 0
+    stalls = 0
+    for _ in range(MAX_ROUNDS):
+        x = _pursue(problem, x, misfit, thorough=stalls > 0)
+        x = support.refit(problem, x.astype(np.float32), REFIT_STEPS)
+        misfit = problem.misfit(x.astype(np.float32))
+        report(problem.y - misfit)
+
+        last_error, error = error, rms(misfit) / (1 - np.count_nonzero(x) / m)
+        if error <= FLOAT32_FLOOR:
+            return support.complete(problem, x) or support.settle(problem, x)
+        if error <= COLLAPSED * last_error and (exact := support.certify(problem, x)):
+            return exact
+        stalls = stalls + 1 if error >= STALLED * best_error else 0
+        if error < best_error:
+            best, best_error = x, error
+        if stalls > patience or error < NOISE_MARGIN * math.sqrt(problem.noise_variance):
+            break
+    return support.certify(problem, best) or support.settle(problem, best)
+
+
+def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> Array:
+    """One Justice Pursuit step on the terms in use and those most like the misfit."""
+    effort, m = THOROUGH if thorough else QUICK, misfit.size
+    correlations = problem.A.backward(misfit.astype(np.float32))
+    chosen = x != 0
+    chosen[largest(np.where(chosen, 0, correlations), math.ceil(effort["columns"] * m))] = True
+    columns = np.flatnonzero(chosen)
+    A = problem.A.select(columns)
+
+    held = np.zeros(columns.size) if thorough else x[columns]
+    b = A.forward(x[columns]) + misfit if thorough else misfit
+    found, _ = justice_pursuit(
+        A,
+        b,
+        sigma=max(effort["sigma"] * rms(misfit), math.sqrt(problem.noise_variance)),
+        suspects=np.flatnonzero(np.abs(misfit) > SUSPECT * problem.R),
+        iter_lim=effort["iter_lim"],
+        dec_tol=effort["dec_tol"],
+    )
+    x = np.zeros(x.size)
+    x[columns] = held + found
+    return support.prune(x, 0, m)
