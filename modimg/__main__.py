@@ -1,0 +1,6 @@
+"""`python -m modimg`."""
+
+from modimg.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Results to standard output; progress and messages to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from modimg.errors import collected_notices
+from modimg.report.summary import printable
+
+if TYPE_CHECKING:
+    from modimg.solvers.problem import Progress, Step
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+
+
+def say(message: str) -> None:
+    click.echo(f"modimg: {printable(message)}", err=True)
+
+
+class Console:
+    """Holds notices back until the command succeeds, so that an error stays one line."""
+
+    def __init__(self, as_json: bool, quiet: bool) -> None:
+        self._as_json, self._quiet = as_json, quiet
+        self._context = ExitStack()
+
+    def __enter__(self) -> "Console":
+        self._notices = self._context.enter_context(collected_notices())
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._context.close()
+
+    def finish(self, facts: Mapping[str, Any], lines: list[str], failure: str | None = None) -> int:
+        """Print the result and return the exit code."""
+        notices = list(dict.fromkeys(self._notices))
+        if not self._quiet:
+            for notice in notices:
+                say(f"note: {notice}")
+        if self._as_json:
+            click.echo(json.dumps({**facts, "notices": notices}, allow_nan=False))
+        else:
+            click.echo("\n".join(map(printable, lines)))
+        if failure is None:
+            return 0
+        say(failure)
+        return FAILED
+
+    @contextmanager
+    def _bar(self, **options: Any) -> Iterator[Any]:
+        if self._quiet or not sys.stderr.isatty():
+            yield None
+            return
+        from tqdm import tqdm
+
+        with tqdm(leave=False, **options) as bar:
+            yield bar
+
+    @contextmanager
+    def iterations(self) -> Iterator["Progress | None"]:
+        """A solver's progress callback, or None when nobody is watching."""
+        with self._bar(desc="recovering") as bar:
+
+            def advance(step: "Step") -> None:
+                bar.set_postfix_str(f"misfit {step.residual:.1e} R", refresh=False)
+                bar.update()
+
+            yield None if bar is None else advance
+
+    @contextmanager
+    def tasks(self, unit: str) -> Iterator[Callable[[int, int], None] | None]:
+        """A callback for (done, total) that draws a bar with the time left."""
+        with self._bar(unit=unit) as bar:
+
+            def advance(done: int, total: int) -> None:
+                if bar.total is None:  # what an earlier run finished must not count as speed
+                    bar.reset(total)
+                    bar.n = bar.initial = bar.last_print_n = done
+                bar.update(done - bar.n)
+
+            yield None if bar is None else advance

@@ -1,0 +1,58 @@
+"""Checking a recovery's destinations before the solve, and filling them after it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from modimg.api import Result
+from modimg.cli.console import Console
+from modimg.io.files import check_destinations, write_atomically
+from modimg.io.images import encode_image, output_format
+from modimg.report.summary import describe
+
+
+def default_output(source: Path, ending: str = ".png") -> Path:
+    return Path(f"{source.stem}_recon{ending}")
+
+
+def check_outputs(output: Path, figure: Path | None, *inputs: Path | None) -> None:
+    if figure is not None:
+        from modimg.report.canvas import check_figure_ending
+
+        check_figure_ending(figure)
+    check_destinations([output, figure], inputs)
+
+
+def check_image_outputs(output: Path, figure: Path | None, *inputs: Path | None) -> None:
+    output_format(output)
+    check_outputs(output, figure, *inputs)
+
+
+def deliver(console: Console, result: Result, depth: int, output: Path, figure: Path | None) -> int:
+    files = {output: encode_image(output, result.image, depth)}
+    if figure is not None:
+        from modimg.report.canvas import encode_figure
+
+        files[figure] = encode_figure(result.plot(), figure)
+    return deliver_recovery(console, result.to_dict(), files)
+
+
+def deliver_recovery(console: Console, facts: Mapping[str, Any], files: dict[Path, bytes]) -> int:
+    lines = describe(facts)
+    failure = lines[0] if facts["status"] == "failed" else None
+    return write_and_finish(console, facts, lines, files, failure)
+
+
+def write_and_finish(
+    console: Console,
+    facts: Mapping[str, Any],
+    lines: list[str],
+    files: dict[Path, bytes],
+    failure: str | None = None,
+) -> int:
+    """Everything is encoded by now, so a refusal cannot leave some files and not others."""
+    for path, content in files.items():
+        write_atomically(path, content)
+    names = [str(path) for path in files]
+    wrote = f"wrote {'a best guess to ' if failure else ''}{', '.join(names)}"
+    return console.finish({**facts, "output": names[0]}, [*lines, wrote], failure)

@@ -1,0 +1,87 @@
+"""The flags that commands share. Values are checked by the library, not here."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from modimg import defaults
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)
+METHOD_NAMES = "moram, amp, moram-paper, altmin-bp or altmin-cosamp"
+SENSING_NAMES = "gaussian, dct or hadamard"
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+class Listed(click.ParamType):  # type: ignore[type-arg]
+    """Values separated by commas."""
+
+    name = "a,b,..."
+
+    def __init__(self, parse: Callable[[str], Any], kind: str) -> None:
+        self._parse, self._kind = parse, kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return [self._parse(part.strip()) for part in value.split(",")]
+        except (ValueError, ArithmeticError):
+            self.fail(f"{value!r} is not a list of {self._kind} separated by commas", param, ctx)
+
+
+def output(description: str, *, required: bool = False) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", type=PATH, required=required, help=description)
+
+
+seed = click.option("--seed", default=0, show_default=True, help="Fixes all that is random.")
+figure = click.option("--figure", type=PATH, help="Also draw a figure: .png, .pdf or .svg.")
+reference = click.option("--reference", type=PATH, help="The true picture, for scores only.")
+method = click.option(
+    "--method",
+    default="auto",
+    help=f"{METHOD_NAMES}. The default, auto, is moram where its model holds and otherwise amp.",
+)
+printing = _together(
+    click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),
+    click.option("--quiet", "-q", is_flag=True, help="Show no progress and no notes."),
+)
+workers = _together(
+    click.option("--jobs", "-j", type=int, help="Worker processes.  [default: one for each core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."),
+)
+camera = _together(
+    click.option("--m", type=int, help="Readouts for each channel."),
+    click.option("--rate", type=float, help="Readouts per pixel.  [default: 6000/16384]"),
+    click.option(
+        "--R",
+        "R",
+        default=defaults.R,
+        show_default=True,
+        help="Where the sensor wraps, in spreads of the unfolded readouts.",
+    ),
+    click.option("--s", type=int, help="Wavelet terms to keep.  [default: at most 2m/15]"),
+    click.option(
+        "--sparsify/--no-sparsify", default=True, help="Keep s terms, or sense the picture as is."
+    ),
+    click.option("--size", type=int, help="Resize so that the longer side is this long."),
+    click.option("--gray", is_flag=True, help="Turn colour to grey."),
+    click.option("--wavelet", default=defaults.WAVELET, show_default=True, help="If orthogonal."),
+    click.option(
+        "--sensing",
+        default="auto",
+        help=f"{SENSING_NAMES}. The default, auto, is gaussian up to 2^27 entries, then dct.",
+    ),
+    click.option("--noise", default=0.0, metavar="SIGMA", help="Before the fold, in R's unit."),
+    click.option("--bits", type=int, help="Round each readout to 2^bits levels."),
+    seed,
+)

@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+import modimg
+from modimg.cli import options
+from modimg.cli.console import Console
+
+
+@click.command("reconstruct")
+@click.argument("image", type=options.PATH)
+@options.output("The ending picks the format.  [default: <stem>_recon.png]")
+@options.camera
+@options.method
+@options.figure
+@options.printing
+def command(
+    image: Path,
+    output: Path | None,
+    figure: Path | None,
+    method: str,
+    as_json: bool,
+    quiet: bool,
+    **camera: Any,
+) -> int:
+    """Simulate, recover and score one image.
+
+    \b
+    Example:
+      modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 --figure steps.png
+    """
+    from modimg.cli import delivery
+    from modimg.io.images import read_picture
+
+    output = output or delivery.default_output(image)
+    with Console(as_json, quiet) as console:
+        picture = read_picture(image)
+        delivery.check_image_outputs(output, figure, image)
+        with console.iterations() as progress:
+            result = modimg.reconstruct(
+                picture.scaled(), method=method, progress=progress, **camera
+            )
+        return delivery.deliver(console, result, picture.depth, output, figure)

@@ -1,0 +1,85 @@
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import modimg
+from modimg.cli import options
+from modimg.cli.console import Console
+from modimg.errors import InputError
+
+
+def _shape(
+    context: click.Context, flag: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    sides = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX,]\s*([0-9]{1,9})\s*", text)
+    if sides is None:
+        raise click.BadParameter(f"{text!r} is not a height and a width such as 64x48")
+    return int(sides[1]), int(sides[2])
+
+
+@click.command("recover")
+@click.argument("source", metavar="CAPTURE", type=options.PATH)
+@options.output("The image, or the vector: .npy, .csv, .txt or .mat.  [default: <stem>_recon]")
+@options.method
+@options.reference
+@options.figure
+@options.printing
+@click.option("--matrix", type=options.PATH, help="The file that holds A, if CAPTURE does not.")
+@click.option("--R", "R", type=float, help="The period, in the readouts' units.")
+@click.option("--shape", metavar="HxW", callback=_shape, help="A acts on a picture's pixels.")
+@click.option(
+    "--order",
+    metavar="C|F",
+    help="Pixels go by rows (C) or by columns (F).  [default: F if A is in a .mat, else C]",
+)
+@click.option("--wavelet", help="In which the picture is compressible.  [default: db1]")
+@click.option("--noise", type=float, metavar="SIGMA", help="In the units of R.")
+@click.option("--bits", type=int, help="The readouts are the codes of such a converter.")
+@click.option("--s", type=int, help="The sparsity, for moram-paper and the baselines.")
+@click.option("--matrix-name", metavar="NAME", help="The variable for A.  [default: A]")
+@click.option("--readouts-name", metavar="NAME", help="For the readouts.  [default: y_mod or y]")
+@click.option("--R-name", "R_name", metavar="NAME", help="For R.  [default: R]")
+def command(
+    source: Path,
+    output: Path | None,
+    method: str,
+    reference: Path | None,
+    figure: Path | None,
+    as_json: bool,
+    quiet: bool,
+    **flags: Any,
+) -> int:
+    """Decode a capture, or measurements from MATLAB or NumPy.
+
+    CAPTURE is a file from `modimg simulate`; or a .mat or .npz that holds A, the readouts and
+    R; or readouts alone (.npy, .csv, .txt). The flags from --matrix on are for the last two.
+
+    \b
+    Examples:
+      modimg recover capture.npz -o scene.png
+      modimg recover experiment.mat --shape 64x64 -o scene.png
+      modimg recover y.csv --matrix A.npy --R 4 -o x.csv
+    """
+    from modimg.cli import delivery
+    from modimg.io.captures import is_capture
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    with Console(as_json, quiet) as console:
+        if not is_capture(source):
+            from modimg.cli.measured import recover_measurements
+
+            return recover_measurements(console, source, output, method, reference, figure, given)
+        if given:
+            flag = next(iter(given)).replace("_", "-")
+            raise InputError(f"--{flag} does not apply: {source} is a capture, and has its own")
+        capture = modimg.read_capture(source)
+        output = output or delivery.default_output(source)
+        delivery.check_image_outputs(output, figure, source, reference)
+        truth = None if reference is None else modimg.read_image(reference)
+        with console.iterations() as progress:
+            result = modimg.recover(capture, method=method, reference=truth, progress=progress)
+        return delivery.deliver(console, result, capture.depth, output, figure)

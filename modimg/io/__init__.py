@@ -1,0 +1,1 @@
+"""Files: images, captures, other programs' arrays, and atomic writes."""

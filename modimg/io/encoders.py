@@ -1,0 +1,45 @@
+"""One encoder for each image format. Each takes samples of a type that its format holds."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from modimg.arrays import Array
+
+
+def png(pixels: Array) -> bytes:
+    import imagecodecs
+
+    return bytes(imagecodecs.png_encode(pixels))
+
+
+def eight_bit(pixels: Array, extension: str, **options: Any) -> bytes:
+    import imageio.v3 as iio
+
+    return bytes(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=extension, **options))
+
+
+def tiff(pixels: Array) -> bytes:
+    import tifffile
+
+    stream = io.BytesIO()
+    photometric = "rgb" if pixels.ndim == 3 else "minisblack"
+    tifffile.imwrite(stream, pixels, photometric=photometric, compression="zlib")
+    return stream.getvalue()
+
+
+def netpbm(pixels: Array) -> bytes:
+    import netpbmfile
+
+    stream = io.BytesIO()
+    magic = "P6" if pixels.ndim == 3 else "P5"
+    netpbmfile.imwrite(stream, pixels, magicnumber=magic, maxval=np.iinfo(pixels.dtype).max)
+    return stream.getvalue()
+
+
+def radiance(pixels: Array) -> bytes:
+    import imagecodecs
+
+    colour = pixels if pixels.ndim == 3 else np.stack([pixels] * 3, axis=-1)
+    return bytes(imagecodecs.rgbe_encode(colour))

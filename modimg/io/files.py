@@ -1,0 +1,102 @@
+"""Opening inputs with plain errors, and writing outputs whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from modimg import defaults
+from modimg.errors import InputError, first_line
+
+PathLike = str | os.PathLike[str]
+PARTIAL_PATTERN = ".modimg-*.partial"
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of an input, after checking that there is one."""
+    with reading(path, "a file"):
+        if not path.exists():
+            raise InputError(f"{path}: no such file")
+        if not path.is_file():
+            raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}")
+        with path.open("rb") as file:
+            head = file.read(count)
+    if not head:
+        raise InputError(f"{path} is empty")
+    return head
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Decoders raise all sorts on a damaged file; each becomes one line with its cause."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} cannot be read as {kind}: {first_line(error)}") from error
+
+
+def check_unpacked_size(path: Path, size: int) -> None:
+    if size > defaults.MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path} would unpack to {size / 2**30:.1f} GiB, "
+            f"over the limit of {defaults.MAX_UNPACKED_BYTES // 2**30} GiB"
+        )
+
+
+def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
+    """Find out before the work whether every output can be written."""
+    sources = [path for path in inputs if path is not None and os.path.exists(path)]
+    seen = set()
+    for path in filter(None, outputs):
+        target = os.path.realpath(path)
+        if target in seen:
+            raise InputError(f"{path} is named as two outputs")
+        seen.add(target)
+        with _writing(path):
+            if path.exists():
+                if any(path.samefile(source) for source in sources):
+                    raise InputError(f"{path} is an input, and inputs are never overwritten")
+                if not path.is_file() or not os.access(path, os.W_OK):
+                    raise InputError(f"cannot write {path}: it is a folder, or is read-only")
+            probe = _partial_beside(Path(target))
+            probe.touch(exist_ok=False)
+            probe.unlink()
+
+
+def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """After a crash `path` holds the old content or the new, never a part."""
+    target = Path(os.path.realpath(path))
+    partial = _partial_beside(target)
+    with _writing(path):
+        try:
+            with partial.open("xb") as file:
+                file.writelines([content] if isinstance(content, bytes) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def make_folder(path: Path) -> None:
+    with _writing(path):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"cannot write into {path}: it is a file")
+        path.mkdir(parents=True, exist_ok=True)
+
+
+def _partial_beside(path: Path) -> Path:
+    return path.with_name(PARTIAL_PATTERN.replace("*", secrets.token_hex(6)))
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}") from error
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {first_line(error)}") from error

@@ -1,0 +1,1 @@
+"""What people read: text, figures, tables and the HTML page."""

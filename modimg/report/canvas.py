@@ -1,0 +1,72 @@
+"""Matplotlib without pyplot: no window, no backend to choose, no global state."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from modimg.arrays import Array, peak_of
+from modimg.errors import InputError
+
+FIGURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+PANEL_INCHES = 2.7
+GAMMA = 2.2
+
+
+class Canvas(Figure):
+    """A figure that Jupyter shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return encode_figure(self, Path("figure.png"))
+
+
+def panels(rows: int, columns: int, aspect: float, header: float) -> tuple[Canvas, list[Axes]]:
+    """A grid for pictures of this height-to-width ratio, under `header` inches of title."""
+    height = PANEL_INCHES * min(max(aspect, 0.6), 1.5) + 0.35
+    figure = Canvas((PANEL_INCHES * columns, height * rows + header), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def check_figure_ending(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in FIGURE_ENDINGS:
+        endings = ", ".join(FIGURE_ENDINGS)
+        raise InputError(f"cannot write a figure as {path}: its ending must be one of {endings}")
+
+
+def encode_figure(figure: Figure, path: Path) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format=path.suffix.lower()[1:], dpi=90)
+    return stream.getvalue()
+
+
+def tone_mapped(image: Array, white: float) -> Array:
+    """Linear light to display values in [0, 1]."""
+    return np.asarray(np.clip(image / white, 0, 1) ** (1 / GAMMA))
+
+
+def viewable(image: Array, like: Array) -> Array:
+    """Display values. `like` sets the exposure, so that panels can be compared."""
+    if peak_of(like) <= 1.5:  # sparsifying overshoots white a little
+        return np.asarray(np.clip(image, 0, 1))
+    return tone_mapped(image, float(np.quantile(like, 0.995)) or peak_of(like))
+
+
+def error_map(image: Array, reference: Array) -> Array:
+    error = np.abs(image - reference)
+    return np.asarray(error.max(axis=-1) if error.ndim == 3 else error)
+
+
+def show(axes: Axes, shades: Array, title: str) -> None:
+    axes.imshow(shades[..., 0] if shades.shape[2:] == (1,) else shades, "gray", vmin=0, vmax=1)
+    axes.set_title(title, fontsize=10)
+    axes.set_axis_off()
+
+
+def show_error(axes: Axes, image: Array, reference: Array, title: str) -> None:
+    error = error_map(image, reference)
+    drawn = axes.imshow(error, "magma", vmin=0, vmax=float(error.max()) or 1)
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.75).ax.tick_params(labelsize=8)
+    axes.set_title(title, fontsize=10)
+    axes.set_axis_off()

@@ -1,0 +1,71 @@
+"""The figures of single results."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from modimg.arrays import Array
+from modimg.pipeline import Recovery
+from modimg.report.canvas import Canvas, panels, show, show_error, viewable
+from modimg.report.summary import describe
+
+
+def recovery_figure(recovery: Recovery) -> Canvas:
+    """Original, sparsified, readouts, reconstruction and error; without a reference, the misfit."""
+    capture, image = recovery.capture, recovery.image
+    original, scene = recovery.original, recovery.scene
+    exposure = image if original is None else original
+    pictures = []
+    if original is not None and scene is not None:
+        pictures.append((viewable(original, exposure), "original"))
+        if capture.s is not None:
+            pictures.append((viewable(scene, exposure), f"sparsified to {capture.s} terms"))
+    pictures.append((_tiled(capture.readouts / capture.R), f"{capture.m} readouts, 0 to R"))
+    pictures.append((viewable(image, exposure), "reconstruction"))
+
+    lines = describe(recovery.to_dict())
+    columns = max(len(pictures) + (scene is not None), 3)
+    figure, axes = panels(1, columns, image.shape[0] / image.shape[1], 0.2 * len(lines) + 0.15)
+    for panel, (shades, title) in zip(axes, pictures, strict=False):
+        show(panel, shades, title)
+    if scene is None:
+        _show_history(axes[-1], recovery.history)
+    else:
+        against = "original" if capture.s is None else "sparsified"
+        show_error(axes[-1], image, scene, f"error against the {against}")
+    figure.suptitle("\n".join(lines), fontsize=10)
+    return figure
+
+
+def solution_figure(signal: Array, history: Sequence[float], facts: Mapping[str, Any]) -> Canvas:
+    """A vector or picture recovered from a user's own matrix, and the misfit on the way."""
+    lines = describe(facts)
+    figure, (left, right) = panels(1, 2, 1, 0.2 * len(lines) + 0.15)
+    figure.set_figwidth(9)
+    if signal.ndim == 2:
+        show(left, np.clip(signal / (float(signal.max()) or 1), 0, 1), "reconstruction")
+    else:
+        left.plot(signal, linewidth=0.8)
+        left.set(xlabel="index", ylabel="x")
+    _show_history(right, [history])
+    figure.suptitle("\n".join(lines), fontsize=10)
+    return figure
+
+
+def _show_history(axes: Axes, histories: Sequence[Sequence[float]]) -> None:
+    for history in histories:
+        axes.semilogy(np.maximum(history, 1e-17), marker=".")
+    axes.locator_params("x", integer=True)
+    axes.set(xlabel="iteration", ylabel="wrapped misfit / R")
+
+
+def _tiled(readouts: Array) -> Array:
+    """Readouts laid out in a square, channels last."""
+    channels, m = readouts.shape
+    side = math.isqrt(m - 1) + 1
+    rows = -(-m // side)
+    padded = np.pad(readouts, ((0, 0), (0, rows * side - m)), constant_values=1)
+    return np.asarray(np.clip(padded.T.reshape(rows, side, channels), 0, 1))

@@ -1,0 +1,50 @@
+"""A result in words."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+# Control characters, line separators, undecodable bytes, and marks that reorder the text.
+UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
+DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def printable(text: str) -> str:
+    """Users' text with anything that a terminal would obey written out as an escape."""
+    return "".join(
+        ascii(char)[1:-1]
+        if unicodedata.category(char) in UNPRINTABLE or char in DIRECTION_MARKS
+        else char
+        for char in text
+    )
+
+
+def settings_line(facts: Mapping[str, Any]) -> str:
+    parts = [facts["method"]] if "method" in facts else []
+    parts += [f"{facts['sensing']} sensing", f"m={facts['m']}"]
+    if facts["s"] is not None:
+        parts.append(f"s={facts['s']}")
+    parts += [f"{key}={facts[key]:g}" for key in ("R", "noise", "bits") if facts.get(key)]
+    return ", ".join(parts)
+
+
+def describe(facts: Mapping[str, Any]) -> list[str]:
+    """The lines for a result's `to_dict()`, saying what each score is measured against."""
+    lines = [
+        f"{facts['status']}: {facts['message']}",
+        f"{settings_line(facts)}; {facts['iterations']} iterations in {facts['seconds']:.2f} s",
+    ]
+    if "psnr_db" in facts:
+        sparsified = facts["s"] is not None and facts["sensing"] != "matrix"
+        scores = f"PSNR {facts['psnr_db']:.1f} dB, SNR {facts['snr_db']:.1f} dB"
+        similarity = "" if facts.get("ssim") is None else f", SSIM {facts['ssim']:.3f}"
+        if sparsified:
+            lines += [
+                f"against the sparsified scene that the sensor saw: {scores}",
+                f"against the original image: PSNR {facts['psnr_original_db']:.1f} dB{similarity}",
+            ]
+        else:
+            lines.append(f"against the original: {scores}{similarity}")
+    if facts["status"] == "approximate":
+        lines.append(f"estimated from the readouts alone: PSNR {facts['estimated_psnr_db']:.1f} dB")
+    return lines
