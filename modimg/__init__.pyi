@@ -4,6 +4,10 @@ from .api import recover as recover
 from .api import simulate as simulate
 from .errors import InputError as InputError
 from .errors import Notice as Notice
+from .experiments.run import SweepResult as SweepResult
+from .experiments.run import sweep as sweep
+from .folders.run import BatchResult as BatchResult
+from .folders.run import batch as batch
 from .io.captures import read_capture as read_capture
 from .io.captures import write_capture as write_capture
 from .io.images import read_image as read_image

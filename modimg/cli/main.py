@@ -8,11 +8,11 @@ from typing import NoReturn
 import click
 
 import modimg
-from modimg.cli import reconstruct, recover, samples, simulate
+from modimg.cli import batch, reconstruct, recover, samples, simulate, sweep
 from modimg.cli.console import BAD_INPUT, INTERRUPTED, say
 from modimg.errors import InputError
 
-COMMANDS = (reconstruct, simulate, recover, samples)
+COMMANDS = (reconstruct, simulate, recover, batch, sweep, samples)
 
 
 @click.group(

@@ -27,6 +27,13 @@ def first_bytes(path: Path, count: int) -> bytes:
     return head
 
 
+def read_bytes(path: Path) -> bytes:
+    first_bytes(path, 1)
+    with reading(path, "a file"):
+        check_unpacked_size(path, path.stat().st_size)
+        return path.read_bytes()
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Decoders raise all sorts on a damaged file; each becomes one line with its cause."""

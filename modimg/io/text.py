@@ -10,7 +10,7 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array
 from modimg.errors import InputError
-from modimg.io.files import check_unpacked_size, first_bytes, reading
+from modimg.io.files import read_bytes, reading
 
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
@@ -32,11 +32,10 @@ Line = tuple[int, str]
 
 def read_table(path: Path) -> Array:
     """A 2-D array. Titles, headers, comments, blank lines and a row index are left out."""
-    first_bytes(path, 1)
-    check_unpacked_size(path, path.stat().st_size)
-    checks.fits_in_memory(f"reading {path}", WORKING_BYTES * path.stat().st_size, "save it as .npy")
+    content = read_bytes(path)
+    checks.fits_in_memory(f"reading {path}", WORKING_BYTES * len(content), "save it as .npy")
     with reading(path, "text"):
-        text = _decode(path.read_bytes())
+        text = _decode(content)
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise InputError(f"{path} is not text, nor a .mat, .npy or .npz file")
     header, lines = _split_header(text)

@@ -3,16 +3,15 @@
 import io
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modimg.arrays import Array, peak_of
+from modimg.arrays import Array
 from modimg.errors import InputError
+from modimg.report.shades import error_map
 
 FIGURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 PANEL_INCHES = 2.7
-GAMMA = 2.2
 
 
 class Canvas(Figure):
@@ -39,23 +38,6 @@ def encode_figure(figure: Figure, path: Path) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format=path.suffix.lower()[1:], dpi=90)
     return stream.getvalue()
-
-
-def tone_mapped(image: Array, white: float) -> Array:
-    """Linear light to display values in [0, 1]."""
-    return np.asarray(np.clip(image / white, 0, 1) ** (1 / GAMMA))
-
-
-def viewable(image: Array, like: Array) -> Array:
-    """Display values. `like` sets the exposure, so that panels can be compared."""
-    if peak_of(like) <= 1.5:  # sparsifying overshoots white a little
-        return np.asarray(np.clip(image, 0, 1))
-    return tone_mapped(image, float(np.quantile(like, 0.995)) or peak_of(like))
-
-
-def error_map(image: Array, reference: Array) -> Array:
-    error = np.abs(image - reference)
-    return np.asarray(error.max(axis=-1) if error.ndim == 3 else error)
 
 
 def show(axes: Axes, shades: Array, title: str) -> None:

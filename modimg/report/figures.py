@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from modimg.arrays import Array
 from modimg.pipeline import Recovery
-from modimg.report.canvas import Canvas, panels, show, show_error, viewable
+from modimg.report.canvas import Canvas, panels, show, show_error
+from modimg.report.shades import viewable
 from modimg.report.summary import describe
 
 

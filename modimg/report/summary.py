@@ -1,7 +1,7 @@
 """A result in words."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 # Control characters, line separators, undecodable bytes, and marks that reorder the text.
@@ -48,3 +48,15 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
     if facts["status"] == "approximate":
         lines.append(f"estimated from the readouts alone: PSNR {facts['estimated_psnr_db']:.1f} dB")
     return lines
+
+
+def least_readouts(cells: Sequence[Mapping[str, Any]]) -> list[str]:
+    """For each method, R and s of a sweep, the m from which every trial succeeded."""
+    least: dict[tuple[str, float], dict[int, int | None]] = {}
+    for cell in cells:  # m ascends
+        by_s = least.setdefault((cell["method"], cell["R"]), {})
+        by_s[cell["s"]] = (by_s.get(cell["s"]) or cell["m"]) if cell["success_rate"] == 1 else None
+    return ["the m from which every trial is recovered:"] + [
+        f"  {method}, R={R:g}: " + ", ".join(f"{m or 'none'} for s={s}" for s, m in by_s.items())
+        for (method, R), by_s in least.items()
+    ]

@@ -15,6 +15,7 @@ from modimg.sensing.scrambled import DctOperator, HadamardOperator
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 
 AUTO_GAUSSIAN_ENTRIES = 2**27  # 512 MiB of float32
+BYTES_PER_ENTRY = 4.4  # float32, and a working set
 BYTES_PER_PIXEL = 150  # a little above the peak measured with a matrix-free operator
 FINGERPRINT_LENGTH = 8
 
@@ -49,15 +50,19 @@ def choose_sensing(sensing: str, m: int, n: int) -> str:
     return sensing
 
 
+def check_memory(sensing: str, m: int, n: int) -> None:
+    if OPERATORS[sensing].dense:
+        advice = "use --sensing dct, or a smaller --m or --size"
+        checks.fits_in_memory(f"a {m}x{n} Gaussian matrix", BYTES_PER_ENTRY * m * n, advice)
+    checks.fits_in_memory(f"a picture of {n} pixels", BYTES_PER_PIXEL * n, "use --size")
+
+
 def build_operator(sensing: str, m: int, basis: WaveletBasis, seed: int) -> Operator:
     """The map from wavelet coefficients to unfolded readouts."""
-    kind, n = OPERATORS[sensing], basis.size
-    if kind.dense:
-        advice = "use --sensing dct, or a smaller --m or --size"
-        checks.fits_in_memory(f"a {m}x{n} Gaussian matrix", 4.4 * m * n, advice)
-        return kind.build(m, n, seed)
-    checks.fits_in_memory(f"a picture of {n} pixels", BYTES_PER_PIXEL * n, "use --size")
-    return OnCoefficients(kind.build(m, n, seed), basis)
+    check_memory(sensing, m, basis.size)
+    kind = OPERATORS[sensing]
+    operator = kind.build(m, basis.size, seed)
+    return operator if kind.dense else OnCoefficients(operator, basis)
 
 
 def fingerprint(A: Operator, basis: WaveletBasis) -> Array:

@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+import modimg
+from modimg.cli import options
+from modimg.cli.console import Console
+
+
+@click.command("batch")
+@click.argument("folder", type=options.PATH)
+@options.output("The folder for the images, results.csv and report.html.", required=True)
+@click.option("--recursive", "-r", is_flag=True, help="Take subfolders too, and mirror them.")
+@options.workers
+@click.option("--format", metavar="ENDING", help="Such as npy.  [default: png, or float for HDR]")
+@click.option(
+    "--figure",
+    is_flag=False,
+    flag_value="figure.png",
+    metavar="[NAME]",
+    help="Also draw each image's figure, as <image>_figure.png or <image>_NAME.",
+)
+@options.camera
+@options.method
+@options.printing
+def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: Any) -> int:
+    """Reconstruct every image in a folder.
+
+    Run again, it redoes only what is unfinished or has changed.
+
+    \b
+    Example:
+      modimg batch sample_images -o results --size 128
+    """
+    with Console(as_json, quiet) as console:
+        with console.tasks("image") as progress:
+            result = modimg.batch(folder, output, progress=progress, **settings)
+        problems = [row for row in result.rows if row["error"]]
+        tally = ", ".join(f"{count} {status}" for status, count in result.counts.items() if count)
+        kept = f" ({result.reused} kept from an earlier run)" if result.reused else ""
+        lines = [
+            *(f"{row['file']}: {row['status']}: {row['error']}" for row in problems),
+            f"{len(result.rows)} images in {result.seconds:.1f} s{kept}: {tally}",
+            f"wrote {output / 'results.csv'} and {output / 'report.html'}",
+        ]
+        facts = {
+            "status": "failed"
+            if problems
+            else "approximate"
+            if result.counts["approximate"]
+            else "exact",
+            "counts": result.counts,
+            "reused": result.reused,
+            "seconds": result.seconds,
+            "output": str(output),
+            "rows": result.rows,
+        }
+        failure = f"{len(problems)} of {len(result.rows)} images were not recovered"
+        return console.finish(facts, lines, failure if problems else None)

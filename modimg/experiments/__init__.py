@@ -1,0 +1,1 @@
+"""`sweep`: seeded Monte Carlo over m, s, R and methods."""

@@ -1,0 +1,1 @@
+"""`batch`: reconstructing every image in a folder."""
