@@ -10,6 +10,8 @@ from .folders.run import BatchResult as BatchResult
 from .folders.run import batch as batch
 from .io.captures import read_capture as read_capture
 from .io.captures import write_capture as write_capture
+from .io.counts import read_counts as read_counts
+from .io.counts import write_counts as write_counts
 from .io.images import read_image as read_image
 from .io.images import write_image as write_image
 from .io.measurements import Measurements as Measurements
@@ -19,5 +21,7 @@ from .sensing.capture import Capture as Capture
 from .solvers.problem import Step as Step
 from .solvers.solve import Solution as Solution
 from .solvers.solve import solve as solve
+from .unwrapping.folding import fold as fold
+from .unwrapping.methods import unwrap as unwrap
 
 __version__: str

@@ -1,6 +1,23 @@
 """Scores against a reference."""
 
+from typing import Any
+
 from modimg.arrays import Array, channels_of, decibels, energy
+
+SSIM_WINDOW = 7
+
+
+def scores(
+    original: Array, image: Array, peak: float, scene: Array | None = None
+) -> dict[str, Any]:
+    """`scene` is what the sensor saw, if that was not the original."""
+    scene = original if scene is None else scene
+    return {
+        "psnr_db": psnr_db(scene, image, peak),
+        "snr_db": decibels(energy(scene), energy(image - scene)),
+        "psnr_original_db": psnr_db(original, image, peak),
+        "ssim": ssim(original, image, peak),
+    }
 
 
 def psnr_db(reference: Array, image: Array, peak: float) -> float:
@@ -8,15 +25,14 @@ def psnr_db(reference: Array, image: Array, peak: float) -> float:
     return decibels(peak**2, energy(image - reference) / image.size)
 
 
-def snr_db(reference: Array, image: Array) -> float:
-    return decibels(energy(reference), energy(image - reference))
-
-
-def ssim(reference: Array, image: Array, peak: float) -> float:
+def ssim(reference: Array, image: Array, peak: float) -> float | None:
+    """None for a signal, or a picture smaller than the window."""
+    if image.ndim < 2 or min(image.shape[:2]) < SSIM_WINDOW:
+        return None
     from skimage.metrics import structural_similarity  # slow to import
 
-    scores = [
-        structural_similarity(a / peak, b / peak, data_range=1)
+    each = [
+        structural_similarity(a / peak, b / peak, data_range=1, win_size=SSIM_WINDOW)
         for a, b in zip(channels_of(reference), channels_of(image), strict=True)
     ]
-    return float(sum(scores) / len(scores))
+    return float(sum(each) / len(each))

@@ -191,15 +191,8 @@ def score(recovery: Recovery, original: Array, sensed: list[Array] | None = None
         basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
         sensed = sensed or coefficients_of(original, basis, capture.s)
         scene = image_of(sensed, basis, capture.shape)
-    return replace(
-        recovery,
-        psnr_db=metrics.psnr_db(scene, image, capture.peak),
-        snr_db=metrics.snr_db(scene, image),
-        psnr_original_db=metrics.psnr_db(original, image, capture.peak),
-        ssim=metrics.ssim(original, image, capture.peak),
-        original=original,
-        scene=scene,
-    )
+    scores = metrics.scores(original, image, capture.peak, scene)
+    return replace(recovery, original=original, scene=scene, **scores)
 
 
 def reconstruct(

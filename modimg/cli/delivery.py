@@ -34,25 +34,17 @@ def deliver(console: Console, result: Result, depth: int, output: Path, figure: 
         from modimg.report.canvas import encode_figure
 
         files[figure] = encode_figure(result.plot(), figure)
-    return deliver_recovery(console, result.to_dict(), files)
-
-
-def deliver_recovery(console: Console, facts: Mapping[str, Any], files: dict[Path, bytes]) -> int:
-    lines = describe(facts)
-    failure = lines[0] if facts["status"] == "failed" else None
-    return write_and_finish(console, facts, lines, files, failure)
+    facts = result.to_dict()
+    return write_and_finish(console, facts, describe(facts), files)
 
 
 def write_and_finish(
-    console: Console,
-    facts: Mapping[str, Any],
-    lines: list[str],
-    files: dict[Path, bytes],
-    failure: str | None = None,
+    console: Console, facts: Mapping[str, Any], lines: list[str], files: dict[Path, bytes]
 ) -> int:
     """Everything is encoded by now, so a refusal cannot leave some files and not others."""
     for path, content in files.items():
         write_atomically(path, content)
+    failure = lines[0] if facts.get("status") == "failed" else None
     names = [str(path) for path in files]
     wrote = f"wrote {'a best guess to ' if failure else ''}{', '.join(names)}"
     return console.finish({**facts, "output": names[0]}, [*lines, wrote], failure)

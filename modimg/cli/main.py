@@ -8,11 +8,11 @@ from typing import NoReturn
 import click
 
 import modimg
-from modimg.cli import batch, reconstruct, recover, samples, simulate, sweep
+from modimg.cli import batch, fold, reconstruct, recover, samples, simulate, sweep, unwrap
 from modimg.cli.console import BAD_INPUT, INTERRUPTED, say
 from modimg.errors import InputError
 
-COMMANDS = (reconstruct, simulate, recover, batch, sweep, samples)
+COMMANDS = (reconstruct, simulate, recover, batch, sweep, fold, unwrap, samples)
 
 
 @click.group(

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 import modimg
-from modimg import defaults, metrics
+from modimg import metrics
 from modimg.arrays import Array, peak_of, shape_text
 from modimg.cli import delivery
 from modimg.cli.console import Console
 from modimg.errors import InputError, notify
 from modimg.io.images import encode_image, format_of_ending, output_format
 from modimg.io.measurements import check_vector_ending, encode_vector, read_vector
+from modimg.report.summary import describe
 
 READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name")
 REPORTED = (
@@ -50,7 +51,9 @@ def recover_measurements(
     signal = found.x if found.image is None else found.image
     facts = {key: getattr(found, key) for key in REPORTED} | {"sensing": "matrix"}
     if truth is not None:
-        facts |= _scores(truth, signal)
+        if truth.shape != signal.shape:
+            raise InputError(f"the reference has {truth.size} values and the result {signal.size}")
+        facts |= metrics.scores(truth, signal, peak_of(truth))
 
     files = {output: _encode_picture(output, signal) if shape else encode_vector(output, signal)}
     if figure is not None:
@@ -58,7 +61,7 @@ def recover_measurements(
         from modimg.report.figures import solution_figure
 
         files[figure] = encode_figure(solution_figure(signal, found.history, facts), figure)
-    return delivery.deliver_recovery(console, facts, files)
+    return delivery.write_and_finish(console, facts, describe(facts), files)
 
 
 def _read_reference(path: Path, shape: tuple[int, int] | None, data: modimg.Measurements) -> Array:
@@ -69,20 +72,6 @@ def _read_reference(path: Path, shape: tuple[int, int] | None, data: modimg.Meas
             f"the reference is {shape_text(truth.shape)}, which does not fit {expected}"
         )
     return truth
-
-
-def _scores(truth: Array, signal: Array) -> dict[str, float | None]:
-    if truth.shape != signal.shape:
-        raise InputError(f"the reference has {truth.size} values and the result {signal.size}")
-    peak = peak_of(truth)
-    psnr = metrics.psnr_db(truth, signal, peak)
-    has_windows = truth.ndim == 2 and min(truth.shape) >= defaults.MIN_SIDE
-    return {
-        "psnr_db": psnr,
-        "snr_db": metrics.snr_db(truth, signal),
-        "psnr_original_db": psnr,
-        "ssim": metrics.ssim(truth, signal, peak) if has_windows else None,
-    }
 
 
 def _encode_picture(output: Path, image: Array) -> bytes:

@@ -1,6 +1,7 @@
 """The flags that commands share. Values are checked by the library, not here."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -50,6 +51,11 @@ method = click.option(
     "--method",
     default="auto",
     help=f"{METHOD_NAMES}. The default, auto, is moram where its model holds and otherwise amp.",
+)
+exposures = click.option(
+    "--exposures",
+    type=Listed(lambda text: float(Fraction(text)), "numbers"),
+    help="One for each frame, such as 0.03125,1 or 1/32,1.",
 )
 printing = _together(
     click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),

@@ -33,6 +33,7 @@ class Records:
         self._recipe = f"{modimg.__version__} {recipe}"
         # Nothing tells whether a user's function has changed since the last run.
         self._reusable = recipe.denoiser is None
+        make_folder(output)
         make_folder(output / RECORD_FOLDER)
         for leftover in output.rglob(PARTIAL_PATTERN):
             leftover.unlink(missing_ok=True)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from modimg.arrays import Array
 from modimg.pipeline import Recovery
 from modimg.report.canvas import Canvas, panels, show, show_error
-from modimg.report.shades import viewable
+from modimg.report.shades import HIGHLIGHTS, tone_mapped, viewable
 from modimg.report.summary import describe
 
 
@@ -53,6 +53,36 @@ def solution_figure(signal: Array, history: Sequence[float], facts: Mapping[str,
         left.set(xlabel="index", ylabel="x")
     _show_history(right, [history])
     figure.suptitle("\n".join(lines), fontsize=10)
+    return figure
+
+
+def unwrap_figure(
+    frame: Array, R: float, counts: Array, reference: Array | None, title: str
+) -> Canvas:
+    """The frame and the tone-mapped result; with a reference, that and the error too."""
+    frame, counts = np.squeeze(frame), np.squeeze(counts)
+    shown = {"unwrapped": counts} | (
+        {} if reference is None else {"reference": np.squeeze(reference)}
+    )
+    if counts.ndim == 1:
+        figure = Canvas((9, 4), layout="constrained")
+        plot = figure.subplots()
+        for (label, values), style in zip(
+            {"folded": frame, **shown}.items(), ("-", "-", "k:"), strict=False
+        ):
+            plot.plot(values, style, linewidth=1, label=label)
+        plot.set(xlabel="sample", ylabel="counts")
+        plot.legend()
+    else:
+        figure, axes = panels(1, 2 * len(shown), counts.shape[0] / counts.shape[1], 0.5)
+        figure.set_figwidth(max(figure.get_figwidth(), 8))
+        white = max(float(np.quantile(shown.get("reference", counts), HIGHLIGHTS)), R)
+        show(axes[0], tone_mapped(np.mod(frame.astype(float), R), R), "folded")
+        for panel, (label, values) in zip(axes[1:], shown.items(), strict=False):
+            show(panel, tone_mapped(values, white), f"{label}, tone-mapped")
+        if reference is not None:
+            show_error(axes[-1], counts, shown["reference"], "error in counts")
+    figure.suptitle(title, fontsize=10, wrap=True)
     return figure
 
 

@@ -50,6 +50,19 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
     return lines
 
 
+def describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:
+    lines = [
+        f"{facts['status']}: {facts['message']}",
+        f"{facts['method']}, R={facts['R']:g}; {facts['seconds']:.2f} s",
+    ]
+    if "psnr_db" in facts:
+        lines.append(
+            f"against the reference: PSNR {facts['psnr_db']:.1f} dB at peak {facts['peak']}, "
+            f"{facts['share_right']:.2%} of values in the right period"
+        )
+    return lines
+
+
 def least_readouts(cells: Sequence[Mapping[str, Any]]) -> list[str]:
     """For each method, R and s of a sweep, the m from which every trial succeeded."""
     least: dict[tuple[str, float], dict[int, int | None]] = {}

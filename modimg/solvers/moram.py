@@ -42,13 +42,17 @@ def moram(problem: Problem, report: Report) -> Estimate:
         x = _pursue(problem, x, misfit, thorough=stalls > 0)
         x = support.refit(problem, x.astype(np.float32), REFIT_STEPS)
         misfit = problem.misfit(x.astype(np.float32))
+        last_error, error = error, rms(misfit) / (1 - np.count_nonzero(x) / m)
+        finished = None
+        if error <= FLOAT32_FLOOR:
+            finished = support.complete(problem, x) or support.settle(problem, x)
+        elif error <= COLLAPSED * last_error:
+            finished = support.certify(problem, x)
+        if finished is not None:
+            report(problem.A.forward(finished.x.astype(np.float32)))
+            return finished
         report(problem.y - misfit)
 
-        last_error, error = error, rms(misfit) / (1 - np.count_nonzero(x) / m)
-        if error <= FLOAT32_FLOOR:
-            return support.complete(problem, x) or support.settle(problem, x)
-        if error <= COLLAPSED * last_error and (exact := support.certify(problem, x)):
-            return exact
         stalls = stalls + 1 if error >= STALLED * best_error else 0
         if error < best_error:
             best, best_error = x, error

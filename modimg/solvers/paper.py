@@ -4,21 +4,27 @@ Two misprints are mended: the corrected readout is y - R p, and the matrix of Ju
 is [A / sqrt(m), I].
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from modimg.arrays import Array, keep_largest
-from modimg.sensing.sensor import modulo
+from modimg.arrays import Array, keep_largest, rms
+from modimg.sensing.sensor import modulo, wrap
 from modimg.solvers.cosamp import cosamp
 from modimg.solvers.justice import justice_pursuit
 from modimg.solvers.problem import Estimate, Problem, Report
 from modimg.solvers.support import assess
 
-MAX_ROUNDS = 15  # the paper's T, which it leaves open
-SPGL1_ITERATIONS = 1000  # its default of 10 m takes an hour on a problem that it cannot solve
+# The paper leaves the number of rounds open. Here they go on while the misfit falls.
+MAX_ROUNDS = 15
+HEADWAY = 0.95
+SOLVED = 1.5e-4  # spgl1's default tolerance is 1e-4, so another round could do no better
+SPGL1_ITERATIONS = (
+    1000  # its default of 10 m would take far too long on a problem that it cannot solve
+)
 
 
 def moram_paper(problem: Problem, report: Report) -> Estimate:
@@ -49,14 +55,13 @@ def _alternate(problem: Problem, report: Report, pursue: Callable[[Array, int], 
     # Algorithm 2
     predicted = A.forward(x)
     report(predicted)
-    last_changes = m + 1
+    misfit = math.inf
     for _ in range(MAX_ROUNDS):
         p = predicted < 0
         x = pursue(y - R * p, s)
         predicted = A.forward(x)
         report(predicted)
-        changes = int(np.count_nonzero(p != (predicted < 0)))
-        if changes == 0 or changes >= last_changes:  # settled, or no longer settling
+        last_misfit, misfit = misfit, rms(wrap(y - predicted, R))
+        if misfit < SOLVED or misfit > HEADWAY * last_misfit:
             break
-        last_changes = changes
     return replace(assess(problem, keep_largest(x, s)), x=x)

@@ -62,7 +62,7 @@ class ClusterWorkers:
             if self._client.status != "running":
                 raise OSError("the connection closed")
             self._workers = len(self._client.nthreads())
-            with suppress(TimeoutError):
+            with suppress(TimeoutError), self._client.as_current():
                 done = distributed.wait(self._running, POLL_SECONDS, "FIRST_COMPLETED").done
                 future = done.pop()
                 with suppress(distributed.KilledWorker):

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
+BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(if $(HDR),--hdr "$(HDR)")
+
+.PHONY: demo test lint bench notebooks
+
+demo: .venv/.installed
+	mkdir -p demo
+	$(BIN)/modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 \
+		-o demo/camera_recon.png --figure demo/figure.png
+
+test: .venv/.dev-installed
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: .venv/.installed
+	$(BIN)/python -m benchmarks $(PARTS) $(BENCH_FLAGS)
+
+notebooks: .venv/.dev-installed
+	$(BIN)/python notebooks/refresh.py
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev-installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.installed

@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+import modimg
+from modimg.cli import options
+from modimg.cli.console import Console
+from modimg.errors import InputError
+
+LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
+
+
+@click.command("fold")
+@click.argument("image", type=options.PATH)
+@options.output("The frame. Several become OUT_0, OUT_1 and so on.", required=True)
+@click.option("--bits", default=8, show_default=True, help="The sensor's; R is 2^bits.")
+@click.option("--scene-bits", type=int, help="First rescale the scene to fill this many bits.")
+@options.exposures
+@click.option("--noise", default=0.0, metavar="SIGMA", help="In counts, before the fold.")
+@options.seed
+@options.printing
+def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any) -> int:
+    """Simulate a camera that folds each pixel. IMAGE may be a 1-D signal.
+
+    \b
+    Example:
+      modimg fold sample_images/coffee.png --scene-bits 12 --exposures 1/32,1 -o frame.png
+    """
+    from modimg.cli.delivery import write_and_finish
+    from modimg.io.counts import check_counts_ending, encode_counts
+    from modimg.io.files import check_destinations
+
+    timed = camera.pop("exposures")
+    exposures = timed or [1.0]
+    with Console(as_json, quiet) as console:
+        scene = modimg.read_counts(image)
+        check_counts_ending(output, scene.ndim)
+        if output.suffix.lower() in LOSSY_ENDINGS:
+            raise InputError(f"{output} would not keep the counts exactly; use .png, .tif or .npy")
+        numbered = [output.with_stem(f"{output.stem}_{index}") for index in range(len(exposures))]
+        paths = numbered if len(numbered) > 1 else [output]
+        check_destinations(paths, [image])
+        frames = modimg.fold(scene, exposures=exposures, **camera)
+        R = 2 ** camera["bits"]
+        files = {path: encode_counts(path, f) for path, f in zip(paths, frames, strict=True)}
+        facts = {"R": R, **camera, "exposures": exposures, "files": [str(path) for path in paths]}
+        hint = f" --exposures {','.join(map(repr, exposures))}" if timed else ""
+        return write_and_finish(console, facts, [f"folded; unwrap with --R {R}{hint}"], files)

@@ -1,0 +1,41 @@
+"""Unlimited sampling (Bhandari, Krahmer and Raskar, 2017), for 1-D signals."""
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.sensing.sensor import wrap
+
+MAX_ORDER = 16  # each order doubles the noise and the rounding error
+CLEAR = 0.25  # of a period: differences all under this have surely not wrapped
+NEAR_HALF = 0.45
+
+
+def unlimited_sampling(frame: Array, order: int | None) -> Array:
+    """The N-th difference of an oversampled signal is under half a period, so wrapping the
+    frame's N-th difference gives it. That is then summed back N times.
+    """
+    order = order or lowest_sufficient_order(frame)
+    difference = np.diff(frame, order)
+    wraps = np.rint(wrap(difference, 1) - difference)  # the N-th difference of the wrap counts
+    for level in range(order - 1, -1, -1):
+        wraps = np.concatenate([[0], np.cumsum(wraps)])
+        if level:
+            # A bounded signal's differences average near zero, which fixes the constant.
+            wraps -= np.rint(np.mean(wraps + np.diff(frame, level)))
+    return np.asarray(frame + wraps)
+
+
+def lowest_sufficient_order(frame: Array) -> int:
+    """The first order whose wrapped differences are clearly small, or else the smallest."""
+    orders = range(1, min(MAX_ORDER, max(frame.size // 4, 1)) + 1)
+    clear = (order for order in orders if _sizes(frame, order).max() < CLEAR)
+    return next(clear, 0) or min(orders, key=lambda order: float(_sizes(frame, order).mean()))
+
+
+def is_oversampled(frame: Array, order: int | None) -> bool:
+    """Differences that never come near half a period are unlikely to have passed it."""
+    return bool(_sizes(frame, order or lowest_sufficient_order(frame)).max() < NEAR_HALF)
+
+
+def _sizes(frame: Array, order: int) -> Array:
+    return np.asarray(np.abs(wrap(np.diff(frame, order), 1)))

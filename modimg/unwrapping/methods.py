@@ -1,0 +1,237 @@
+"""`unwrap`, and the table of its methods."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array, channels_of, shape_text
+from modimg.errors import InputError, notify
+from modimg.sensing.sensor import modulo
+from modimg.threads import reproducible
+from modimg.unwrapping import multishot, offset
+from modimg.unwrapping.differences import MAX_ORDER, is_oversampled, unlimited_sampling
+from modimg.unwrapping.folding import checked_counts, checked_exposures
+from modimg.unwrapping.least_squares import denoised_least_squares, least_squares
+from modimg.unwrapping.photo import unwrap_photo
+from modimg.unwrapping.puma import puma
+
+BYTES_PER_VALUE = 500  # a little above what the graph cuts were measured to need
+DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
+SECOND_EXPOSURE = "a second exposure, short enough not to wrap, is the cure"
+
+
+@dataclass(frozen=True)
+class Tuning:
+    order: int | None = None
+    smoothing: float = 1.0
+    power: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.order is not None:
+            checks.whole("order", self.order, 1, MAX_ORDER)
+        checks.positive("smoothing", self.smoothing)
+        if not 1 <= checks.positive("power", self.power) <= 2:
+            raise InputError(f"power must be from 1 to 2, not {self.power}")
+
+
+def _each_channel(method: Callable[[Array, Tuning], Array]) -> Callable[[Array, Tuning], Array]:
+    def run(frame: Array, tuning: Tuning) -> Array:
+        planes = channels_of(frame) if frame.ndim == 3 else [frame]
+        unwrapped = [offset.darkest_unwrapped(method(plane, tuning), plane) for plane in planes]
+        return np.stack(unwrapped, axis=-1).reshape(frame.shape)
+
+    return run
+
+
+ONE_FRAME: dict[str, Callable[[Array, Tuning], Array]] = {
+    "photo": lambda frame, tuning: unwrap_photo(frame),
+    "unlimited": _each_channel(lambda frame, tuning: unlimited_sampling(frame, tuning.order)),
+    "least-squares": _each_channel(lambda frame, tuning: least_squares(frame)),
+    "denoised": _each_channel(
+        lambda frame, tuning: denoised_least_squares(frame, tuning.smoothing)
+    ),
+    "puma": _each_channel(lambda frame, tuning: puma(frame, tuning.power)),
+}
+SEVERAL_FRAMES = ("uhdr", "uhdr-robust")
+
+
+@dataclass(frozen=True, eq=False)
+class Unwrapped:
+    counts: Array
+    R: float
+    method: str
+    status: str  # never 'exact': no frame can prove that all of it did not wrap once more
+    message: str
+    trusted: bool
+    seconds: float
+
+
+def unwrap(
+    frames: Array | Sequence[Array],
+    R: float | None = None,
+    *,
+    exposures: Sequence[float] | None = None,
+    method: str = "auto",
+    order: int | None = None,
+    smoothing: float = 1.0,
+    power: float = 1.0,
+) -> Array:
+    """Undo a per-pixel modulo camera. Returns float64 counts at exposure 1.
+
+    When the result cannot be trusted, a `Notice` warning says why.
+
+    Parameters
+    ----------
+    frames : ndarray or list of ndarray
+        In counts: a 1-D signal, H x W or H x W x 3; or one such frame for each exposure.
+    R : float, optional
+        Where the sensor wraps. By default 256 for uint8 frames and 65536 for uint16.
+    exposures : sequence of float, optional
+        In any order. The shortest must not wrap.
+    method : str
+        'photo', 'unlimited', 'least-squares', 'denoised' or 'puma' for one frame; 'uhdr' or
+        'uhdr-robust' for several. 'auto' is 'uhdr-robust' for several frames, 'unlimited' for
+        a signal, 'least-squares' for a smooth surface, and otherwise 'photo'.
+    order : int, optional
+        Of the differences in 'unlimited'. By default the lowest that suffices.
+    smoothing : float
+        The weight of the Laplacian in 'denoised'.
+    power : float
+        The exponent in 'puma', from 1 to 2.
+
+    Examples
+    --------
+    >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
+    [10.0, 110.0, 210.0, 310.0, 410.0]
+    """
+    result = unwrap_frames(frames, R, exposures, method, Tuning(order, smoothing, power))
+    if not result.trusted:
+        notify(result.message)
+    return result.counts
+
+
+@reproducible()
+def unwrap_frames(
+    frames: Array | Sequence[Array],
+    R: float | None,
+    exposures: Sequence[float] | None,
+    method: str,
+    tuning: Tuning,
+) -> Unwrapped:
+    started = time.perf_counter()
+    checks.one_of("method", method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
+    stack, times = _checked_frames(frames, exposures)
+    R = _checked_period(stack, R)
+    shape = stack[0].shape
+    # A single row or column is a signal, and a single channel is grey.
+    periods = [np.squeeze(modulo(frame.astype(np.float64), R)) / R for frame in stack]
+    whole = R.is_integer() and all(np.array_equal(frame, np.rint(frame)) for frame in stack)
+    if len(stack) > 1:
+        method = "uhdr-robust" if method == "auto" else method
+        values, trusted, message = _from_several(periods, times, method, 1 / R if whole else 0)
+    else:
+        method = _default_for(periods[0]) if method == "auto" else method
+        values, trusted, message = _from_one(periods[0], method, tuning)
+    if values.ndim == 1 and len(stack) == 1 and stack[0].min() < 0:
+        values = values - np.rint(values.mean())  # a signed converter, so a signal about zero
+    counts = np.rint(values * R) if whole and method != "denoised" else values * R
+    status = "approximate" if trusted or len(stack) == 1 else "failed"
+    seconds = time.perf_counter() - started
+    return Unwrapped(
+        counts.reshape(shape) / times[-1], R, method, status, message, trusted, seconds
+    )
+
+
+def _default_for(frame: Array) -> str:
+    if frame.ndim == 1:
+        return "unlimited"
+    return "least-squares" if offset.is_smooth(frame) else "photo"
+
+
+def _from_one(frame: Array, method: str, tuning: Tuning) -> tuple[Array, bool, str]:
+    if method in SEVERAL_FRAMES:
+        raise InputError(f"method {method!r} needs several frames, and --exposures")
+    if method == "unlimited" and frame.ndim > 1:
+        raise InputError(f"method 'unlimited' is for 1-D signals, not {shape_text(frame.shape)}")
+    if method == "unlimited" and (tuning.order or 1) >= frame.size:
+        raise InputError(f"order {tuning.order} needs more than {frame.size} samples")
+    if method == "photo" and frame.ndim == 1:
+        raise InputError("method 'photo' is for images; for a signal use 'unlimited'")
+    if method in ("photo", "puma"):
+        size = BYTES_PER_VALUE * frame.size
+        checks.fits_in_memory(f"method {method!r}", size, "crop, or use 'least-squares'")
+    values = ONE_FRAME[method](frame, tuning)
+
+    if method == "unlimited":
+        trusted = is_oversampled(frame, tuning.order)
+        doubt = "the signal is too noisy or too coarsely sampled"
+    else:
+        steep = offset.steep_share(values)
+        trusted, doubt = steep == 0, f"{100 * steep:.2g}% of its steps exceed R/2"
+    if not trusted:
+        return values, False, f"one frame cannot be trusted here, as {doubt}; {SECOND_EXPOSURE}"
+    return (
+        values,
+        True,
+        (
+            "consistent, if no true step exceeds R/2 and the darkest part did not wrap; "
+            f"if in doubt, {SECOND_EXPOSURE}"
+        ),
+    )
+
+
+def _from_several(
+    frames: list[Array], times: list[float], method: str, step: float
+) -> tuple[Array, bool, str]:
+    if method not in SEVERAL_FRAMES:
+        raise InputError(f"method {method!r} takes one frame, not {len(frames)}")
+    widest = float(max(np.divide(times[1:], times[:-1])))
+    if widest * step > 1 + 1e-9:
+        raise InputError(
+            f"two exposures differ by a factor of {widest:g}, more than R can bridge; "
+            "add a frame between them"
+        )
+    values, doubtful = multishot.robust(frames, times, step)
+    if method == "uhdr":
+        values = multishot.plain(frames, times)
+    if doubtful > DISAGREEING:
+        advice = "check --exposures and their order, or take exposures closer together"
+        return values, False, f"the frames disagree at {doubtful:.0%} of their values: {advice}"
+    return np.maximum(values, 0), True, "the frames agree; right if the shortest did not wrap"
+
+
+def _checked_frames(
+    frames: Array | Sequence[Array], exposures: Sequence[float] | None
+) -> tuple[list[Array], list[float]]:
+    """The frames and their exposures, shortest first."""
+    times = [1.0] if exposures is None else checked_exposures(exposures)
+    if isinstance(frames, list | tuple) and frames and isinstance(frames[0], np.ndarray):
+        listed = list(frames)
+    else:
+        array = checks.real_array("the frame", frames)
+        stacked = exposures is not None and array.ndim > 1 and len(array) == len(times)
+        listed = list(array) if stacked else [array]
+    if len(listed) != len(times):
+        given = 0 if exposures is None else len(times)
+        raise InputError(f"{len(listed)} frame(s) but {given} exposure(s): give one for each frame")
+    stack = [checked_counts(frame, "the frame") for frame in listed]
+    if len(shapes := dict.fromkeys(frame.shape for frame in stack)) > 1:
+        raise InputError(f"the frames differ in shape: {' and '.join(map(shape_text, shapes))}")
+    shortest_first = np.argsort(times, kind="stable")
+    return [stack[i] for i in shortest_first], [times[i] for i in shortest_first]
+
+
+def _checked_period(stack: list[Array], R: float | None) -> float:
+    if R is None:
+        types = {frame.dtype.name for frame in stack}
+        if types not in ({"uint8"}, {"uint16"}):
+            raise InputError("give --R: only frames that are all 8-bit or all 16-bit imply it")
+        R = 2 ** (8 * stack[0].itemsize)
+    R = checks.positive("R", R)
+    span = max(float(frame.max()) - float(frame.min()) for frame in stack)
+    if span > R * (1 + 1e-6):
+        raise InputError(f"the values span {span:g}, more than R={R:g}: check --R")
+    return R

@@ -1,0 +1,125 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import modimg
+
+AWKWARD = ["=1+1.png", "<b>x&y.png", 'a,"b".png', "esc\x1b[31m.png"]
+
+
+@pytest.fixture
+def folder(tmp_path, small):
+    (tmp_path / "in" / "sub").mkdir(parents=True)
+    for index, name in enumerate(["a.png", "a.jpg", "sub/b.tif", ".hidden.png"]):
+        modimg.write_image(tmp_path / "in" / name, small[8 * index :, 16:][:16, : 16 + index])
+    (tmp_path / "in" / "notes.txt").write_text("not a picture")
+    return tmp_path / "in"
+
+
+def table(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return {row["file"]: row for row in csv.DictReader(file)}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_equals_reconstruct(folder, jobs):
+    output, progress = folder / "out", []
+    for _ in range(2):  # the second run must not take the first one's outputs for inputs
+        result = modimg.batch(
+            folder,
+            output,
+            recursive=True,
+            jobs=jobs,
+            format="npy",
+            noise=0.01,
+            progress=lambda *count: progress.append(count),
+        )
+    assert list(table(output / "results.csv")) == ["a.jpg", "a.png", "sub/b.tif"]
+    assert progress == [(0, 3), (1, 3), (2, 3), (3, 3), (3, 3)]
+    for row in result.rows:
+        alone = modimg.reconstruct(modimg.read_image(folder / row["file"]), noise=0.01)
+        assert np.array_equal(np.load(output / row["output"]), alone.image)
+        assert row["psnr_db"] == alone.psnr_db
+    assert "sub/b.tif" in result._repr_html_()
+
+
+def test_bad_images_are_rows_and_names_stay_text(cli, folder):
+    for name in AWKWARD:
+        (folder / name).write_bytes((folder / "a.png").read_bytes()[:60])
+    (folder / "empty.png").touch()
+    result = cli("batch", folder, "-o", "out", "--jobs", 1, "--figure")
+    assert result.code == 3 and "2 exact, 5 error" in result.out
+    assert "\x1b" not in result.out and "<b>x&y.png" in result.out
+    rows = table("out/results.csv")
+    assert {"'=1+1.png", "<b>x&y.png", 'a,"b".png'} < set(rows)
+    assert rows["'=1+1.png"]["error"].startswith("'=1+1.png cannot be read as PNG")
+    page = Path("out/report.html").read_text()
+    assert "&lt;b&gt;x&amp;y.png" in page and "<b>x&y" not in page
+    assert page.count("<img") == page.count('src="data:image/jpeg') == 6
+    assert Path("out/a.png_figure.png").exists()
+
+
+def test_only_what_changed_is_redone(folder, tmp_path, small):
+    def reused(**options):
+        return modimg.batch(folder, tmp_path / "out", recursive=True, jobs=1, **options).reused
+
+    assert reused() == 0
+    output = tmp_path / "out" / "a.png_recon.png"
+    whole = output.read_bytes()
+    output.write_bytes(whole[:40])
+    modimg.write_image(folder / "a.jpg", small[:16, :16])
+    assert reused() == 1
+    assert output.read_bytes() == whole
+    assert reused() == 3
+    assert reused(seed=1) == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_a_stopped_run_resumes_and_leaves_no_worker(tmp_path, small, stop):
+    (tmp_path / "in").mkdir()
+    for index in range(16):
+        modimg.write_image(tmp_path / "in" / f"{index}.png", np.roll(small, index))
+    command = [sys.executable, "-m", "modimg", "batch", "in", "-o", "out", "--jobs", "1"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        while not list(tmp_path.glob("out/.modimg/*.json")):
+            assert process.poll() is None
+            time.sleep(0.01)
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(getattr(signal, stop))
+        messages = process.communicate(timeout=60)[1]  # ends once every worker has let go
+    assert workers and "Traceback" not in messages
+    assert process.returncode == (130 if stop == "SIGINT" else -9)
+    result = modimg.batch(tmp_path / "in", tmp_path / "out", jobs=1)
+    assert 0 < result.reused < 16 and result.counts["exact"] == 16
+
+
+def test_a_dying_worker_costs_only_its_image(folder, tmp_path):
+    def fatal_for_one_shape(image, sigma):
+        if image.shape == (16, 17):
+            os._exit(1)
+        return image / 2
+
+    options = {"recursive": True, "jobs": 2, "denoiser": fatal_for_one_shape}
+    rows = modimg.batch(folder, tmp_path / "out", **options).rows
+    assert [row["file"] for row in rows if row["status"] == "error"] == ["a.jpg"]
+    assert "worker died" in rows[0]["error"]
+
+
+def test_refusals(refuses, folder):
+    Path("bare").mkdir()
+    refuses("no such folder", "batch", "missing", "-o", "out")
+    refuses("no images", "batch", "bare", "-o", "out")
+    refuses("other than", "batch", folder, "-o", folder)
+    refuses("it is a file", "batch", folder, "-o", folder / "a.png")
+    refuses("jobs", "batch", folder, "-o", "out", "--jobs", 0)
+    refuses("R must", "batch", folder, "-o", "out", "--R", 0)
+    refuses("ending", "batch", folder, "-o", "out", "--format", "doc")
