@@ -16,10 +16,11 @@ from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.network import SLIP, STEP_CLASSES, WRAP_CLASSES
 
 # Costs are negative log-probabilities.
-WRAP_WEIGHT = 0.1  # neighbours' wrap counts rest on the same evidence, so each counts for little
+# Nearby wrap counts rest on the same evidence. At 0.1, a wide sky outvotes its own outline.
+WRAP_WEIGHT = 0.01
 FAR_SLIP_COST = 1.0  # for each period beyond the steps that the network tells apart
 FAR_WRAP_COST = 0.1  # likewise for wrap counts
-DEAREST = 12.0  # the network is never trusted to be surer than this
+DEAREST = 20.0  # the network is never trusted to be surer than this
 CERTAIN = 6.0  # neighbours that it is this sure of are joined, which shrinks the graph
 TILE = 8  # joins stay within a tile, so that a wrong one cannot spread
 COST_STEP = 0.01

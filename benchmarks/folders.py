@@ -1,0 +1,45 @@
+"""`batch` against separate commands, on two cores against one, and at ten times the images."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from skimage import color, data
+
+import modimg
+from benchmarks.harness import Inputs, Timed, command, table
+
+
+def _crops(folder: Path, count: int) -> Path:
+    random = np.random.default_rng(0)
+    sources = [data.camera() / 255, *(color.rgb2gray(p) for p in (data.astronaut(), data.coffee()))]
+    folder.mkdir()
+    for index in range(count):
+        source = sources[index % len(sources)][::2, ::2]
+        top, left = (random.integers(side - 128) for side in source.shape)
+        modimg.write_image(folder / f"{index}.png", source[top : top + 128, left : left + 128])
+    return folder
+
+
+def run(inputs: Inputs) -> None:
+    fifty, many = _crops(inputs.scratch / "50", 50), _crops(inputs.scratch / "500", 500)
+
+    def batch(folder: Path, *flags: object) -> Timed:
+        return command("batch", folder, "-o", tempfile.mkdtemp(dir=inputs.scratch), *flags)
+
+    def rows():
+        output = inputs.scratch / "out.png"
+        separate = [command("reconstruct", p, "--m", 6000, "-o", output) for p in fifty.iterdir()]
+        total = sum(run.seconds for run in separate)
+        yield ["50 commands, `--m 6000`", total, "1x", round(max(r.megabytes for r in separate))]
+        together = batch(fifty, "--m", 6000)
+        ratio = f"{total / together.seconds:.2f}x"
+        yield ["one batch of the 50", together.seconds, ratio, round(together.megabytes)]
+        one, two = (batch(fifty, "--sensing", "dct", "--jobs", jobs) for jobs in (1, 2))
+        yield ["50, `--sensing dct --jobs 1`", one.seconds, "1x", round(one.megabytes)]
+        ratio = f"{one.seconds / two.seconds:.2f}x"
+        yield ["50, `--sensing dct --jobs 2`", two.seconds, ratio, round(two.megabytes)]
+        large = batch(many, "--sensing", "dct", "--jobs", 2)
+        yield ["500, `--sensing dct --jobs 2`", large.seconds, "", round(large.megabytes)]
+
+    table("Folders", ["run", "seconds", "faster", "peak MB, all processes"], rows())
