@@ -1,18 +1,20 @@
 """What the benchmarks share: timing whole processes, and printing tables."""
 
 import json
+import re
 import sys
-import tempfile
+import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import psutil
 
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.15  # watching more often takes a noticeable share of two cores
 
 
 @dataclass(frozen=True)
@@ -35,22 +37,34 @@ class Timed:
 
 def timed(*arguments: object, expect: tuple[int, ...] = (0,)) -> Timed:
     """Run Python with these arguments."""
-    peak, children, started = 0, [], time.perf_counter()
-    with tempfile.TemporaryFile("w+") as output:
-        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output)
-        polls = 0
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                if polls % 25 == 0:  # listing children is far dearer than reading their memory
-                    children = process.children()
-                peak = max(peak, sum(p.memory_info().rss for p in [process, *children]))
-            polls += 1
-            time.sleep(POLL_SECONDS)
-        seconds = time.perf_counter() - started
-        if process.returncode not in expect:
-            raise SystemExit(f"exit {process.returncode} from {arguments}")
-        output.seek(0)
-        return Timed(seconds, peak / 1e6, output.read())
+    peaks: dict[int, int] = {}
+    ended, started = threading.Event(), time.perf_counter()
+    process = psutil.Popen(
+        [sys.executable, *map(str, arguments)], stdout=PIPE, stderr=PIPE, text=True
+    )
+
+    def watch() -> None:
+        while not ended.wait(POLL_SECONDS):
+            with suppress(psutil.Error, OSError):
+                for member in [process, *process.children()]:
+                    peaks[member.pid] = max(peaks.get(member.pid, 0), _peak_bytes(member))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    output, messages = process.communicate()
+    seconds = time.perf_counter() - started
+    ended.set()
+    watcher.join()
+    if process.returncode not in expect:
+        raise SystemExit(f"exit {process.returncode} from {arguments}: {messages}")
+    return Timed(seconds, sum(peaks.values()) / 1e6, output)
+
+
+def _peak_bytes(process: psutil.Process) -> int:
+    """Linux keeps the high-water mark; elsewhere a brief peak may be missed."""
+    status = Path(f"/proc/{process.pid}/status")
+    mark = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(mark[1]) * 1024 if mark else process.memory_info().rss
 
 
 def command(*arguments: object, repeats: int = 1, expect: tuple[int, ...] = (0,)) -> Timed:

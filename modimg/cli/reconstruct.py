@@ -30,12 +30,13 @@ def command(
     Example:
       modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 --figure steps.png
     """
-    from modimg.cli import delivery
     from modimg.io.images import read_picture
 
-    output = output or delivery.default_output(image)
     with Console(as_json, quiet) as console:
         picture = read_picture(image)
+        from modimg.cli import delivery  # after the read, so that a bad file is refused at once
+
+        output = output or delivery.default_output(image)
         delivery.check_image_outputs(output, figure, image)
         with console.iterations() as progress:
             result = modimg.reconstruct(

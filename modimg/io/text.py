@@ -22,6 +22,7 @@ TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff":
 NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I
 )
+MISSING = re.compile(r'[ "]*(?:n/?a|null|none|#(?:N/A|[A-Z/0]+[!?]))[ "]*(?:[,;\t]|$)', re.I)
 WORD = re.compile(r"[^\W\d_]")
 DECIMAL_COMMA = re.compile(r"[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)?", re.I)
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -40,15 +41,18 @@ def read_table(path: Path) -> Array:
         raise InputError(f"{path} is not text, nor a .mat, .npy or .npz file")
     header, lines = _split_header(text)
     if not lines:
-        raise InputError(f"{path} holds no lines of numbers")
+        last = f"; {header.strip()[:40]!r} has words in it" if header else ""
+        raise InputError(f"{path} holds no lines of numbers alone{last}")
 
     separator = _separator(path, header, [line for _, line in lines])
     with reading(path, "text"):
         rows = [_cells(line, separator) for _, line in lines]
     _refuse_thousands(path, rows)
+    if header is not None and separator and _is_damaged_row(header, separator, len(rows[0])):
+        raise InputError(f"{path}: the row {header.strip()[:60]!r} has a cell that is not a number")
     while all(row and not row[0] for row in rows):  # a spreadsheet's empty first column
         rows = [row[1:] for row in rows]
-    if len(rows) > 1 and rows[0] and not rows[0][0]:  # pandas heads its index with nothing
+    if len(rows) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:  # pandas' heading
         header, lines, rows = lines[0][1], lines[1:], rows[1:]
     values = [
         _numbers(path, at, row, len(rows[0])) for (at, _), row in zip(lines, rows, strict=True)
@@ -80,6 +84,9 @@ def _split_header(text: str) -> tuple[str | None, list[Line]]:
     header = None
     lines: list[Line] = []
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        if MISSING.match(line):  # would pass for a comment or a header
+            lines.append((number, line))
+            continue
         if not line.strip(" \t,;\"'") or line.lstrip(' \t"').startswith(("#", "%", "//")):
             continue
         pieces = [] if lines else re.split(r"[\s,;|\"']+", line)
@@ -122,6 +129,12 @@ def _cells(line: str, separator: str | None) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _is_damaged_row(header: str, separator: str, width: int) -> bool:
+    """A supposed header that is as wide as the table, and mostly numbers."""
+    cells = [cell.strip(' "').replace(",", ".") for cell in header.split(separator)]
+    return len(cells) == width and 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > width
 
 
 def _refuse_thousands(path: Path, rows: list[list[str]]) -> None:

@@ -113,7 +113,7 @@ def _iterate(problem: Problem, start: Array, report: Report) -> Estimate:
             best, best_error = estimate, error
         if error < CONVERGED or idle > _patience(prior, v, problem):
             break
-        if error > SLOW * last_error and v > w:
+        if error > SLOW * last_error and w < v < (FOLDED * R) ** 2:
             prior.try_harder()
     return _finish(problem, best.astype(np.float64), best_error)
 
@@ -145,7 +145,7 @@ def _checked_variance(predicted: float, misfit: Array, problem: Problem) -> floa
 
 def _patience(prior: Prior, v: float, problem: Problem) -> int:
     if v > (FOLDED * problem.R) ** 2:
-        return max(prior.patience, FOLDED_PATIENCE)
+        return FOLDED_PATIENCE
     return min(prior.patience, AT_NOISE_PATIENCE) if v < problem.noise_variance else prior.patience
 
 

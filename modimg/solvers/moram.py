@@ -12,10 +12,11 @@ from modimg.arrays import Array, largest, rms
 from modimg.solvers import support
 from modimg.solvers.justice import justice_pursuit
 from modimg.solvers.problem import Estimate, Problem, Report, spread_is_visible
+from modimg.solvers.start import starts
 
 MAX_ROUNDS = 40  # 4 to 6 are usual; near the least m it takes up to 30
+SMALL = 1000  # with so few readouts a few wrong bins can mislead, and a second try is cheap
 SUSPECT = 0.25  # of R: a readout nearer its prediction than this has the right bin
-REFIT_STEPS = 4  # with fewer, leftover error passes for new terms and progress crawls
 STALLED = 0.9  # a round that leaves this share of the error has made no headway
 MAX_STALLS = 3  # thorough rounds in a row without headway, before giving up
 COLLAPSED = 0.2  # a round that leaves only this share has probably found every term
@@ -25,24 +26,33 @@ NOISE_MARGIN = 1.05  # an error within this factor of the noise is the noise
 # Most rounds need only a few loose spgl1 steps on what is still unexplained. After a stall
 # the whole problem is solved afresh, tightly and on more columns. `columns` is a share of m,
 # `sigma` a share of the present misfit, and a large `dec_tol` makes spgl1 raise tau sooner.
-QUICK = {"columns": 1 / 6, "sigma": 0.4, "iter_lim": 5, "dec_tol": 0.3}
-THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01}
+# Its first step is `step_max` long, and each halving of that costs a product.
+QUICK = {"columns": 1 / 6, "sigma": 0.4, "iter_lim": 4, "dec_tol": 0.3, "step_max": 1}
+THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "step_max": 1e5}
 
 
 def moram(problem: Problem, report: Report) -> Estimate:
     m, n = problem.A.shape
-    x = best = np.zeros(n)
-    misfit = problem.y  # centring the readouts is thresholding their bins at R/2
+    report(np.zeros(m))  # predicting zero is thresholding the bins at R/2
+    found = _descend(problem, np.zeros(n), report, stalls=0)
+    if found.exact or m > SMALL or found.squared_error < problem.noise_variance:
+        return found
+    start = next(starts(problem)).astype(np.float64)
+    return min(found, _descend(problem, start, report, stalls=1), key=lambda e: e.squared_error)
+
+
+def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimate:
+    """Rounds from x. With `stalls` above zero, the first is thorough."""
+    m, best = problem.y.size, x
+    misfit = problem.misfit(x.astype(np.float32)) if x.any() else problem.y
     error = best_error = rms(misfit)
-    report(np.zeros(m))
     # Readouts folded so often that they look uniform give thorough rounds nothing to work on.
     patience = MAX_STALLS if spread_is_visible(misfit, problem.R) else 0
-    stalls = 0
     for _ in range(MAX_ROUNDS):
         x = _pursue(problem, x, misfit, thorough=stalls > 0)
-        x = support.refit(problem, x.astype(np.float32), REFIT_STEPS)
+        x = support.refit(problem, x.astype(np.float32))
         misfit = problem.misfit(x.astype(np.float32))
-        last_error, error = error, rms(misfit) / (1 - np.count_nonzero(x) / m)
+        last_error, error = error, rms(misfit) * m / max(m - int(np.count_nonzero(x)), 1)
         finished = None
         if error <= FLOAT32_FLOOR:
             finished = support.complete(problem, x) or support.settle(problem, x)
@@ -79,6 +89,7 @@ def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> Arr
         suspects=np.flatnonzero(np.abs(misfit) > SUSPECT * problem.R),
         iter_lim=effort["iter_lim"],
         dec_tol=effort["dec_tol"],
+        step_max=effort["step_max"],
     )
     x = np.zeros(x.size)
     x[columns] = held + found

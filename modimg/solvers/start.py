@@ -1,4 +1,4 @@
-"""Where message passing starts: the coarsest view of the picture, which is most of its energy.
+"""Where to start: the coarsest view of the picture, which is most of its energy.
 
 Once that is taken out, what is left of each readout wraps far less often.
 """

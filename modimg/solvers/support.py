@@ -14,15 +14,20 @@ MAX_SUPPORT = 0.6  # of m; a denser fit proves too little, and is badly conditio
 SPARE_READOUTS = 6  # a fit with fewer left over could match them by chance
 LENIENT, STRICT = 0.02, 0.0005  # of m: zero terms that the significance test may let through
 FINISH_PASSES = 12  # each gains at least a factor of two, and usually a million
-SETTLE_PASSES, SETTLE_STEPS = 2, 8
+REFIT_STEPS = 12
+ROUGH_FIT = 0.05  # fit more roughly, and leftover error passes for new terms
+SETTLE_PASSES = 2
 EDGE_WIDTH = 0.25  # of the threshold: the band in which `assess` counts borderline terms
 FLOAT32_GAIN = 3e-6  # as far as one float32 solve can shrink a residual
 EXPLICIT_ROWS = 128  # with more readouts than this, columns do not coincide by chance
 
 
-def least_squares(A: Operator, b: Array, steps: int, gain: float = FLOAT32_GAIN) -> Array:
+def least_squares(
+    A: Operator, b: Array, steps: int, gain: float = FLOAT32_GAIN, worth: float = 0.0
+) -> Array:
     """Conjugate gradients on the normal equations, in float32, until b shrinks by `gain`.
 
+    It also stops after a step that explains less than the share `worth` of what is left.
     SciPy's lsqr would turn the vectors to float64, and with them every product.
     """
     x = np.zeros(A.shape[1], np.float32)
@@ -44,12 +49,14 @@ def least_squares(A: Operator, b: Array, steps: int, gain: float = FLOAT32_GAIN)
         x += length * direction
         residual -= length * image
         last_slope = slope
-        if rms(residual) <= gain:
+        if rms(residual) <= gain or length * slope < worth * energy(residual):
             break
     return x.astype(np.float64) * size
 
 
-def refit(problem: Problem, x: Array, steps: int, false_terms: float = LENIENT) -> Array:
+def refit(
+    problem: Problem, x: Array, false_terms: float = LENIENT, worth: float = ROUGH_FIT
+) -> Array:
     """Move the terms of x towards least squares, then drop the insignificant ones.
 
     Misfits are computed in the precision of x.
@@ -62,7 +69,7 @@ def refit(problem: Problem, x: Array, steps: int, false_terms: float = LENIENT) 
         return wrap(problem.y - A.forward(terms.astype(precision)), problem.R)
 
     precision, x = x.dtype, x.astype(np.float64)
-    x[support] += least_squares(A, misfit_of(x[support]), steps)
+    x[support] += least_squares(A, misfit_of(x[support]), REFIT_STEPS, worth=worth)
     return prune(x, _least_significant(problem, x, misfit_of(x[support]), false_terms), m)
 
 
@@ -144,7 +151,7 @@ def _is_only_answer(problem: Problem, x: Array) -> bool:
 def settle(problem: Problem, x: Array) -> Estimate:
     """The end of an inexact search: shed the false terms that it let in."""
     for _ in range(SETTLE_PASSES):
-        x = refit(problem, x, SETTLE_STEPS, STRICT)
+        x = refit(problem, x, STRICT, worth=0.0)
     return assess(problem, x)
 
 

@@ -58,6 +58,10 @@ def test_spreadsheet_habits(read, text):
     [
         ("1.5\n2.5\ntotal\n", "line 3: 'total' is not a number"),
         ("1.5,2\n3.5\n", "line 2: 1 values where the first has 2"),
+        ("1.5\n#N/A\n2.5\n", "line 2: '#N/A'"),
+        ("y\nn/a\n2.5\n", "line 2: 'n/a'"),
+        ("a,b,c\n~x,1.5,2\n1.5,2,3\n", "has a cell that is not a number"),
+        (",1.5,2\n1.5,2,3\n", "line 1: a cell is empty"),
         ("1.5,,2\n", "a cell is empty"),
         ("987\n1,024\n", "decimals or thousands"),
         ("a,b\n7,25\n3,5\n", "one number or two"),
