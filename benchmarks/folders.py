@@ -35,7 +35,9 @@ def run(inputs: Inputs) -> None:
         together = batch(fifty, "--m", 6000)
         ratio = f"{total / together.seconds:.2f}x"
         yield ["one batch of the 50", together.seconds, ratio, round(together.megabytes)]
-        one, two = (batch(fifty, "--sensing", "dct", "--jobs", jobs) for jobs in (1, 2))
+        # Short runs are noisy, so they alternate and the quickest of each counts.
+        runs = [batch(fifty, "--sensing", "dct", "--jobs", jobs) for jobs in (1, 2) * 3]
+        one, two = (min(runs[first::2], key=lambda run: run.seconds) for first in (0, 1))
         yield ["50, `--sensing dct --jobs 1`", one.seconds, "1x", round(one.megabytes)]
         ratio = f"{one.seconds / two.seconds:.2f}x"
         yield ["50, `--sensing dct --jobs 2`", two.seconds, ratio, round(two.megabytes)]

@@ -57,6 +57,7 @@ class Console:
             return
         from tqdm import tqdm
 
+        tqdm.monitor_interval = 0  # its thread would keep workers from being forked
         with tqdm(leave=False, **options) as bar:
             yield bar
 

@@ -1,5 +1,6 @@
 """The `modimg` command: its subcommands, and errors as one line."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -54,4 +55,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not choke on a name
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    code = run()
+    gc.freeze()  # a last collection over all of SciPy would only delay the exit
+    sys.exit(code)

@@ -1,28 +1,40 @@
 """Worker processes on this machine.
 
-Each is a pool of one, because a shared pool fails every task when one process dies. loky,
-unlike multiprocessing, starts them without importing the user's script again.
+Each has a pipe of its own, because a shared pool fails every task when one process dies.
 """
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
+import cloudpickle
 import loky
 import psutil
+import scipy.linalg  # noqa: F401  # its BLAS must be loaded before it can be limited
+from threadpoolctl import threadpool_limits
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 ORPHAN_CHECK_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class _Worker:
+    process: Any
+    pipe: Connection
+
+    def stop(self) -> None:
+        with suppress(psutil.NoSuchProcess):
+            if self.process.is_alive():
+                psutil.Process(self.process.pid).kill()
+        self.process.join()
+        self.pipe.close()
 
 
 class LocalWorkers:
@@ -31,47 +43,62 @@ class LocalWorkers:
         self._size = max(1, min(jobs or cores, tasks))
         # One thread to a job, unless there are too few tasks to use every job.
         self._threads = max(1, min(jobs or cores, cores) // self._size)
-        self._idle: list[Any] = []
-        self._busy: dict[Future[Any], Any] = {}
+        self._idle: list[_Worker] = []
+        self._busy: dict[Any, _Worker] = {}
 
     def has_room(self) -> bool:
         return len(self._busy) < self._size
 
-    def submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
-        pool = self._idle.pop() if self._idle else self._new_pool()
-        try:
-            future: Future[Any] = pool.submit(function, task)
-        except loky.BrokenProcessPool:  # it died while idle
-            pool.shutdown()
-            return self.submit(function, task)
-        self._busy[future] = pool
-        return future
+    def submit(self, function: Callable[[Any], Any], task: Any) -> Connection:
+        message = cloudpickle.dumps((function, task))  # it can carry a notebook's functions
+        worker = self._idle.pop() if self._idle else self._start()
+        self._busy[worker.pipe] = worker
+        with suppress(OSError):  # a dead worker shows when its answer is awaited
+            worker.pipe.send_bytes(message)
+        return worker.pipe
 
-    def next_finished(self) -> tuple[Future[Any], Any]:
-        future = wait(self._busy, return_when=FIRST_COMPLETED).done.pop()
-        pool = self._busy.pop(future)
-        if isinstance(future.exception(), loky.BrokenProcessPool):
-            pool.shutdown()
-            return future, None
-        self._idle.append(pool)
-        return future, future.result()
+    def next_finished(self) -> tuple[Connection, Any]:
+        worker = self._busy.pop(wait(list(self._busy))[0])
+        try:
+            result, error = worker.pipe.recv()
+        except (EOFError, OSError):
+            worker.stop()
+            return worker.pipe, None
+        self._idle.append(worker)
+        if error is not None:
+            raise error
+        return worker.pipe, result
 
     def close(self) -> None:
-        for pool in [*self._busy.values(), *self._idle]:
-            pool.shutdown(kill_workers=True)
+        for worker in [*self._busy.values(), *self._idle]:
+            worker.stop()
 
-    def _new_pool(self) -> Any:
-        return loky.ProcessPoolExecutor(
-            1,
-            initializer=_start_worker,
-            initargs=(os.getpid(),),
-            env=dict.fromkeys(THREAD_VARIABLES, str(self._threads)),
+    def _start(self) -> _Worker:
+        # A fork spares importing SciPy again, but is only safe on Linux and with no other thread.
+        # loky's fresh process, unlike multiprocessing's, does not run the user's script again.
+        can_fork = sys.platform == "linux" and threading.active_count() == 1
+        context = (
+            multiprocessing.get_context("fork") if can_fork else loky.backend.get_context("loky")
         )
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs, os.getpid(), self._threads))
+        process.start()
+        theirs.close()
+        return _Worker(process, ours)
 
 
-def _start_worker(parent_id: int) -> None:
+def _serve(pipe: Connection, parent_id: int, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_leave_with, args=(parent_id,), daemon=True).start()
+    with suppress(EOFError, OSError), threadpool_limits(threads):
+        while True:
+            function, task = pipe.recv()
+            answer: tuple[Any, Exception | None]
+            try:
+                answer = function(task), None
+            except Exception as error:
+                answer = None, error
+            pipe.send(answer)
 
 
 def _leave_with(parent_id: int) -> None:

@@ -64,15 +64,18 @@ def run_tasks(
         workers = ClusterWorkers(scheduler)
     waiting = iter(tasks)
     running: dict[Any, tuple[Task, int]] = {}
+
+    def fill() -> None:
+        while workers.has_room() and (task := next(waiting, None)) is not None:
+            running[workers.submit(function, task)] = task, 1
+
     with closing(workers):
-        while True:
-            while workers.has_room() and (task := next(waiting, None)) is not None:
-                running[workers.submit(function, task)] = task, 1
-            if not running:
-                return
+        fill()
+        while running:
             handle, result = workers.next_finished()
             task, attempt = running.pop(handle)
             if result is None and attempt < ATTEMPTS:
                 running[workers.submit(function, task)] = task, attempt + 1
-            else:
-                yield task, Lost() if result is None else result
+                continue
+            fill()  # first, so that no worker idles while the caller stores this result
+            yield task, Lost() if result is None else result
