@@ -25,7 +25,10 @@ def test_any_size_is_exact_at_the_defaults(height, width, colour, sensing):
 
 
 def test_the_papers_hardest_setting(camera):
-    result = modimg.reconstruct(camera, m=4000, s=800, R=4)
+    steps = []
+    result = modimg.reconstruct(camera, m=4000, s=800, R=4, progress=steps.append)
+    wrong_bins = [np.count_nonzero(step.bins != steps[-1].bins) for step in steps]
+    assert wrong_bins[0] > 100 and wrong_bins[2] == 0
     assert (result.method, result.capture.sensing, result.status) == ("moram", "gaussian", "exact")
     assert result.psnr_db > 120
 

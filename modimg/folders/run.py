@@ -45,7 +45,7 @@ class BatchResult:
     counts: dict[str, int]
     reused: int
     seconds: float
-    output: Path
+    output: Path = field(repr=False)
 
     def _repr_html_(self) -> str:
         return page.notebook_table(self.rows)

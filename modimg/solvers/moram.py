@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from modimg.arrays import Array, largest, rms
+from modimg.sensing.sensor import wrap
 from modimg.solvers import support
 from modimg.solvers.justice import justice_pursuit
 from modimg.solvers.problem import Estimate, Problem, Report, spread_is_visible
@@ -51,7 +52,8 @@ def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimat
     for _ in range(MAX_ROUNDS):
         x = _pursue(problem, x, misfit, thorough=stalls > 0)
         x = support.refit(problem, x.astype(np.float32))
-        misfit = problem.misfit(x.astype(np.float32))
+        predicted = problem.A.forward(x.astype(np.float32))
+        misfit = wrap(problem.y - predicted, problem.R)
         last_error, error = error, rms(misfit) * m / max(m - int(np.count_nonzero(x)), 1)
         finished = None
         if error <= FLOAT32_FLOOR:
@@ -61,7 +63,7 @@ def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimat
         if finished is not None:
             report(problem.A.forward(finished.x.astype(np.float32)))
             return finished
-        report(problem.y - misfit)
+        report(predicted)
 
         stalls = stalls + 1 if error >= STALLED * best_error else 0
         if error < best_error:
