@@ -30,6 +30,7 @@ def main(path: str, m: int) -> None:
         rmatvec=lambda r: np.concatenate([A.T @ r / np.sqrt(m), r]),
         dtype=float,
     )
+    augmented.imag = np.zeros(())  # for the np.isreal(A) in spgl1
     bins = y >= R / 2
     for _ in range(ROUNDS):
         x = spgl1.spg_bp(augmented, (y - R * bins) / np.sqrt(m))[0][:n]

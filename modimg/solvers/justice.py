@@ -17,6 +17,9 @@ logging.getLogger("spgl1").addHandler(logging.NullHandler())
 class _Augmented(Operator):
     """[A / sqrt(m), I], with only the suspect readouts' columns of I."""
 
+    # spgl1 calls np.isreal(A).all(), which the newest NumPy and SciPy cannot answer without this.
+    imag = np.zeros(())
+
     def __init__(self, A: Operator, suspects: Array, precision: type) -> None:
         super().__init__(A.shape[0], A.shape[1] + suspects.size)
         self.A, self.suspects, self.precision = A, suspects, precision

@@ -14,6 +14,7 @@ from modimg.arrays import Array
 from modimg.unwrapping import network
 from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.network import SLIP, STEP_CLASSES, WRAP_CLASSES
+from modimg.unwrapping.offset import STRAYS
 
 # Costs are negative log-probabilities.
 # Nearby wrap counts rest on the same evidence. At 0.1, a wide sky outvotes its own outline.
@@ -60,7 +61,10 @@ def _unwrap_channel(frame: Array, logits: Array) -> Array:
         seen[apart],
         step_costs[apart],
     )
-    return np.asarray(frame + wraps[region].reshape(frame.shape))
+    wraps = wraps[region].reshape(frame.shape)
+    # In a bright picture the network may lift a whole channel, and no outline can object.
+    wraps -= np.quantile(wraps, STRAYS, method="lower")
+    return np.asarray(frame + np.maximum(wraps, 0))
 
 
 def _is_certain(step_costs: Array) -> Array:

@@ -41,8 +41,10 @@ class Workers(Protocol):
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
     if jobs is not None:
         checks.whole("jobs", jobs)
-        if scheduler is not None:
+    if scheduler is not None:
+        if jobs is not None:
             raise InputError("give --jobs or --scheduler, not both")
+        import modimg.workers.cluster  # noqa: F401  # so that a missing extra shows at once
 
 
 def run_tasks(
