@@ -5,7 +5,7 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.sensing.sensor import wrap
 
-STRAYS = 0.005  # share of values that a wrong wrap may have put too low
+WELL_FILLED = 1 / 3  # of the fullest period; a lower one with fewer values is taken for errors
 MAX_DIP = 0.25  # of a period, that noise may take the darkest value below zero
 SMOOTH = 1 / 16  # of a period: second differences all under this leave no room for an edge
 
@@ -14,10 +14,12 @@ def darkest_unwrapped(values: Array, frame: Array) -> Array:
     """Shift by whole periods so that the darkest part of the picture lies in the first one."""
     if values.ndim == 1:  # steep steps are normal in a signal, and say nothing of noise
         return np.asarray(values - np.floor(values.min() + 1e-9))
-    darkest = np.quantile(values, STRAYS if steep_share(values) else 0, method="lower")
+    if steep_share(values):  # some wraps are then wrong, and the very darkest may be among them
+        periods, counts = np.unique(np.floor(values), return_counts=True)
+        return np.asarray(values - periods[np.argmax(counts >= WELL_FILLED * counts.max())])
     # Under white noise this is about five standard deviations; on a smooth surface, nothing.
     dip = min(3 * float(np.median(_bends(frame))), MAX_DIP)
-    return np.asarray(values - np.floor(darkest + dip + 1e-9))
+    return np.asarray(values - np.floor(values.min() + dip + 1e-9))
 
 
 def steep_share(values: Array) -> float:

@@ -14,7 +14,6 @@ from modimg.arrays import Array
 from modimg.unwrapping import network
 from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.network import SLIP, STEP_CLASSES, WRAP_CLASSES
-from modimg.unwrapping.offset import STRAYS
 
 # Costs are negative log-probabilities.
 # Nearby wrap counts rest on the same evidence. At 0.1, a wide sky outvotes its own outline.
@@ -24,6 +23,7 @@ FAR_WRAP_COST = 0.1  # likewise for wrap counts
 DEAREST = 20.0  # the network is never trusted to be surer than this
 CERTAIN = 6.0  # neighbours that it is this sure of are joined, which shrinks the graph
 TILE = 8  # joins stay within a tile, so that a wrong one cannot spread
+STRAYS = 0.005  # share of values that a wrong wrap may have put too low
 COST_STEP = 0.01
 MAX_SWEEPS = 64
 
