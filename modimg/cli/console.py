@@ -79,8 +79,9 @@ class Console:
 
             def advance(done: int, total: int) -> None:
                 if bar.total is None:  # what an earlier run finished must not count as speed
-                    bar.reset(total)
+                    bar.total = total
                     bar.n = bar.initial = bar.last_print_n = done
+                    bar.refresh()
                 bar.update(done - bar.n)
 
             yield None if bar is None else advance

@@ -20,19 +20,19 @@ class _Augmented(Operator):
     # spgl1 calls np.isreal(A).all(), which the newest NumPy and SciPy cannot answer without this.
     imag = np.zeros(())
 
-    def __init__(self, A: Operator, suspects: Array, precision: type) -> None:
+    def __init__(self, A: Operator, suspects: Array) -> None:
         super().__init__(A.shape[0], A.shape[1] + suspects.size)
-        self.A, self.suspects, self.precision = A, suspects, precision
+        self.A, self.suspects = A, suspects
         self.scale = 1 / math.sqrt(A.shape[0])
 
     def forward(self, x: Array) -> Array:
         n = self.A.shape[1]
-        readouts = self.A.forward((x[:n] * self.scale).astype(self.precision)).astype(np.float64)
+        readouts = self.A.forward((x[:n] * self.scale).astype(np.float32)).astype(np.float64)
         readouts[self.suspects] += x[n:]
         return readouts
 
     def backward(self, r: Array) -> Array:
-        correlations = self.A.backward(r.astype(self.precision)) * self.scale
+        correlations = self.A.backward(r.astype(np.float32)) * self.scale
         return np.concatenate([correlations, r[self.suspects]])
 
 
@@ -42,7 +42,6 @@ def justice_pursuit(
     *,
     sigma: float = 0.0,
     suspects: Array | None = None,
-    precision: type = np.float32,
     **options: Any,
 ) -> tuple[Array, Array]:
     """Explain b as A x + e, with x sparse and e a few gross errors.
@@ -63,9 +62,7 @@ def justice_pursuit(
     if size <= sigma:
         return np.zeros(n), errors
     with np.errstate(divide="ignore", invalid="ignore"):
-        solution = spgl1.spg_bpdn(
-            _Augmented(A, suspects, precision), b / norm, sigma / size, **options
-        )[0]
+        solution = spgl1.spg_bpdn(_Augmented(A, suspects), b / norm, sigma / size, **options)[0]
     solution = np.nan_to_num(solution, posinf=0, neginf=0)
     errors[suspects] = solution[n:] * norm
     return solution[:n] * size, errors

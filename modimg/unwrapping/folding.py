@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from modimg import checks, defaults
-from modimg.arrays import Array, shape_text, without_alpha
-from modimg.errors import InputError, notify
+from modimg.arrays import Array
+from modimg.errors import notify
 from modimg.sensing import streams
+from modimg.unwrapping.inputs import checked_counts, checked_exposures
 
 MAX_SENSOR_BITS = 16
 
@@ -65,13 +65,6 @@ def fold(
     return frames[0] if exposures is None else np.stack(frames)
 
 
-def checked_counts(values: object, name: str) -> Array:
-    array = without_alpha(checks.real_array(name, values), name)
-    if array.size < 2 or array.shape[2:] not in ((), (1,), (3,)):
-        raise InputError(f"{name} must be a signal, HxW or HxWx3, not {shape_text(array.shape)}")
-    return array
-
-
 def scene_counts(scene: object, scene_bits: int | None, name: str) -> Array:
     values = checked_counts(scene, name)
     counts = values.astype(np.float64)
@@ -86,9 +79,3 @@ def scene_counts(scene: object, scene_bits: int | None, name: str) -> Array:
 
 def bits_spanned(brightest: float) -> int:
     return max(math.ceil(brightest), 1).bit_length()
-
-
-def checked_exposures(exposures: Any) -> list[float]:
-    if np.ndim(exposures) != 1 or len(exposures) == 0:
-        raise InputError(f"exposures must be a list of numbers, not {exposures}")
-    return [checks.positive("each exposure", exposure) for exposure in exposures]

@@ -13,7 +13,7 @@ from modimg.sensing.sensor import modulo
 from modimg.threads import reproducible
 from modimg.unwrapping import multishot, offset
 from modimg.unwrapping.differences import MAX_ORDER, is_oversampled, unlimited_sampling
-from modimg.unwrapping.folding import checked_counts, checked_exposures
+from modimg.unwrapping.inputs import checked_frames, checked_period
 from modimg.unwrapping.least_squares import denoised_least_squares, least_squares
 from modimg.unwrapping.photo import unwrap_photo
 from modimg.unwrapping.puma import puma
@@ -123,8 +123,8 @@ def unwrap_frames(
 ) -> Unwrapped:
     started = time.perf_counter()
     checks.one_of("method", method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
-    stack, times = _checked_frames(frames, exposures)
-    R = _checked_period(stack, R)
+    stack, times = checked_frames(frames, exposures)
+    R = checked_period(stack, R)
     shape = stack[0].shape
     # A single row or column is a signal, and a single channel is grey.
     periods = [np.squeeze(modulo(frame.astype(np.float64), R)) / R for frame in stack]
@@ -201,37 +201,3 @@ def _from_several(
         advice = "check --exposures and their order, or take exposures closer together"
         return values, False, f"the frames disagree at {doubtful:.0%} of their values: {advice}"
     return np.maximum(values, 0), True, "the frames agree; right if the shortest did not wrap"
-
-
-def _checked_frames(
-    frames: Array | Sequence[Array], exposures: Sequence[float] | None
-) -> tuple[list[Array], list[float]]:
-    """The frames and their exposures, shortest first."""
-    times = [1.0] if exposures is None else checked_exposures(exposures)
-    if isinstance(frames, list | tuple) and frames and isinstance(frames[0], np.ndarray):
-        listed = list(frames)
-    else:
-        array = checks.real_array("the frame", frames)
-        stacked = exposures is not None and array.ndim > 1 and len(array) == len(times)
-        listed = list(array) if stacked else [array]
-    if len(listed) != len(times):
-        given = 0 if exposures is None else len(times)
-        raise InputError(f"{len(listed)} frame(s) but {given} exposure(s): give one for each frame")
-    stack = [checked_counts(frame, "the frame") for frame in listed]
-    if len(shapes := dict.fromkeys(frame.shape for frame in stack)) > 1:
-        raise InputError(f"the frames differ in shape: {' and '.join(map(shape_text, shapes))}")
-    shortest_first = np.argsort(times, kind="stable")
-    return [stack[i] for i in shortest_first], [times[i] for i in shortest_first]
-
-
-def _checked_period(stack: list[Array], R: float | None) -> float:
-    if R is None:
-        types = {frame.dtype.name for frame in stack}
-        if types not in ({"uint8"}, {"uint16"}):
-            raise InputError("give --R: only frames that are all 8-bit or all 16-bit imply it")
-        R = 2 ** (8 * stack[0].itemsize)
-    R = checks.positive("R", R)
-    span = max(float(frame.max()) - float(frame.min()) for frame in stack)
-    if span > R * (1 + 1e-6):
-        raise InputError(f"the values span {span:g}, more than R={R:g}: check --R")
-    return R

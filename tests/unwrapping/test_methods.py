@@ -8,6 +8,7 @@ import modimg
 from modimg.unwrapping import network
 from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.least_squares import denoise_on_circle
+from modimg.unwrapping.offset import darkest_unwrapped
 
 
 def psnr(a, b):
@@ -38,6 +39,12 @@ def test_a_coarse_signal_is_not_trusted(random):
 @pytest.mark.parametrize("method", ["auto", "least-squares", "puma"])
 def test_smooth_surface_of_twenty_periods(method):
     assert np.allclose(modimg.unwrap(hill(20) % 1, R=1, method=method), hill(20))
+
+
+def test_a_few_wrong_wraps_do_not_lift_the_picture():
+    values = np.full((40, 40), 0.3)
+    values[:8, :8] -= 2
+    assert np.allclose(darkest_unwrapped(values + 5, values % 1), values)
 
 
 def test_puma_keeps_a_cliff_that_least_squares_smears():
