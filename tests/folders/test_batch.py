@@ -89,7 +89,12 @@ def test_a_stopped_run_resumes_and_leaves_no_worker(tmp_path, small, stop):
     for index in range(16):
         modimg.write_image(tmp_path / "in" / f"{index}.png", np.roll(small, index))
     command = [sys.executable, "-m", "modimg", "batch", "in", "-o", "out", "--jobs", "1"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+
+    def heed_interrupts():  # a test run in the background inherits an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, preexec_fn=heed_interrupts, **options) as process:
         while not list(tmp_path.glob("out/.modimg/*.json")):
             assert process.poll() is None
             time.sleep(0.01)
