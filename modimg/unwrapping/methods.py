@@ -168,19 +168,14 @@ def _from_one(frame: Array, method: str, tuning: Tuning) -> tuple[Array, bool, s
     if method == "unlimited":
         trusted = is_oversampled(frame, tuning.order)
         doubt = "the signal is too noisy or too coarsely sampled"
+        proviso = "up to a whole number of periods, if the signal is oversampled"
     else:
         steep = offset.steep_share(values)
         trusted, doubt = steep == 0, f"{100 * steep:.2g}% of its steps exceed R/2"
+        proviso = "if no true step exceeds R/2 and the darkest part did not wrap"
     if not trusted:
         return values, False, f"one frame cannot be trusted here, as {doubt}; {SECOND_EXPOSURE}"
-    return (
-        values,
-        True,
-        (
-            "consistent, if no true step exceeds R/2 and the darkest part did not wrap; "
-            f"if in doubt, {SECOND_EXPOSURE}"
-        ),
-    )
+    return values, True, f"right {proviso}; if in doubt, {SECOND_EXPOSURE}"
 
 
 def _from_several(
