@@ -76,6 +76,14 @@ def real_array(name: str, values: object) -> Array:
     return array
 
 
+def vector(name: str, values: object) -> Array:
+    """A row or a column of finite real numbers, flattened."""
+    array = real_array(name, values)
+    if array.size != max(array.shape, default=1):
+        raise InputError(f"{name} must be one row or one column, not {shape_text(array.shape)}")
+    return array.ravel()
+
+
 def image_shape(name: str, shape: tuple[int, ...]) -> None:
     """Refuse a shape that the compressive camera cannot take."""
     if len(shape) < 2 or shape[2:] not in ((), (1,), (3,)):

@@ -139,9 +139,9 @@ def recover(
         clean_and_sparse = capture.s is not None and not capture.noise_variance and not denoiser
         method = "moram" if clean_and_sparse and capture.R >= TWO_PERIOD_R else "amp"
 
+    prior: Denoiser | None = built_in_denoiser if capture.s is None else None
     outcomes = []
     for channel, (readouts, gain) in enumerate(zip(capture.readouts, capture.gain, strict=True)):
-        prior: Denoiser | None = built_in_denoiser if capture.s is None else None
         problem = Problem(
             camera.A,
             wrap(readouts, capture.R),

@@ -12,7 +12,7 @@ from modimg import checks, defaults
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError
 from modimg.io.files import PathLike, first_bytes, write_atomically
-from modimg.io.numpy_files import NPZ_SIGNATURE, Archive
+from modimg.io.numpy_files import NPZ_SIGNATURE, Archive, ShapeCheck
 from modimg.sensing.capture import Capture
 from modimg.sensing.operators import FINGERPRINT_LENGTH, OPERATORS, choose_sensing
 from modimg.sensing.settings import Settings
@@ -62,14 +62,18 @@ def _operator_crc(sensing: str, m: int, shape: tuple[int, ...], wavelet: str, se
     return zlib.crc32(f"{sensing} {m} {shape[0]} {shape[1]} {wavelet} {seed}".encode())
 
 
+def _member(archive: Archive, name: str, check: ShapeCheck) -> Array:
+    if name not in archive.names:
+        raise InputError(f"it has no '{name}' (it holds {', '.join(archive.names)})")
+    return archive.read(name, check)
+
+
 def _field(archive: Archive, name: str, *shapes: tuple[int, ...]) -> Array:
     def check(shape: tuple[int, ...]) -> None:
         if shape not in shapes:
             raise InputError(f"{name} is {shape_text(shape)}, not {shape_text(shapes[0])}")
 
-    if name not in archive.names:
-        raise InputError(f"it has no '{name}' (it holds {', '.join(archive.names)})")
-    return archive.read(name, check)
+    return _member(archive, name, check)
 
 
 def _scalar(archive: Archive, name: str) -> Any:
@@ -106,9 +110,7 @@ def _parse(archive: Archive) -> Capture:
                 "the seed, shape, sensing, wavelet or number of readouts was changed"
             )
 
-    if "readouts" not in archive.names:
-        raise InputError(f"it has no 'readouts' (it holds {', '.join(archive.names)})")
-    readouts = checks.real_array("readouts", archive.read("readouts", check_readouts))
+    readouts = checks.real_array("readouts", _member(archive, "readouts", check_readouts))
     if max(float(readouts.max()), -float(readouts.min())) > settings.R:
         raise InputError(f"its readouts go beyond R={settings.R:g}")
     gain = _field(archive, "gain", (channels,))

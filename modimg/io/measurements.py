@@ -81,12 +81,7 @@ def read_measurements(
 
 def read_vector(path: Path) -> Array:
     """One row or column of numbers, from any file that holds just that."""
-    values = checks.real_array(
-        str(path), _pick(_open(path), None, ("x",), "a file of one array", True)
-    )
-    if values.size != max(values.shape, default=1):
-        raise InputError(f"{path} must hold one row or column, not {shape_text(values.shape)}")
-    return values.ravel()
+    return checks.vector(str(path), _pick(_open(path), None, ("x",), "a file of one array", True))
 
 
 def _open(path: Path) -> Variables | Array:

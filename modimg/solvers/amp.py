@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from modimg.arrays import Array, energy
+from modimg.sensing.linear import Operator
 from modimg.sensing.sensor import wrap
 from modimg.solvers import support
 from modimg.solvers.channel import unfold_posterior
@@ -50,17 +51,19 @@ class Prior(Protocol):
 
 def amp(problem: Problem, report: Report) -> Estimate:
     """Iterate from each start in turn, until one of them undoes the wraps."""
+    orthogonal = problem.A.padded()
     attempts = []
     for start in starts(problem):
-        attempts.append(_iterate(problem, start, report))
+        attempts.append(_iterate(problem, orthogonal, start, report))
         if attempts[-1].squared_error < (FOLDED * problem.R) ** 2:
             break
     return min(attempts, key=lambda attempt: attempt.squared_error)
 
 
-def _iterate(problem: Problem, start: Array, report: Report) -> Estimate:
+def _iterate(
+    problem: Problem, orthogonal: Operator | None, start: Array, report: Report
+) -> Estimate:
     (m, n), R, w = problem.A.shape, problem.R, problem.noise_variance
-    orthogonal = problem.A.padded()
     A = problem.A if orthogonal is None else orthogonal
     length = A.shape[1]
     y = problem.y.astype(np.float32)

@@ -40,13 +40,6 @@ class Rescaled(Operator):
         return np.asarray(x * self.scales, r.dtype)
 
 
-def as_readouts(y: object) -> Array:
-    readouts = checks.real_array("y", y)
-    if readouts.size != max(readouts.shape, default=1):
-        raise InputError(f"y must be one row or one column, not {shape_text(readouts.shape)}")
-    return readouts.ravel()
-
-
 def normalised(A: Any, m: int, *, each_column: bool) -> tuple[Operator, Array | float]:
     """An operator with entries of unit mean square, and what A's columns were multiplied by."""
     matrix_free = hasattr(A, "matvec")
@@ -115,14 +108,14 @@ def in_units_of_R(y: Array, R: float, bits: int | None) -> tuple[Array, float]:
         )
     if span > 3 * R:
         notify(f"y spans {span:g}, far more than R={R:g}; check R")
-    return values, _decimal_step(values) if values.any() else 0.0
+    if not values.any():
+        return values, 0.0
+    return values, 1.0 if whole else _decimal_step(values)
 
 
 def _decimal_step(values: Array) -> float:
     """The last decimal place in use, going by the largest values, which keep the fewest."""
     large = values[np.abs(values) >= 10.0 ** math.floor(math.log10(np.abs(values).max()))]
-    if np.all(values == np.rint(values)):
-        return 1.0
     if large.size < 8:  # so few could be round by chance
         large = values[np.argsort(np.abs(values))[-8:]]
     first = -math.floor(math.log10(np.abs(large).max()))

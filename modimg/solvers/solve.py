@@ -123,7 +123,7 @@ def solve(
     checks.one_of("order", order, ("C", "F"))
     if denoiser is not None and (shape is None or method not in ("auto", "amp")):
         raise InputError("a denoiser needs shape, and method 'amp' or 'auto'")
-    readouts, step = foreign.in_units_of_R(foreign.as_readouts(y), R, bits)
+    readouts, step = foreign.in_units_of_R(checks.vector("y", y), R, bits)
     operator, scales = foreign.normalised(A, readouts.size, each_column=shape is None)
     m, n = operator.shape
 
