@@ -1,13 +1,12 @@
-from .api import Result as Result
-from .api import reconstruct as reconstruct
-from .api import recover as recover
-from .api import simulate as simulate
+from .api.compressive import Result as Result
+from .api.compressive import reconstruct as reconstruct
+from .api.compressive import recover as recover
+from .api.compressive import simulate as simulate
+from .compressive.problem import Step as Step
+from .compressive.solve import Solution as Solution
+from .compressive.solve import solve as solve
 from .errors import InputError as InputError
 from .errors import Notice as Notice
-from .experiments.run import SweepResult as SweepResult
-from .experiments.run import sweep as sweep
-from .folders.run import BatchResult as BatchResult
-from .folders.run import batch as batch
 from .io.captures import read_capture as read_capture
 from .io.captures import write_capture as write_capture
 from .io.counts import read_counts as read_counts
@@ -17,11 +16,12 @@ from .io.images import write_image as write_image
 from .io.measurements import Measurements as Measurements
 from .io.measurements import read_measurements as read_measurements
 from .io.samples import sample_path as sample_path
+from .jobs.experiments.run import SweepResult as SweepResult
+from .jobs.experiments.run import sweep as sweep
+from .jobs.folders.run import BatchResult as BatchResult
+from .jobs.folders.run import batch as batch
 from .sensing.capture import Capture as Capture
-from .solvers.problem import Step as Step
-from .solvers.solve import Solution as Solution
-from .solvers.solve import solve as solve
-from .unwrapping.folding import fold as fold
+from .sensing.per_pixel import fold as fold
 from .unwrapping.methods import unwrap as unwrap
 
 __version__: str

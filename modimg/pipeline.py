@@ -9,16 +9,16 @@ import numpy as np
 
 from modimg import metrics
 from modimg.arrays import Array, decibels, energy, peak_of, shape_text
+from modimg.compressive.methods import STATUSES, TWO_PERIOD_R, check_method, run_method
+from modimg.compressive.priors.denoiser_prior import built_in_denoiser, in_image_units
+from modimg.compressive.problem import Denoiser, Problem, Progress, float64_tolerance
 from modimg.errors import InputError, notify
-from modimg.scene import coefficients_of, image_of, prepare
 from modimg.sensing.capture import Capture
 from modimg.sensing.operators import OperatorCache, choose_sensing
+from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.sensor import read_out, wrap
 from modimg.sensing.settings import Settings
 from modimg.sensing.wavelets import WaveletBasis
-from modimg.solvers.methods import STATUSES, TWO_PERIOD_R, check_method, run_method
-from modimg.solvers.plug_in import built_in_denoiser, in_image_units
-from modimg.solvers.problem import Denoiser, Problem, Progress, float64_tolerance
 from modimg.threads import reproducible
 
 THIN_RATE = 0.05  # with fewer readouts per pixel, even an exact result looks blocky

@@ -12,7 +12,7 @@ from modimg.errors import collected_notices
 from modimg.report.summary import printable
 
 if TYPE_CHECKING:
-    from modimg.solvers.problem import Progress, Step
+    from modimg.compressive.problem import Progress, Step
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 

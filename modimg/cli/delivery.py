@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from modimg.api import Result
+from modimg.api.compressive import Result
 from modimg.cli.console import Console
 from modimg.io.files import check_destinations, write_atomically
 from modimg.io.images import encode_image, output_format

@@ -52,7 +52,7 @@ def command(
     from modimg.arrays import shape_text
     from modimg.cli import delivery
     from modimg.io import counts
-    from modimg.unwrapping.folding import bits_spanned, scene_counts
+    from modimg.sensing.per_pixel import bits_spanned, scene_counts
     from modimg.unwrapping.methods import Tuning, unwrap_frames
 
     with Console(as_json, quiet) as console:

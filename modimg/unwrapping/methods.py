@@ -9,11 +9,11 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, channels_of, shape_text
 from modimg.errors import InputError, notify
+from modimg.sensing.frames import checked_frames, checked_period
 from modimg.sensing.sensor import modulo
 from modimg.threads import reproducible
 from modimg.unwrapping import multishot, offset
 from modimg.unwrapping.differences import MAX_ORDER, is_oversampled, unlimited_sampling
-from modimg.unwrapping.inputs import checked_frames, checked_period
 from modimg.unwrapping.least_squares import denoised_least_squares, least_squares
 from modimg.unwrapping.photo import unwrap_photo
 from modimg.unwrapping.puma import puma

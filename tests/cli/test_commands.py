@@ -8,8 +8,8 @@ import pytest
 
 import modimg
 from modimg.cli.main import group
+from modimg.compressive.methods import METHODS
 from modimg.sensing.operators import OPERATORS
-from modimg.solvers.methods import METHODS
 from modimg.unwrapping.methods import ONE_FRAME, SEVERAL_FRAMES
 
 KEYS = {"method", "sensing", "m", "s", "R", "status", "iterations", "seconds", "estimated_psnr_db"}

@@ -1,0 +1,1 @@
+"""Decoding the readouts of a compressive modulo camera."""

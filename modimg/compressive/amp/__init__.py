@@ -1,0 +1,1 @@
+"""Approximate message passing: the iteration, the modulo channel and the starts."""

@@ -1,0 +1,105 @@
+"""Where to start: the coarsest view of the picture, which is most of its energy.
+
+Once that is taken out, what is left of each readout wraps far less often.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from modimg.arrays import Array, rms
+from modimg.compressive.problem import Problem
+from modimg.sensing.wavelets import WaveletBasis
+
+SAMPLE = 20_000  # readouts; more would not sharpen the peak enough to matter
+STEPS_PER_PERIOD = 16  # the peak is about R / 6 wide
+UNBOUNDED_PERIODS = 32  # how far to look, in R, when the exposure is unknown
+MAX_LEVELS = 1024  # on each side of zero
+CLEAR_PEAK = 6.0  # standard errors; chance peaks reach 3.5
+
+CLIMBERS = 192
+# Terms climbed at once, and the concentration that the readouts are taken to have without
+# the finer ones. The result hardly depends on the latter.
+STAGES = ((16, 0.06), (64, 0.12))
+SURVIVORS = 0.25  # of the climbers, after each stage
+CLIMB_STEPS = 40
+MOMENTUM = 0.5
+CONTRASTS = (0.05, 0.15, 0.35)  # share of a photograph's energy that is not its mean
+LEVEL_SHARE = 1 / 6  # of that, in each coarse level
+DISTINCT = 0.2  # of R: starts nearer than this would end alike
+RESTARTS = 3
+
+
+def starts(problem: Problem) -> Iterator[Array]:
+    """Starting points, the likeliest first. Later ones are only computed if asked for."""
+    if problem.basis is None:
+        yield np.zeros(problem.A.shape[1], np.float32)
+        return
+    flat, clear = _best_flat_image(problem, problem.basis)
+    if clear or not problem.unit_norm:
+        yield flat
+    if problem.unit_norm:
+        yield from _best_coarse_images(problem, problem.basis)
+
+
+def _best_flat_image(problem: Problem, basis: WaveletBasis) -> tuple[Array, bool]:
+    """Maximise mean cos(2 pi (y - c a) / R) over the level c, a being a flat image's response."""
+    flat = basis.flat.astype(np.float32)
+    response = problem.A.forward(flat)[:SAMPLE].astype(np.float64)
+    if not response.any():
+        return np.zeros_like(flat), True
+    y, period = problem.y[:SAMPLE], problem.R / rms(response)
+    reach = 1.0 if problem.unit_norm else UNBOUNDED_PERIODS * period
+
+    def score(level: float) -> float:
+        phases = (2 * np.pi / problem.R * (y - level * response)).astype(np.float32)
+        # +-1 patterns make far-off levels score the same, so the dimmest of equals wins.
+        return float(np.cos(phases).mean()) - 1e-3 * abs(level) / reach
+
+    count = min(math.ceil(reach / period * STEPS_PER_PERIOD), MAX_LEVELS)
+    level = max(np.linspace(-reach, reach, 2 * count + 1), key=score)
+    level = max(level + np.linspace(-1, 1, 17) * reach / count, key=score)
+    return flat * float(level), score(level) > min(CLEAR_PEAK / math.sqrt(2 * y.size), 0.7)
+
+
+def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array]:
+    """The same score over the coarsest terms, climbed from many random pictures of unit norm.
+
+    For a picture of high contrast, the mean alone leaves too much for any peak to show.
+    """
+    count = min(STAGES[-1][0], basis.size)
+    radians = 2 * math.pi / problem.R
+    coarse = problem.A.select(np.arange(count))
+    columns = np.stack([coarse.forward(e)[:SAMPLE] for e in radians * np.eye(count, dtype="f4")])
+    y = (radians * problem.y[:SAMPLE]).astype(np.float32)
+
+    contrast = np.resize(np.array(CONTRASTS, np.float32), (CLIMBERS, 1))
+    mean = np.zeros((CLIMBERS, count), np.float32)
+    mean[:, :1] = np.sqrt(1 - contrast)
+    variance = np.repeat((contrast / 4) ** 2, count, axis=1)
+    for level in basis.levels:
+        variance[:, level.part] = contrast * LEVEL_SHARE / (level.part.stop - level.part.start)
+    terms = mean + np.sqrt(variance) * np.random.default_rng(0).standard_normal(mean.shape, "f4")
+    terms[:, STAGES[0][0] :] = 0
+
+    for width, concentration in STAGES:
+        climbing, responses = terms[:, :width], columns[:width]
+        centre, stiffness = mean[:, :width], 1 / variance[:, :width]
+        curvature = y.size * (2 * concentration * radians) ** 2 + stiffness
+        velocity = np.zeros_like(climbing)
+        for _ in range(CLIMB_STEPS):
+            pull = 2 * concentration * np.sin(y - climbing @ responses) @ responses.T
+            velocity = MOMENTUM * velocity + (pull - stiffness * (climbing - centre)) / curvature
+            climbing += velocity
+        fit = 2 * concentration * np.cos(y - climbing @ responses).sum(axis=1)
+        cost = stiffness * (climbing - centre) ** 2 + np.log(curvature / stiffness)
+        best = np.argsort(cost.sum(axis=1) / 2 - fit, kind="stable")[: int(len(fit) * SURVIVORS)]
+        terms, mean, variance = terms[best], mean[best], variance[best]
+
+    tried: list[Array] = []
+    for start in terms:
+        is_new = all(np.linalg.norm(start - other) > DISTINCT * problem.R for other in tried)
+        if is_new and len(tried) < RESTARTS:
+            tried.append(start)
+            yield np.pad(start, (0, basis.size - count))

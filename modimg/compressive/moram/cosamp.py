@@ -1,0 +1,26 @@
+"""CoSaMP (Needell and Tropp, 2009), for the paper's greedy baseline."""
+
+import numpy as np
+
+from modimg.arrays import Array, keep_largest, largest, rms
+from modimg.compressive.sparse_fit import least_squares
+from modimg.sensing.linear import Operator
+
+MAX_ITERATIONS = 30
+LEAST_SQUARES_STEPS = 20
+HEADWAY = 0.99
+
+
+def cosamp(A: Operator, b: Array, s: int) -> Array:
+    """An s-sparse x with A x near b."""
+    x, residual = np.zeros(A.shape[1]), b
+    for _ in range(MAX_ITERATIONS):
+        columns = np.union1d(np.flatnonzero(x), largest(A.backward(residual), 2 * s))
+        trial = x.copy()
+        trial[columns] += least_squares(A.select(columns), residual, LEAST_SQUARES_STEPS)
+        trial = keep_largest(trial, s)
+        trial_residual = b - A.forward(trial)
+        if rms(trial_residual) >= HEADWAY * rms(residual):
+            break
+        x, residual = trial, trial_residual
+    return x

@@ -1,0 +1,98 @@
+"""MoRAM, tuned: Justice Pursuit on a working set, with a least-squares finish.
+
+A round moves each bin to the nearest period, lets spgl1 find new terms and wrong bins, then
+refits the terms and drops the insignificant ones.
+"""
+
+import math
+
+import numpy as np
+
+from modimg.arrays import Array, largest, rms
+from modimg.compressive import sparse_fit
+from modimg.compressive.amp.starting_points import starts
+from modimg.compressive.moram.justice_pursuit import justice_pursuit
+from modimg.compressive.problem import Estimate, Problem, Report, spread_is_visible
+from modimg.sensing.sensor import wrap
+
+MAX_ROUNDS = 40  # 4 to 6 are usual; near the least m it takes up to 30
+SMALL = 1000  # with so few readouts a few wrong bins can mislead, and a second try is cheap
+SUSPECT = 0.25  # of R: a readout nearer its prediction than this has the right bin
+STALLED = 0.9  # a round that leaves this share of the error has made no headway
+MAX_STALLS = 3  # thorough rounds in a row without headway, before giving up
+COLLAPSED = 0.2  # a round that leaves only this share has probably found every term
+FLOAT32_FLOOR = 1e-5  # below this, float32 rounds can no longer see progress
+NOISE_MARGIN = 1.05  # an error within this factor of the noise is the noise
+
+# Most rounds need only a few loose spgl1 steps on what is still unexplained. After a stall
+# the whole problem is solved afresh, tightly and on more columns. `columns` is a share of m,
+# `sigma` a share of the present misfit, and a large `dec_tol` makes spgl1 raise tau sooner.
+# Its first step is `step_max` long, and each halving of that costs a product.
+QUICK = {"columns": 1 / 6, "sigma": 0.4, "iter_lim": 4, "dec_tol": 0.3, "step_max": 1}
+THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "step_max": 1e5}
+
+
+def moram(problem: Problem, report: Report) -> Estimate:
+    m, n = problem.A.shape
+    report(np.zeros(m))  # predicting zero is thresholding the bins at R/2
+    found = _descend(problem, np.zeros(n), report, stalls=0)
+    if found.exact or m > SMALL or found.squared_error < problem.noise_variance:
+        return found
+    start = next(starts(problem)).astype(np.float64)
+    return min(found, _descend(problem, start, report, stalls=1), key=lambda e: e.squared_error)
+
+
+def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimate:
+    """Rounds from x. With `stalls` above zero, the first is thorough."""
+    m, best = problem.y.size, x
+    misfit = problem.misfit(x.astype(np.float32)) if x.any() else problem.y
+    error = best_error = rms(misfit)
+    # Readouts folded so often that they look uniform give thorough rounds nothing to work on.
+    patience = MAX_STALLS if spread_is_visible(misfit, problem.R) else 0
+    for _ in range(MAX_ROUNDS):
+        x = _pursue(problem, x, misfit, thorough=stalls > 0)
+        x = sparse_fit.refit(problem, x.astype(np.float32))
+        predicted = problem.A.forward(x.astype(np.float32))
+        misfit = wrap(problem.y - predicted, problem.R)
+        last_error, error = error, rms(misfit) * m / max(m - int(np.count_nonzero(x)), 1)
+        finished = None
+        if error <= FLOAT32_FLOOR:
+            finished = sparse_fit.complete(problem, x) or sparse_fit.settle(problem, x)
+        elif error <= COLLAPSED * last_error:
+            finished = sparse_fit.certify(problem, x)
+        if finished is not None:
+            report(problem.A.forward(finished.x.astype(np.float32)))
+            return finished
+        report(predicted)
+
+        stalls = stalls + 1 if error >= STALLED * best_error else 0
+        if error < best_error:
+            best, best_error = x, error
+        if stalls > patience or error < NOISE_MARGIN * math.sqrt(problem.noise_variance):
+            break
+    return sparse_fit.certify(problem, best) or sparse_fit.settle(problem, best)
+
+
+def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> Array:
+    """One Justice Pursuit step on the terms in use and those most like the misfit."""
+    effort, m = THOROUGH if thorough else QUICK, misfit.size
+    correlations = problem.A.backward(misfit.astype(np.float32))
+    chosen = x != 0
+    chosen[largest(np.where(chosen, 0, correlations), math.ceil(effort["columns"] * m))] = True
+    columns = np.flatnonzero(chosen)
+    A = problem.A.select(columns)
+
+    held = np.zeros(columns.size) if thorough else x[columns]
+    b = A.forward(x[columns]) + misfit if thorough else misfit
+    found, _ = justice_pursuit(
+        A,
+        b,
+        sigma=max(effort["sigma"] * rms(misfit), math.sqrt(problem.noise_variance)),
+        suspects=np.flatnonzero(np.abs(misfit) > SUSPECT * problem.R),
+        iter_lim=effort["iter_lim"],
+        dec_tol=effort["dec_tol"],
+        step_max=effort["step_max"],
+    )
+    x = np.zeros(x.size)
+    x[columns] = held + found
+    return sparse_fit.prune(x, 0, m)

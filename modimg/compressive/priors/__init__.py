@@ -1,0 +1,1 @@
+"""What message passing assumes of a signal."""

@@ -1,0 +1,1 @@
+"""`batch` and `sweep`, and the workers that run them."""
