@@ -2,9 +2,9 @@ from .api.compressive import Result as Result
 from .api.compressive import reconstruct as reconstruct
 from .api.compressive import recover as recover
 from .api.compressive import simulate as simulate
+from .api.measured import Solution as Solution
+from .api.measured import solve as solve
 from .compressive.problem import Step as Step
-from .compressive.solve import Solution as Solution
-from .compressive.solve import solve as solve
 from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .io.captures import read_capture as read_capture

@@ -22,6 +22,7 @@ from modimg.compressive.problem import (
     spread_is_visible,
     wrapped_variance,
 )
+from modimg.compressive.verdict import certificate
 from modimg.sensing.linear import Operator
 from modimg.sensing.sensor import wrap
 
@@ -160,7 +161,7 @@ def _finish(problem: Problem, x: Array, error: float) -> Estimate:
         return Estimate(x, error)
     sparse = sparse_fit.prune(x, math.sqrt(error / m), m)
     if converged and (
-        exact := sparse_fit.certify(problem, sparse) or sparse_fit.complete(problem, sparse)
+        exact := certificate.certify(problem, sparse) or certificate.complete(problem, sparse)
     ):
         return exact
     return min(

@@ -13,6 +13,7 @@ from modimg.compressive import sparse_fit
 from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.moram.justice_pursuit import justice_pursuit
 from modimg.compressive.problem import Estimate, Problem, Report, spread_is_visible
+from modimg.compressive.verdict import certificate
 from modimg.sensing.sensor import wrap
 
 MAX_ROUNDS = 40  # 4 to 6 are usual; near the least m it takes up to 30
@@ -57,9 +58,9 @@ def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimat
         last_error, error = error, rms(misfit) * m / max(m - int(np.count_nonzero(x)), 1)
         finished = None
         if error <= FLOAT32_FLOOR:
-            finished = sparse_fit.complete(problem, x) or sparse_fit.settle(problem, x)
+            finished = certificate.complete(problem, x) or sparse_fit.settle(problem, x)
         elif error <= COLLAPSED * last_error:
-            finished = sparse_fit.certify(problem, x)
+            finished = certificate.certify(problem, x)
         if finished is not None:
             report(problem.A.forward(finished.x.astype(np.float32)))
             return finished
@@ -70,7 +71,7 @@ def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimat
             best, best_error = x, error
         if stalls > patience or error < NOISE_MARGIN * math.sqrt(problem.noise_variance):
             break
-    return sparse_fit.certify(problem, best) or sparse_fit.settle(problem, best)
+    return certificate.certify(problem, best) or sparse_fit.settle(problem, best)
 
 
 def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> Array:

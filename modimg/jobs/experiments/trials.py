@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from modimg import pipeline
+from modimg.api.measured import solve
 from modimg.arrays import Array, energy
-from modimg.compressive.solve import solve
 from modimg.errors import collected_notices
 from modimg.jobs.workers.tasks import WORKER_OPERATORS
 from modimg.report.shades import viewable

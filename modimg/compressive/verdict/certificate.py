@@ -1,0 +1,73 @@
+"""The certificate of exactness: a sparse solution that explains every readout in float64."""
+
+import math
+
+import numpy as np
+
+from modimg.arrays import Array, energy, largest, rms
+from modimg.compressive.problem import Estimate, Problem
+from modimg.compressive.sparse_fit import FLOAT32_GAIN, least_squares, prune
+
+SPARE_READOUTS = 6  # a fit with fewer left over could match them by chance
+FINISH_PASSES = 12  # each gains at least a factor of two, and usually a million
+EXPLICIT_ROWS = 128  # with more readouts than this, columns do not coincide by chance
+
+
+def certify(problem: Problem, x: Array) -> Estimate | None:
+    """Polish x on its support in float64; return it if it then explains every readout."""
+    m = problem.y.size
+    x = prune(x, 0, m)
+    last_size = math.inf
+    for _ in range(FINISH_PASSES):
+        misfit = problem.misfit(x)
+        size = rms(misfit)
+        if np.abs(misfit).max() <= problem.tolerance:
+            break
+        if size > last_size / 2:
+            return None
+        last_size = size
+        support = np.flatnonzero(x)
+        gain = max(FLOAT32_GAIN, 0.02 * problem.tolerance / size)
+        x[support] += least_squares(problem.A.select(support), misfit, 100, gain)
+        x = prune(x, problem.tolerance / math.sqrt(m), m)
+    else:
+        return None
+    if m - np.count_nonzero(x) < SPARE_READOUTS or not _is_only_answer(problem, x):
+        return None
+    return Estimate(x, size**2, exact=True)
+
+
+def complete(problem: Problem, x: Array) -> Estimate | None:
+    """Certify x after adding terms too faint for float32 iterations to have found."""
+    m = problem.y.size
+    last_size = math.inf
+    x = x.copy()
+    for _ in range(FINISH_PASSES):
+        misfit = problem.misfit(x)
+        size = rms(misfit)
+        if size <= problem.tolerance or size > last_size / 2:
+            break
+        last_size = size
+        chosen = x != 0
+        chosen[largest(problem.A.backward((misfit / size).astype(np.float32)), m // 20 + 1)] = True
+        columns = np.flatnonzero(chosen)
+        x[columns] += least_squares(problem.A.select(columns), misfit, 30)
+        x = prune(x, 3 * rms(problem.misfit(x)) / math.sqrt(m), m)
+    return certify(problem, x)
+
+
+def _is_only_answer(problem: Problem, x: Array) -> bool:
+    """Whether no other column could stand in for one in use, as with few +-1 readouts."""
+    m = problem.y.size
+    if problem.unit_norm and abs(energy(x) - 1) > 1e-5:
+        return False
+    support = np.flatnonzero(x)
+    if m > EXPLICIT_ROWS or support.size == 0:
+        return True
+    used = problem.A.select(support) @ np.eye(support.size)
+    probe = np.random.default_rng(0).standard_normal(m)
+    weights, _, rank, _ = np.linalg.lstsq(used, probe, rcond=1e-9)
+    # A column that the used ones span is orthogonal to all that they leave unexplained.
+    spanned = np.abs(problem.A.backward(probe - used @ weights)) < 1e-10
+    spanned &= np.abs(problem.A.backward(probe)) > 1e-10
+    return bool(rank == support.size == np.count_nonzero(spanned))
