@@ -9,9 +9,10 @@ import numpy as np
 
 from modimg import metrics
 from modimg.arrays import Array, decibels, energy, peak_of, shape_text
-from modimg.compressive.methods import STATUSES, TWO_PERIOD_R, check_method, run_method
+from modimg.compressive.methods import check_method, run_method
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser, in_image_units
 from modimg.compressive.problem import Denoiser, Problem, Progress, float64_tolerance
+from modimg.compressive.verdict.status import STATUSES
 from modimg.errors import InputError, notify
 from modimg.sensing.capture import Capture
 from modimg.sensing.operators import OperatorCache, choose_sensing
@@ -21,6 +22,7 @@ from modimg.sensing.settings import Settings
 from modimg.sensing.wavelets import WaveletBasis
 from modimg.threads import reproducible
 
+TWO_PERIOD_R = 4.0  # from here up, readouts of unit spread all but never leave two periods
 THIN_RATE = 0.05  # with fewer readouts per pixel, even an exact result looks blocky
 FINGERPRINT_TOLERANCE = 1e-3  # rounding moves it by 1e-6, another operator by about 1
 # A channel with a smaller norm is black, and is given a gain of 1.
@@ -155,18 +157,22 @@ def recover(
         )
         outcomes.append(run_method(method, problem, progress, channel))
 
-    exposed = list(zip((outcome.estimate for outcome in outcomes), capture.gain, strict=True))
+    exposed = list(
+        zip((outcome.verdict.estimate for outcome in outcomes), capture.gain, strict=True)
+    )
     image = image_of([found.x / gain for found, gain in exposed], camera.basis, capture.shape)
     error = math.fsum(found.squared_error / gain**2 for found, gain in exposed) / image.size
-    worst = max(outcomes, key=lambda outcome: STATUSES.index(outcome.status))
+    worst = max(outcomes, key=lambda outcome: STATUSES.index(outcome.verdict.status))
     return Recovery(
         image=image,
-        status=worst.status,
-        message=worst.message,
+        status=worst.verdict.status,
+        message=worst.verdict.message,
         method=method,
-        iterations=max(outcome.iterations for outcome in outcomes),
+        iterations=max(len(outcome.history) - 1 for outcome in outcomes),
         seconds=time.perf_counter() - started,
-        estimated_psnr_db=None if worst.status == "failed" else decibels(capture.peak**2, error),
+        estimated_psnr_db=None
+        if worst.verdict.status == "failed"
+        else decibels(capture.peak**2, error),
         capture=capture,
         history=tuple(outcome.history for outcome in outcomes),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from modimg import checks, defaults
 from modimg.arrays import Array, decibels, energy, peak_of, rms, shape_text
 from modimg.compressive import user_matrix
-from modimg.compressive.methods import STATUSES, Outcome, check_method, run_method
+from modimg.compressive.methods import Outcome, check_method, run_method
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser, in_image_units
 from modimg.compressive.problem import (
     Denoiser,
@@ -20,6 +20,7 @@ from modimg.compressive.problem import (
     float64_tolerance,
     wrapped_variance,
 )
+from modimg.compressive.verdict.status import STATUSES
 from modimg.errors import InputError
 from modimg.sensing.sensor import noise_variance, wrap
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
@@ -155,21 +156,21 @@ def solve(
     )
     outcome = min(_attempts(method, problem, progress), key=_rank)
 
-    terms, error = outcome.estimate.x, outcome.estimate.squared_error
+    terms, error = outcome.verdict.estimate.x, outcome.verdict.estimate.squared_error
     image = None if basis is None else basis.synthesise(terms) * (unit * scales)
     x = terms * (unit * scales) if image is None else image.flatten("F" if order == "F" else "C")
     pixel_error = error * unit**2 * float(np.mean(np.square(scales))) / n
-    usable = outcome.status != "failed"
+    usable = outcome.verdict.status != "failed"
     return Solution(
         x=x,
         image=image,
-        status=outcome.status,
-        message=outcome.message,
+        status=outcome.verdict.status,
+        message=outcome.verdict.message,
         method=outcome.method,
         m=m,
-        s=int(np.count_nonzero(terms)) if outcome.estimate.exact else None,
+        s=int(np.count_nonzero(terms)) if outcome.verdict.estimate.exact else None,
         R=R,
-        iterations=outcome.iterations,
+        iterations=len(outcome.history) - 1,
         seconds=time.perf_counter() - started,
         estimated_snr_db=decibels(energy(terms), error) if usable else None,
         estimated_psnr_db=decibels(peak_of(x) ** 2, pixel_error) if usable else None,
@@ -199,14 +200,23 @@ def _attempts(method: str, problem: Problem, progress: Progress | None) -> Itera
     for name, attempt in plans:
         outcome = run_method(name, attempt, progress)
         yield outcome
-        if outcome.estimate.exact:
+        if outcome.verdict.estimate.exact:
             return
     # Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind.
-    if method == "auto" and problem.noise_variance and outcome and outcome.status == "failed":
+    if (
+        method == "auto"
+        and problem.noise_variance
+        and outcome
+        and outcome.verdict.status == "failed"
+    ):
         yield run_method("moram", problem, progress)
 
 
 def _rank(outcome: Outcome) -> tuple[int, bool, float]:
     """Among failures amp's goes first, as its advice is not to try amp."""
-    failed_other = outcome.status == "failed" and outcome.method != "amp"
-    return STATUSES.index(outcome.status), failed_other, outcome.estimate.squared_error
+    failed_other = outcome.verdict.status == "failed" and outcome.method != "amp"
+    return (
+        STATUSES.index(outcome.verdict.status),
+        failed_other,
+        outcome.verdict.estimate.squared_error,
+    )

@@ -63,3 +63,26 @@ class Selection(Operator):
 
     def backward(self, r: Array) -> Array:
         return self.whole.backward(r).take(self.indices)
+
+
+class Rows(Operator):
+    """The rows of an operator where `kept` is true."""
+
+    def __init__(self, whole: Operator, kept: Array) -> None:
+        super().__init__(int(np.count_nonzero(kept)), whole.shape[1])
+        self.whole, self.kept = whole, kept
+
+    def forward(self, x: Array) -> Array:
+        return np.asarray(self.whole.forward(x)[self.kept])
+
+    def backward(self, r: Array) -> Array:
+        full = np.zeros(self.kept.size, r.dtype)
+        full[self.kept] = r
+        return self.whole.backward(full)
+
+    def select(self, indices: Array) -> Operator:
+        return Rows(self.whole.select(indices), self.kept)
+
+    def padded(self) -> Operator | None:
+        wider = self.whole.padded()
+        return None if wider is None else Rows(wider, self.kept)

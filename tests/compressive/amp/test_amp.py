@@ -91,3 +91,13 @@ def test_status_follows_the_truth_across_success_and_failure(small):
         assert result.status != "approximate" or result.psnr_db > 18
         assert result.status != "failed" or result.psnr_db < 30
     assert seen >= {"exact", "failed"}
+
+
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [("moram", 5), ("moram", 173), ("moram", 186), ("amp", 95), ("amp", 287), ("amp", 288)],
+)
+def test_a_chance_fit_to_few_readouts_is_not_accepted(small, method, seed):
+    options = {"size": 32, "s": 70, "m": 30 + seed % 31, "R": 2, "sensing": "gaussian"}
+    result = modimg.reconstruct(small, method=method, seed=seed, **options)
+    assert result.status == "failed" and result.psnr_db < 15
