@@ -4,6 +4,9 @@ from .api.compressive import recover as recover
 from .api.compressive import simulate as simulate
 from .api.measured import Solution as Solution
 from .api.measured import solve as solve
+from .api.per_pixel import Unwrapped as Unwrapped
+from .api.per_pixel import recover_frames as recover_frames
+from .api.per_pixel import unwrap as unwrap
 from .compressive.problem import Step as Step
 from .errors import InputError as InputError
 from .errors import Notice as Notice
@@ -22,6 +25,5 @@ from .jobs.folders.run import BatchResult as BatchResult
 from .jobs.folders.run import batch as batch
 from .sensing.capture import Capture as Capture
 from .sensing.per_pixel import fold as fold
-from .unwrapping.methods import unwrap as unwrap
 
 __version__: str

@@ -5,6 +5,7 @@ from typing import Any
 from modimg.arrays import Array, channels_of, decibels, energy
 
 SSIM_WINDOW = 7
+SCORE_KEYS = ("psnr_db", "snr_db", "psnr_original_db", "ssim")
 
 
 def scores(

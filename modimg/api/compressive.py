@@ -1,23 +1,33 @@
-"""`simulate`, `recover` and `reconstruct`: the pipeline with keywords in and a `Result` out."""
+"""The simulated compressive camera: `simulate`, `recover`, `reconstruct` and their `Result`."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import time
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
-from modimg import defaults, pipeline
-from modimg.arrays import Array
+import numpy as np
+
+from modimg import defaults, metrics
+from modimg.api.shown import Shown
+from modimg.arrays import Array, decibels, shape_text
+from modimg.compressive.decode import check_decoder, decode
 from modimg.compressive.problem import Denoiser, Progress
+from modimg.compressive.setup import setup_of
 from modimg.errors import InputError
-from modimg.report.summary import describe
-from modimg.sensing.capture import Capture
+from modimg.metrics import SCORE_KEYS
+from modimg.sensing.capture import Capture, capture_summary
 from modimg.sensing.operators import OperatorCache
+from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.settings import Settings
+from modimg.sensing.simulation import photograph
+from modimg.sensing.wavelets import WaveletBasis
+from modimg.threads import reproducible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
-class Result(pipeline.Recovery):
+class Result(Shown):
     """A recovered image. It prints as a short report, and shows its figure in Jupyter.
 
     Attributes
@@ -48,19 +58,37 @@ class Result(pipeline.Recovery):
         For each channel, `Step.residual` at the start and after each iteration.
     """
 
+    image: Array = field(repr=False)
+    status: str
+    message: str
+    method: str
+    iterations: int
+    seconds: float
+    estimated_psnr_db: float | None
+    capture: Capture = field(repr=False)
+    history: tuple[tuple[float, ...], ...] = field(repr=False)
+    psnr_db: float | None = None
+    snr_db: float | None = None
+    psnr_original_db: float | None = None
+    ssim: float | None = None
+    original: Array | None = field(default=None, repr=False)
+    scene: Array | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict, settings and scores, as `--json` prints them."""
+        keys = ("status", "message", "method", "iterations", "seconds", "estimated_psnr_db")
+        return {
+            **{key: getattr(self, key) for key in keys},
+            **capture_summary(self.capture),
+            **{key: getattr(self, key) for key in SCORE_KEYS if self.original is not None},
+        }
+
     def plot(self) -> "Figure":
         """The original, the scene, the readouts, the reconstruction and the error."""
-        from modimg.report.figures import recovery_figure  # Matplotlib is slow to import
-
-        return recovery_figure(self)
-
-    def __str__(self) -> str:
-        return "\n".join(describe(self.to_dict()))
-
-    def _repr_png_(self) -> bytes:
         from modimg.report.figures import recovery_figure
 
-        return recovery_figure(self)._repr_png_()
+        pictures = self.image, self.original, self.scene
+        return recovery_figure(self.capture, *pictures, self.history, str(self))
 
 
 def simulate(
@@ -117,8 +145,7 @@ def simulate(
     >>> modimg.simulate(camera, m=3000, sensing="dct").readouts.shape
     (1, 3000)
     """
-    settings = Settings(m, rate, R, s, sparsify, size, gray, wavelet, sensing, noise, bits, seed)
-    return pipeline.simulate(image, settings, OperatorCache())[0]
+    return photograph(image, Settings.among(locals()), OperatorCache())[0]
 
 
 def recover(
@@ -145,9 +172,9 @@ def recover(
     """
     if not isinstance(capture, Capture):
         raise InputError("recover needs a Capture, from simulate or read_capture")
-    original = None if reference is None else pipeline.prepare_reference(reference, capture)
-    recovery = pipeline.recover(capture, method, OperatorCache(), denoiser, progress)
-    return Result(**vars(recovery if original is None else pipeline.score(recovery, original)))
+    original = None if reference is None else _prepare_reference(reference, capture)
+    result = recover_with(OperatorCache(), capture, method, denoiser, progress)
+    return result if original is None else _scored(result, original)
 
 
 def reconstruct(
@@ -183,6 +210,67 @@ def reconstruct(
     >>> result.status, result.psnr_db > 120
     ('exact', True)
     """
-    settings = Settings(m, rate, R, s, sparsify, size, gray, wavelet, sensing, noise, bits, seed)
-    recovery = pipeline.reconstruct(image, settings, method, OperatorCache(), denoiser, progress)
-    return Result(**vars(recovery))
+    settings = Settings.among(locals())
+    return reconstruct_with(OperatorCache(), image, settings, method, denoiser, progress)
+
+
+def reconstruct_with(
+    operators: OperatorCache,
+    image: object,
+    settings: Settings,
+    method: str,
+    denoiser: Denoiser | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """`reconstruct`, for a caller who keeps the operator from one image to the next."""
+    check_decoder(method, denoiser)
+    capture, original, sensed = photograph(image, settings, operators)
+    return _scored(recover_with(operators, capture, method, denoiser, progress), original, sensed)
+
+
+def recover_with(
+    operators: OperatorCache,
+    capture: Capture,
+    method: str,
+    denoiser: Denoiser | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """`recover`, likewise."""
+    started = time.perf_counter()
+    check_decoder(method, denoiser)
+    found = decode(setup_of(capture, operators), capture.readouts, method, denoiser, progress)
+    error = found.mean_squared_error
+    return Result(
+        image=np.stack(found.channels, axis=-1).reshape(capture.shape),
+        status=found.status,
+        message=found.message,
+        method=found.method,
+        iterations=found.iterations,
+        seconds=time.perf_counter() - started,
+        estimated_psnr_db=None if error is None else decibels(capture.peak**2, error),
+        capture=capture,
+        history=found.history,
+    )
+
+
+def _prepare_reference(reference: object, capture: Capture) -> Array:
+    """The reference, resized and turned grey as the captured picture was."""
+    original = prepare(reference, size=capture.size, gray=capture.gray, name="the reference")
+    if np.squeeze(original).shape != tuple(side for side in capture.shape if side > 1):
+        raise InputError(
+            f"the reference is {shape_text(original.shape)} "
+            f"but the capture is of {shape_text(capture.shape)}"
+        )
+    return original.reshape(capture.shape)
+
+
+@reproducible()
+def _scored(result: Result, original: Array, sensed: list[Array] | None = None) -> Result:
+    """Add the scores. `sensed` spares transforming `original` again."""
+    capture, image, scene = result.capture, result.image, original
+    if capture.s is not None:
+        basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
+        sensed = sensed or coefficients_of(original, basis, capture.s)
+        scene = image_of(sensed, basis, capture.shape)
+    scores = metrics.scores(original, image, capture.peak, scene)
+    return replace(result, original=original, scene=scene, **scores)

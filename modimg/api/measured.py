@@ -1,38 +1,39 @@
-"""`solve`: recovery from a user's own matrix and readouts."""
+"""A compressive camera with the user's own matrix: `solve` and its `Solution`."""
 
-import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modimg import checks, defaults
-from modimg.arrays import Array, decibels, energy, peak_of, rms, shape_text
+from modimg import checks, defaults, metrics
+from modimg.api.shown import Shown
+from modimg.arrays import Array, decibels, peak_of, shape_text
 from modimg.compressive import user_matrix
-from modimg.compressive.methods import Outcome, check_method, run_method
-from modimg.compressive.priors.denoiser_prior import built_in_denoiser, in_image_units
-from modimg.compressive.problem import (
-    Denoiser,
-    Problem,
-    Progress,
-    float64_tolerance,
-    wrapped_variance,
-)
-from modimg.compressive.verdict.status import STATUSES
+from modimg.compressive.decode import decode
+from modimg.compressive.methods import check_method
+from modimg.compressive.problem import Denoiser, Progress
+from modimg.compressive.setup import Setup
 from modimg.errors import InputError
-from modimg.sensing.sensor import noise_variance, wrap
+from modimg.io.files import PathLike, write_atomically
+from modimg.io.measurements import encode_solution
+from modimg.metrics import SCORE_KEYS
+from modimg.sensing.sensor import Sensor
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 from modimg.threads import reproducible
 
-# The spread is estimated from the folded readouts, so MoRAM gets the benefit of some doubt.
-LIKELY_TWO_PERIODS = 3.5
-MAX_TOLERANCE = 3e-5  # of the spread; a coarser fit is never exact, however y was stored
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPORTED = (
+    *("status", "message", "method", "m", "s", "R", "iterations", "seconds"),
+    *("estimated_psnr_db", "estimated_snr_db"),
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Shown):
     """What `solve` returns.
 
     Attributes
@@ -51,6 +52,8 @@ class Solution:
         The quality of x, estimated from the readouts. None after a failure.
     history : tuple of float
         `Step.residual` at the start and after each iteration.
+    psnr_db, snr_db, psnr_original_db, ssim : float or None
+        Against `reference`, if one was given. The first and the third are the same.
     """
 
     x: Array = field(repr=False)
@@ -66,6 +69,29 @@ class Solution:
     estimated_snr_db: float | None
     estimated_psnr_db: float | None
     history: tuple[float, ...] = field(repr=False)
+    psnr_db: float | None = None
+    snr_db: float | None = None
+    psnr_original_db: float | None = None
+    ssim: float | None = None
+
+    @property
+    def _signal(self) -> Array:
+        return self.x if self.image is None else self.image
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict and scores, as `--json` prints them."""
+        keys = REPORTED if self.psnr_db is None else REPORTED + SCORE_KEYS
+        return {key: getattr(self, key) for key in keys} | {"sensing": "matrix"}
+
+    def plot(self) -> "Figure":
+        """The picture or vector, and the misfit on the way."""
+        from modimg.report.figures import solution_figure
+
+        return solution_figure(self._signal, self.history, str(self))
+
+    def save(self, path: PathLike) -> None:
+        """Write the picture or vector. A format with a fixed white is scaled to fit it."""
+        write_atomically(Path(path), encode_solution(Path(path), self._signal))
 
 
 @reproducible()
@@ -83,6 +109,7 @@ def solve(
     wavelet: str = defaults.WAVELET,
     denoiser: Denoiser | None = None,
     progress: Progress | None = None,
+    reference: Array | None = None,
 ) -> Solution:
     """Recover x from y = mod(A x + noise, R). A and x may have any scale.
 
@@ -113,6 +140,8 @@ def solve(
         ``denoiser(image, sigma)``, as the prior of 'amp'. Needs `shape`.
     progress : callable, optional
         Called with a `Step` at each iteration.
+    reference : ndarray, optional
+        The true picture or vector. It is used for the scores only.
 
     Examples
     --------
@@ -141,41 +170,48 @@ def solve(
                 operator, 1.0, np.arange(n).reshape(basis.shape).ravel("F")
             )
         operator = OnCoefficients(operator, basis)
-    centred = wrap(readouts, R)
-    unit = max(rms(centred), R / defaults.MAX_R) if centred.any() else R
-    stored = user_matrix.rounding_tolerance(A, readouts, R, step) / unit
-    problem = Problem(
+    truth = None if reference is None else _checked_reference(reference, shape, n)
+    stored = user_matrix.rounding_tolerance(A, readouts, R, step)
+    setup = Setup(
         operator,
-        centred / unit,
-        R / unit,
-        noise_variance=noise_variance(noise / unit, 0 if stored else step / unit),
-        tolerance=max(float64_tolerance(R / unit), min(stored, MAX_TOLERANCE)),
+        Sensor(R, noise, 0 if stored else step),
+        basis,
+        scales,
         s=None if s is None else checks.whole("s", s, 1, n),
-        basis=basis,
-        denoiser=None if denoiser is None else in_image_units(denoiser, unit * float(scales)),
+        rounding=stored,
     )
-    outcome = min(_attempts(method, problem, progress), key=_rank)
+    found = decode(setup, readouts[None], method, denoiser, progress)
 
-    terms, error = outcome.verdict.estimate.x, outcome.verdict.estimate.squared_error
-    image = None if basis is None else basis.synthesise(terms) * (unit * scales)
-    x = terms * (unit * scales) if image is None else image.flatten("F" if order == "F" else "C")
-    pixel_error = error * unit**2 * float(np.mean(np.square(scales))) / n
-    usable = outcome.verdict.status != "failed"
-    return Solution(
-        x=x,
-        image=image,
-        status=outcome.verdict.status,
-        message=outcome.verdict.message,
-        method=outcome.method,
+    signal, error = found.channels[0], found.mean_squared_error
+    solution = Solution(
+        x=signal.flatten("F" if order == "F" else "C"),
+        image=None if basis is None else signal,
+        status=found.status,
+        message=found.message,
+        method=found.method,
         m=m,
-        s=int(np.count_nonzero(terms)) if outcome.verdict.estimate.exact else None,
+        s=found.terms if found.status == "exact" else None,
         R=R,
-        iterations=len(outcome.history) - 1,
+        iterations=found.iterations,
         seconds=time.perf_counter() - started,
-        estimated_snr_db=decibels(energy(terms), error) if usable else None,
-        estimated_psnr_db=decibels(peak_of(x) ** 2, pixel_error) if usable else None,
-        history=outcome.history,
+        estimated_snr_db=None
+        if found.relative_error is None
+        else decibels(1, found.relative_error),
+        estimated_psnr_db=None if error is None else decibels(peak_of(signal) ** 2, error),
+        history=found.history[0],
     )
+    if truth is None:
+        return solution
+    return replace(solution, **metrics.scores(truth, signal, peak_of(truth)))
+
+
+def _checked_reference(reference: object, shape: tuple[int, ...] | None, n: int) -> Array:
+    truth = (checks.real_array if shape else checks.vector)("the reference", reference)
+    if truth.shape != (expected := tuple(shape or (n,))):
+        raise InputError(
+            f"the reference is {shape_text(truth.shape)}, which does not fit {shape_text(expected)}"
+        )
+    return truth.astype(np.float64)
 
 
 def _checked_shape(shape: object, n: int) -> tuple[int, int]:
@@ -185,38 +221,3 @@ def _checked_shape(shape: object, n: int) -> tuple[int, int]:
     if height * width != n or n == 1:
         raise InputError(f"shape {shape_text((height, width))} does not fit the {n} columns of A")
     return height, width
-
-
-def _attempts(method: str, problem: Problem, progress: Progress | None) -> Iterator[Outcome]:
-    """Nothing says whether the user's signal is sparse, so each likely model gets a turn."""
-    plans = [("amp" if method == "auto" else method, problem)]
-    if problem.denoiser is None:
-        spread = math.sqrt(wrapped_variance(problem.y, problem.R))
-        if method == "auto" and not problem.noise_variance:
-            plans.insert(0 if LIKELY_TWO_PERIODS * spread <= problem.R else 1, ("moram", problem))
-        if method in ("auto", "amp") and problem.basis is not None:
-            plans.append(("amp", replace(problem, denoiser=built_in_denoiser)))
-    outcome = None
-    for name, attempt in plans:
-        outcome = run_method(name, attempt, progress)
-        yield outcome
-        if outcome.verdict.estimate.exact:
-            return
-    # Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind.
-    if (
-        method == "auto"
-        and problem.noise_variance
-        and outcome
-        and outcome.verdict.status == "failed"
-    ):
-        yield run_method("moram", problem, progress)
-
-
-def _rank(outcome: Outcome) -> tuple[int, bool, float]:
-    """Among failures amp's goes first, as its advice is not to try amp."""
-    failed_other = outcome.verdict.status == "failed" and outcome.method != "amp"
-    return (
-        STATUSES.index(outcome.verdict.status),
-        failed_other,
-        outcome.verdict.estimate.squared_error,
-    )

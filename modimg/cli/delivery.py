@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from modimg.api.compressive import Result
+from modimg.api.shown import Shown
 from modimg.cli.console import Console
 from modimg.io.files import check_destinations, write_atomically
-from modimg.io.images import encode_image, output_format
+from modimg.io.images import output_format
 from modimg.report.summary import describe
 
 
@@ -28,8 +28,7 @@ def check_image_outputs(output: Path, figure: Path | None, *inputs: Path | None)
     check_outputs(output, figure, *inputs)
 
 
-def deliver(console: Console, result: Result, depth: int, output: Path, figure: Path | None) -> int:
-    files = {output: encode_image(output, result.image, depth)}
+def deliver(console: Console, result: Shown, files: dict[Path, bytes], figure: Path | None) -> int:
     if figure is not None:
         from modimg.report.canvas import encode_figure
 

@@ -30,7 +30,7 @@ def command(
     Example:
       modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 --figure steps.png
     """
-    from modimg.io.images import read_picture
+    from modimg.io.images import encode_image, read_picture
 
     with Console(as_json, quiet) as console:
         picture = read_picture(image)
@@ -42,4 +42,5 @@ def command(
             result = modimg.reconstruct(
                 picture.scaled(), method=method, progress=progress, **camera
             )
-        return delivery.deliver(console, result, picture.depth, output, figure)
+        files = {output: encode_image(output, result.image, picture.depth)}
+        return delivery.deliver(console, result, files, figure)

@@ -66,6 +66,7 @@ def command(
     """
     from modimg.cli import delivery
     from modimg.io.captures import is_capture
+    from modimg.io.images import encode_image
 
     given = {name: value for name, value in flags.items() if value is not None}
     with Console(as_json, quiet) as console:
@@ -82,4 +83,5 @@ def command(
         truth = None if reference is None else modimg.read_image(reference)
         with console.iterations() as progress:
             result = modimg.recover(capture, method=method, reference=truth, progress=progress)
-        return delivery.deliver(console, result, capture.depth, output, figure)
+        files = {output: encode_image(output, result.image, capture.depth)}
+        return delivery.deliver(console, result, files, figure)

@@ -25,7 +25,7 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
     """
     from modimg.io.files import check_destinations
     from modimg.io.images import read_picture
-    from modimg.pipeline import capture_summary
+    from modimg.sensing.capture import capture_summary
 
     if output.suffix.lower() != ".npz":
         raise InputError(f"cannot write a capture as {output}: its ending must be .npz")

@@ -3,10 +3,9 @@ from typing import Any
 
 import click
 
+import modimg
 from modimg.cli import options
 from modimg.cli.console import Console
-from modimg.errors import InputError
-from modimg.report.summary import describe_unwrapping
 
 
 @click.command("unwrap")
@@ -30,15 +29,11 @@ from modimg.report.summary import describe_unwrapping
 def command(
     paths: tuple[Path, ...],
     output: Path,
-    R: float | None,
-    exposures: list[float] | None,
-    method: str,
     reference: Path | None,
-    scene_bits: int | None,
     figure: Path | None,
     as_json: bool,
     quiet: bool,
-    **tuning: Any,
+    **flags: Any,
 ) -> int:
     """Undo a camera that folds each pixel. The result is in counts at exposure 1.
 
@@ -48,43 +43,14 @@ def command(
     Example:
       modimg unwrap frame_0.png frame_1.png --exposures 1/32,1 -o scene.exr
     """
-    from modimg import metrics
-    from modimg.arrays import shape_text
     from modimg.cli import delivery
-    from modimg.io import counts
-    from modimg.sensing.per_pixel import bits_spanned, scene_counts
-    from modimg.unwrapping.methods import Tuning, unwrap_frames
+    from modimg.io.counts import check_counts_ending, encode_counts
 
     with Console(as_json, quiet) as console:
-        pictures = [counts.read_frame(path) for path in paths]
-        frames = [picture.counts for picture in pictures]
-        counts.check_counts_ending(output, frames[0].ndim)
+        frames = [modimg.read_counts(path) for path in paths]
+        check_counts_ending(output, frames[0].ndim)
         delivery.check_outputs(output, figure, *paths, reference)
-        whites = {picture.full_scale for picture in pictures}
-        if R is None and len(whites) == 1 and (white := whites.pop()):
-            R = white + 1
-        truth = None
-        if reference is not None:
-            truth = scene_counts(counts.read_counts(reference), scene_bits, "the reference")
-            if truth.shape != frames[0].shape:
-                shapes = shape_text(truth.shape), shape_text(frames[0].shape)
-                raise InputError(f"the reference is {shapes[0]} but the frame is {shapes[1]}")
-
-        result = unwrap_frames(frames, R, exposures, method, Tuning(**tuning))
-        facts = {key: value for key, value in vars(result).items() if key != "counts"}
-        facts |= {"sensing": "per-pixel", "m": frames[0].size, "s": None, "iterations": None}
-        if truth is not None:
-            peak = 2 ** bits_spanned(float(abs(truth).max())) - 1
-            right = abs(result.counts - truth) < result.R / 2
-            facts |= metrics.scores(truth, result.counts, peak)
-            facts |= {"peak": peak, "share_right": float(right.mean())}
-        lines = describe_unwrapping(facts)
-        files = {output: counts.encode_counts(output, result.counts)}
-        if figure is not None:
-            from modimg.report.canvas import encode_figure
-            from modimg.report.figures import unwrap_figure
-
-            longest = frames[exposures.index(max(exposures)) if exposures else 0]
-            drawn = unwrap_figure(longest, result.R, result.counts, truth, "\n".join(lines))
-            files[figure] = encode_figure(drawn, figure)
-        return delivery.write_and_finish(console, facts, lines, files)
+        truth = None if reference is None else modimg.read_counts(reference)
+        result = modimg.recover_frames(frames, reference=truth, **flags)
+        files = {output: encode_counts(output, result.counts)}
+        return delivery.deliver(console, result, files, figure)

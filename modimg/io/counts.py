@@ -9,6 +9,7 @@ from modimg.arrays import Array
 from modimg.io import images, measurements
 from modimg.io.decoders import Picture
 from modimg.io.files import PathLike, write_atomically
+from modimg.sensing.counts import with_period
 
 SIGNAL_ENDINGS = (".csv", ".txt", ".tsv", ".dat", ".mat")
 
@@ -23,8 +24,13 @@ def read_frame(path: Path) -> Picture:
 
 
 def read_counts(path: PathLike) -> Array:
-    """Read an image or a 1-D signal unscaled, in the file's own number type."""
-    return np.array(read_frame(Path(path)).counts)
+    """Read an image or a 1-D signal unscaled, in the file's own number type.
+
+    Where the file's range is not its type's, as in a 12-bit PGM, `unwrap` is told so.
+    """
+    picture = read_frame(Path(path))
+    counts, white = np.array(picture.counts), picture.full_scale
+    return with_period(counts, white + 1 if white and counts.dtype.kind == "u" else None)
 
 
 def write_counts(path: PathLike, counts: Array) -> None:

@@ -10,13 +10,14 @@ import scipy.sparse
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 from modimg.io import images, numpy_files, text
 from modimg.io.files import PathLike, first_bytes, reading
 
 HDF5_SIGNATURE = b"\x89HDF"
 READOUT_NAMES = ("y_mod", "y")  # where both are saved, y tends to be the unfolded one
 VECTOR_ENDINGS = (".npy", ".csv", ".txt", ".mat")
+ORDINARY_PEAKS = (0.2, 1.5)  # a picture whose brightest value is in here has white at 1
 
 
 class Variables(Protocol):
@@ -156,3 +157,14 @@ def encode_vector(path: Path, x: Array) -> bytes:
     stream = io.BytesIO()
     savemat(stream, {"x": x}, oned_as="column")
     return stream.getvalue()
+
+
+def encode_solution(path: Path, signal: Array) -> bytes:
+    """The user's scale is arbitrary, so a picture format with a fixed white needs it fitted."""
+    if signal.ndim == 1:
+        return encode_vector(path, signal)
+    brightest, deepest = float(signal.max()), images.output_format(path).depths[-1]
+    if deepest <= 16 and brightest > 0 and not ORDINARY_PEAKS[0] < brightest < ORDINARY_PEAKS[1]:
+        notify(f"{path}: white stands for {brightest:.4g}; .npy and .tif keep the true scale")
+        signal = signal / brightest
+    return images.encode_image(path, signal, min(deepest, 32))

@@ -1,23 +1,26 @@
 """The figures of single results."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from modimg.arrays import Array
-from modimg.pipeline import Recovery
 from modimg.report.canvas import Canvas, panels, show, show_error
 from modimg.report.shades import HIGHLIGHTS, tone_mapped, viewable
-from modimg.report.summary import describe
+from modimg.sensing.capture import Capture
 
 
-def recovery_figure(recovery: Recovery) -> Canvas:
+def recovery_figure(
+    capture: Capture,
+    image: Array,
+    original: Array | None,
+    scene: Array | None,
+    history: Sequence[Sequence[float]],
+    title: str,
+) -> Canvas:
     """Original, sparsified, readouts, reconstruction and error; without a reference, the misfit."""
-    capture, image = recovery.capture, recovery.image
-    original, scene = recovery.original, recovery.scene
     exposure = image if original is None else original
     pictures = []
     if original is not None and scene is not None:
@@ -27,24 +30,22 @@ def recovery_figure(recovery: Recovery) -> Canvas:
     pictures.append((_tiled(capture.readouts / capture.R), f"{capture.m} readouts, 0 to R"))
     pictures.append((viewable(image, exposure), "reconstruction"))
 
-    lines = describe(recovery.to_dict())
     columns = max(len(pictures) + (scene is not None), 3)
-    figure, axes = panels(1, columns, image.shape[0] / image.shape[1], 0.2 * len(lines) + 0.15)
-    for panel, (shades, title) in zip(axes, pictures, strict=False):
-        show(panel, shades, title)
+    figure, axes = panels(1, columns, image.shape[0] / image.shape[1], _header_inches(title))
+    for panel, (shades, label) in zip(axes, pictures, strict=False):
+        show(panel, shades, label)
     if scene is None:
-        _show_history(axes[-1], recovery.history)
+        _show_history(axes[-1], history)
     else:
         against = "original" if capture.s is None else "sparsified"
         show_error(axes[-1], image, scene, f"error against the {against}")
-    figure.suptitle("\n".join(lines), fontsize=10)
+    figure.suptitle(title, fontsize=10)
     return figure
 
 
-def solution_figure(signal: Array, history: Sequence[float], facts: Mapping[str, Any]) -> Canvas:
+def solution_figure(signal: Array, history: Sequence[float], title: str) -> Canvas:
     """A vector or picture recovered from a user's own matrix, and the misfit on the way."""
-    lines = describe(facts)
-    figure, (left, right) = panels(1, 2, 1, 0.2 * len(lines) + 0.15)
+    figure, (left, right) = panels(1, 2, 1, _header_inches(title))
     figure.set_figwidth(9)
     if signal.ndim == 2:
         show(left, np.clip(signal / (float(signal.max()) or 1), 0, 1), "reconstruction")
@@ -52,7 +53,7 @@ def solution_figure(signal: Array, history: Sequence[float], facts: Mapping[str,
         left.plot(signal, linewidth=0.8)
         left.set(xlabel="index", ylabel="x")
     _show_history(right, [history])
-    figure.suptitle("\n".join(lines), fontsize=10)
+    figure.suptitle(title, fontsize=10)
     return figure
 
 
@@ -84,6 +85,10 @@ def unwrap_figure(
             show_error(axes[-1], counts, shown["reference"], "error in counts")
     figure.suptitle(title, fontsize=10, wrap=True)
     return figure
+
+
+def _header_inches(title: str) -> float:
+    return 0.35 + 0.2 * title.count("\n")
 
 
 def _show_history(axes: Axes, histories: Sequence[Sequence[float]]) -> None:

@@ -30,6 +30,8 @@ def settings_line(facts: Mapping[str, Any]) -> str:
 
 def describe(facts: Mapping[str, Any]) -> list[str]:
     """The lines for a result's `to_dict()`, saying what each score is measured against."""
+    if facts["sensing"] == "per-pixel":
+        return _describe_unwrapping(facts)
     lines = [
         f"{facts['status']}: {facts['message']}",
         f"{settings_line(facts)}; {facts['iterations']} iterations in {facts['seconds']:.2f} s",
@@ -50,7 +52,7 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:
+def _describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:
     lines = [
         f"{facts['status']}: {facts['message']}",
         f"{facts['method']}, R={facts['R']:g}; {facts['seconds']:.2f} s",

@@ -7,18 +7,15 @@ import numpy as np
 from PIL import Image
 
 from modimg.arrays import Array
-from modimg.pipeline import Recovery
 from modimg.report.shades import error_map, viewable
 
 SIDE = 128
 ERROR_GAIN = 4  # the same for every image, so that rows can be compared
 
 
-def thumbnails(recovery: Recovery) -> list[str]:
+def thumbnails(original: Array, image: Array, peak: float) -> list[str]:
     """Before, after and error, as base64 JPEG."""
-    original, image = recovery.original, recovery.image
-    assert original is not None
-    error = np.clip(error_map(image, original) * (ERROR_GAIN / recovery.capture.peak), 0, 1)
+    error = np.clip(error_map(image, original) * (ERROR_GAIN / peak), 0, 1)
     return [_encode(s) for s in (viewable(original, original), viewable(image, original), error)]
 
 

@@ -1,9 +1,12 @@
 """What a compressive modulo camera hands over."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from modimg.arrays import Array
-from modimg.sensing.sensor import noise_variance
+from modimg.sensing.sensor import Sensor
+
+SETTING_KEYS = ("sensing", "m", "s", "R", "wavelet", "noise", "bits", "seed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,4 +63,13 @@ class Capture:
     @property
     def noise_variance(self) -> float:
         """Of one readout, rounding included."""
-        return noise_variance(self.noise, 0 if self.bits is None else self.R / 2**self.bits)
+        return sensor_of(self).noise_variance
+
+
+def sensor_of(capture: Capture) -> Sensor:
+    step = 0 if capture.bits is None else capture.R / 2**capture.bits
+    return Sensor(capture.R, capture.noise, step)
+
+
+def capture_summary(capture: Capture) -> dict[str, Any]:
+    return {**{key: getattr(capture, key) for key in SETTING_KEYS}, "shape": list(capture.shape)}

@@ -8,6 +8,7 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError
+from modimg.sensing.counts import period_of
 
 
 def checked_counts(values: object, name: str) -> Array:
@@ -44,12 +45,13 @@ def checked_frames(
     return [stack[i] for i in shortest_first], [times[i] for i in shortest_first]
 
 
-def checked_period(stack: list[Array], R: float | None) -> float:
+def checked_period(frames: object, stack: list[Array], R: float | None) -> float:
+    """`frames` are as the user gave them, and `stack` is the same after `checked_frames`."""
     if R is None:
-        types = {frame.dtype.name for frame in stack}
-        if types not in ({"uint8"}, {"uint16"}):
-            raise InputError("give --R: only frames that are all 8-bit or all 16-bit imply it")
-        R = 2 ** (8 * stack[0].itemsize)
+        periods = set(map(period_of, frames if isinstance(frames, list | tuple) else [frames]))
+        if len(periods) > 1 or None in periods:
+            raise InputError("give --R: only frames of up to 16 bits, all alike, imply it")
+        R = periods.pop()
     R = checks.positive("R", R)
     span = max(float(frame.max()) - float(frame.min()) for frame in stack)
     if span > R * (1 + 1e-6):

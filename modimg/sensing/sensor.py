@@ -1,9 +1,25 @@
 """The modulo sensor: noise, the fold, and the converter."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from modimg.arrays import Array
 from modimg.sensing import streams
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What is known of either camera's sensor, in the units of its readouts."""
+
+    R: float
+    noise: float = 0.0  # standard deviation, before the fold
+    step: float = 0.0  # that readouts are rounded to, or 0
+
+    @property
+    def noise_variance(self) -> float:
+        """Of a readout, with rounding counted as noise."""
+        return self.noise**2 + self.step**2 / 12
 
 
 def modulo(values: Array, R: float) -> Array:
@@ -27,8 +43,3 @@ def read_out(
         return modulo(signal, R)
     levels = 2.0**bits
     return modulo(np.rint(signal * (levels / R)), levels) * (R / levels)
-
-
-def noise_variance(noise: float, step: float) -> float:
-    """Of a readout, with rounding to multiples of `step` counted as noise."""
-    return noise**2 + step**2 / 12

@@ -1,7 +1,9 @@
 """The options of a simulated capture: their checks, and the defaults for m and s."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from modimg import checks, defaults
 from modimg.errors import InputError
@@ -14,7 +16,7 @@ READOUTS_PER_NAT = 1.6
 RESERVE = 14
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """Checked on creation. `modimg.simulate` describes each field."""
 
@@ -64,6 +66,11 @@ class Settings:
             raise InputError("give --s or --no-sparsify, not both")
         checks.one_of("sensing", self.sensing, ["auto", *OPERATORS])
         orthogonal_wavelet(self.wavelet)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
+        """From a function's arguments, which may include others."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     def readouts_for(self, n: int) -> int:
         return self.m or max(1, round((self.rate or defaults.RATE) * n))

@@ -1,15 +1,13 @@
-"""`unwrap`, and the table of its methods."""
+"""The one way from folded frames to a verdict, and the table of methods."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, channels_of, shape_text
-from modimg.errors import InputError, notify
-from modimg.sensing.frames import checked_frames, checked_period
+from modimg.errors import InputError
 from modimg.sensing.sensor import modulo
 from modimg.threads import reproducible
 from modimg.unwrapping import multishot, offset
@@ -59,72 +57,20 @@ SEVERAL_FRAMES = ("uhdr", "uhdr-robust")
 
 
 @dataclass(frozen=True, eq=False)
-class Unwrapped:
+class Undone:
     counts: Array
-    R: float
     method: str
     status: str  # never 'exact': no frame can prove that all of it did not wrap once more
     message: str
     trusted: bool
-    seconds: float
-
-
-def unwrap(
-    frames: Array | Sequence[Array],
-    R: float | None = None,
-    *,
-    exposures: Sequence[float] | None = None,
-    method: str = "auto",
-    order: int | None = None,
-    smoothing: float = 1.0,
-    power: float = 1.0,
-) -> Array:
-    """Undo a per-pixel modulo camera. Returns float64 counts at exposure 1.
-
-    When the result cannot be trusted, a `Notice` warning says why.
-
-    Parameters
-    ----------
-    frames : ndarray or list of ndarray
-        In counts: a 1-D signal, H x W or H x W x 3; or one such frame for each exposure.
-    R : float, optional
-        Where the sensor wraps. By default 256 for uint8 frames and 65536 for uint16.
-    exposures : sequence of float, optional
-        In any order. The shortest must not wrap.
-    method : str
-        'photo', 'unlimited', 'least-squares', 'denoised' or 'puma' for one frame; 'uhdr' or
-        'uhdr-robust' for several. 'auto' is 'uhdr-robust' for several frames, 'unlimited' for
-        a signal, 'least-squares' for a smooth surface, and otherwise 'photo'.
-    order : int, optional
-        Of the differences in 'unlimited'. By default the lowest that suffices.
-    smoothing : float
-        The weight of the Laplacian in 'denoised'.
-    power : float
-        The exponent in 'puma', from 1 to 2.
-
-    Examples
-    --------
-    >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
-    [10.0, 110.0, 210.0, 310.0, 410.0]
-    """
-    result = unwrap_frames(frames, R, exposures, method, Tuning(order, smoothing, power))
-    if not result.trusted:
-        notify(result.message)
-    return result.counts
 
 
 @reproducible()
-def unwrap_frames(
-    frames: Array | Sequence[Array],
-    R: float | None,
-    exposures: Sequence[float] | None,
-    method: str,
-    tuning: Tuning,
-) -> Unwrapped:
-    started = time.perf_counter()
+def undo_folding(
+    stack: list[Array], times: list[float], R: float, method: str, tuning: Tuning
+) -> Undone:
+    """The frames and their exposures come shortest first."""
     checks.one_of("method", method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
-    stack, times = checked_frames(frames, exposures)
-    R = checked_period(stack, R)
     shape = stack[0].shape
     # A single row or column is a signal, and a single channel is grey.
     periods = [np.squeeze(modulo(frame.astype(np.float64), R)) / R for frame in stack]
@@ -139,10 +85,7 @@ def unwrap_frames(
         values = values - np.rint(values.mean())  # a signed converter, so a signal about zero
     counts = np.rint(values * R) if whole and method != "denoised" else values * R
     status = "approximate" if trusted or len(stack) == 1 else "failed"
-    seconds = time.perf_counter() - started
-    return Unwrapped(
-        counts.reshape(shape) / times[-1], R, method, status, message, trusted, seconds
-    )
+    return Undone(counts.reshape(shape) / times[-1], method, status, message, trusted)
 
 
 def _default_for(frame: Array) -> str:

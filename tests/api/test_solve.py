@@ -141,3 +141,14 @@ def test_bad_input(sparse_problem, change, cause):
     A, _, y = sparse_problem
     with pytest.raises(modimg.InputError, match=cause):
         modimg.solve(**{"A": A, "y": y, "R": 4} | change)
+
+
+def test_a_solution_scores_shows_and_saves_itself(sparse_problem, tmp_path):
+    A, x, y = sparse_problem
+    found = modimg.solve(A, y, 4, reference=x)
+    assert found.snr_db > 160 and found.to_dict()["snr_db"] == found.snr_db
+    assert str(found).startswith("exact") and found._repr_png_().startswith(b"\x89PNG")
+    found.save(tmp_path / "x.csv")
+    assert np.array_equal(np.loadtxt(tmp_path / "x.csv"), found.x)
+    with pytest.raises(modimg.InputError, match="reference is 5"):
+        modimg.solve(A, y, 4, reference=x[:5])

@@ -87,7 +87,9 @@ def test_two_halves_equal_the_whole_in_another_process(cli, flags):
     ],
 )
 def test_bad_flags_are_refused_before_any_solve(refuses, picture, monkeypatch, flags, cause):
-    monkeypatch.setattr("modimg.pipeline.recover", lambda *_: pytest.fail("it began to solve"))
+    monkeypatch.setattr(
+        "modimg.api.compressive.decode", lambda *_: pytest.fail("it began to solve")
+    )
     refuses(cause, "reconstruct", picture, *flags)
 
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,17 @@ def test_refusals(cli, refuses, scene):
         refuses(cause, "unwrap", *arguments, "-o", "out.npy")
     refuses("exactly", "fold", "scene.png", "-o", "f.jpg")
     refuses("bits", "fold", "scene.png", "-o", "f.png", "--bits", 99)
+
+
+def test_python_and_the_command_agree_on_a_twelve_bit_file(cli):
+    scene = np.add.outer(np.arange(40) * 150, np.arange(50) * 120)
+    Path("f.pgm").write_bytes(b"P5 50 40 4095\n" + (scene % 4096).astype(">u2").tobytes())
+    modimg.write_counts("scene.npy", scene)
+    facts = cli("unwrap", "f.pgm", "-o", "u.npy", "--reference", "scene.npy", "--json").json
+    frame = modimg.read_counts("f.pgm")
+    result = modimg.recover_frames(frame, reference=scene)
+    assert (result.R, result.share_right) == (4096, 1)
+    assert all(facts[key] == value for key, value in result.to_dict().items() if key != "seconds")
+    assert np.array_equal(modimg.unwrap(frame[:30].copy()), scene[:30])
+    assert type(frame * 2) is np.ndarray and type(frame.max()) is np.uint16
+    assert str(result).startswith("approximate") and result._repr_png_().startswith(b"\x89PNG")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from modimg import pipeline
+from modimg.api.compressive import reconstruct_with
 from modimg.api.measured import solve
 from modimg.arrays import Array, energy
 from modimg.errors import collected_notices
@@ -79,7 +79,7 @@ def _vector_trial(cell: Cell, trial: int) -> dict[str, Any]:
 def _picture_trial(cell: Cell, trial: int) -> tuple[dict[str, Any], Array]:
     settings = replace(cell.settings, seed=cell.settings.seed + trial)
     with collected_notices():  # a sweep goes to too small an m on purpose
-        found = pipeline.reconstruct(cell.image, settings, cell.method, WORKER_OPERATORS)
+        found = reconstruct_with(WORKER_OPERATORS, cell.image, settings, cell.method)
     assert found.snr_db is not None
     return _scores(found, 10 ** (-found.snr_db / 20), found.psnr_db), found.image
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from modimg import pipeline
+from modimg.compressive.decode import check_decoder
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.verdict.status import STATUSES
 from modimg.errors import InputError
@@ -17,13 +17,15 @@ from modimg.jobs.folders.discover import find_images, size_hint
 from modimg.jobs.folders.records import Records
 from modimg.jobs.folders.task import ImageTask, Recipe, error_outcome, process
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
+from modimg.metrics import SCORE_KEYS
 from modimg.report import page
 from modimg.report.tables import encode_csv
+from modimg.sensing.capture import SETTING_KEYS
 from modimg.sensing.settings import Settings
 
 COLUMNS = (
-    *("file", "status", *pipeline.SCORE_KEYS, "estimated_psnr_db"),
-    *("method", *pipeline.SETTING_KEYS, "iterations", "seconds", "output", "error", "notices"),
+    *("file", "status", *SCORE_KEYS, "estimated_psnr_db"),
+    *("method", *SETTING_KEYS, "iterations", "seconds", "output", "error", "notices"),
 )
 
 
@@ -136,7 +138,7 @@ def _recipe(
     figure: str | None,
     denoiser: Denoiser | None,
 ) -> Recipe:
-    pipeline.check_decoder(method, denoiser)
+    check_decoder(method, denoiser)
     ending = None if format is None else "." + format.lower().lstrip(".")
     if ending is not None:
         ending = Path(f"image{ending}").suffix

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from modimg import pipeline
+from modimg.api.compressive import reconstruct_with
 from modimg.compressive.problem import Denoiser
 from modimg.errors import InputError, collected_notices, first_line
 from modimg.io.images import encode_image, read_picture
@@ -63,21 +63,21 @@ def process(task: ImageTask) -> ImageOutcome:
 def _reconstruct(task: ImageTask, source: Path) -> ImageOutcome:
     started, recipe = time.perf_counter(), task.recipe
     picture = read_picture(source)
-    recovery = pipeline.reconstruct(
-        picture.scaled(), recipe.settings, recipe.method, WORKER_OPERATORS, recipe.denoiser
+    result = reconstruct_with(
+        WORKER_OPERATORS, picture.scaled(), recipe.settings, recipe.method, recipe.denoiser
     )
     output = output_name(task.name, picture.depth, recipe.ending)
-    files = {output: encode_image(Path(output), recovery.image, picture.depth)}
+    files = {output: encode_image(Path(output), result.image, picture.depth)}
     if recipe.figure is not None:
         from modimg.report.canvas import encode_figure
-        from modimg.report.figures import recovery_figure
 
         figure = f"{task.name}_{recipe.figure}"
-        files[figure] = encode_figure(recovery_figure(recovery), Path(figure))
-    row = recovery.to_dict() | {
+        files[figure] = encode_figure(result.plot(), Path(figure))
+    row = result.to_dict() | {
         "file": task.name,
         "output": output,
         "seconds": time.perf_counter() - started,
-        "error": recovery.message if recovery.status == "failed" else "",
+        "error": result.message if result.status == "failed" else "",
     }
-    return ImageOutcome(row, files, thumbnails(recovery))
+    assert result.original is not None
+    return ImageOutcome(row, files, thumbnails(result.original, result.image, result.capture.peak))

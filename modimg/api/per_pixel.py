@@ -1,0 +1,168 @@
+"""The per-pixel camera: `unwrap`, and `recover_frames` with its `Unwrapped`."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from modimg import metrics
+from modimg.api.shown import Shown
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError, notify
+from modimg.metrics import SCORE_KEYS
+from modimg.sensing.frames import checked_frames, checked_period
+from modimg.sensing.per_pixel import bits_spanned, scene_counts
+from modimg.unwrapping.methods import Tuning, undo_folding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPORTED = ("R", "method", "status", "message", "trusted", "seconds")
+
+
+@dataclass(frozen=True, eq=False)
+class Unwrapped(Shown):
+    """What `recover_frames` returns. It prints as a short report, and shows itself in Jupyter.
+
+    Attributes
+    ----------
+    counts : ndarray
+        Float64, at exposure 1, in the shape of a frame.
+    status : str
+        'approximate' or 'failed', decided without the truth. No frame can prove that all of
+        it did not wrap once more, so it is never 'exact'.
+    trusted : bool
+        Whether nothing in the frames gives cause for doubt.
+    message : str
+        Why, and what would help.
+    frames : tuple of ndarray
+        As given, shortest exposure first.
+    psnr_db, snr_db, psnr_original_db, ssim : float or None
+        Against `reference`, if one was given. The first and the third are the same.
+    peak : int or None
+        The peak of PSNR: the top count of the bits that the reference spans.
+    share_right : float or None
+        The share of values within half a period of the reference.
+    """
+
+    counts: Array = field(repr=False)
+    status: str
+    trusted: bool
+    message: str
+    method: str
+    R: float
+    seconds: float
+    frames: tuple[Array, ...] = field(repr=False)
+    reference: Array | None = field(default=None, repr=False)
+    psnr_db: float | None = None
+    snr_db: float | None = None
+    psnr_original_db: float | None = None
+    ssim: float | None = None
+    peak: int | None = None
+    share_right: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict and scores, as `--json` prints them."""
+        scores = () if self.reference is None else (*SCORE_KEYS, "peak", "share_right")
+        camera = {"sensing": "per-pixel", "m": self.counts.size, "s": None, "iterations": None}
+        return {key: getattr(self, key) for key in REPORTED + scores} | camera
+
+    def plot(self) -> "Figure":
+        """The frame and the result; with a reference, that and the error too."""
+        from modimg.report.figures import unwrap_figure
+
+        return unwrap_figure(self.frames[-1], self.R, self.counts, self.reference, str(self))
+
+
+def unwrap(
+    frames: Array | Sequence[Array],
+    R: float | None = None,
+    *,
+    exposures: Sequence[float] | None = None,
+    method: str = "auto",
+    order: int | None = None,
+    smoothing: float = 1.0,
+    power: float = 1.0,
+) -> Array:
+    """Undo a per-pixel modulo camera. Returns float64 counts at exposure 1.
+
+    When the result cannot be trusted, a `Notice` warning says why.
+
+    Parameters
+    ----------
+    frames : ndarray or list of ndarray
+        In counts: a 1-D signal, H x W or H x W x 3; or one such frame for each exposure.
+    R : float, optional
+        Where the sensor wraps. By default 256 for uint8 frames and 65536 for uint16.
+    exposures : sequence of float, optional
+        In any order. The shortest must not wrap.
+    method : str
+        'photo', 'unlimited', 'least-squares', 'denoised' or 'puma' for one frame; 'uhdr' or
+        'uhdr-robust' for several. 'auto' is 'uhdr-robust' for several frames, 'unlimited' for
+        a signal, 'least-squares' for a smooth surface, and otherwise 'photo'.
+    order : int, optional
+        Of the differences in 'unlimited'. By default the lowest that suffices.
+    smoothing : float
+        The weight of the Laplacian in 'denoised'.
+    power : float
+        The exponent in 'puma', from 1 to 2.
+
+    Examples
+    --------
+    >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
+    [10.0, 110.0, 210.0, 310.0, 410.0]
+    """
+    tuning: dict[str, Any] = {"order": order, "smoothing": smoothing, "power": power}
+    result = recover_frames(frames, R, exposures=exposures, method=method, **tuning)
+    if not result.trusted:
+        notify(result.message)
+    return result.counts
+
+
+def recover_frames(
+    frames: Array | Sequence[Array],
+    R: float | None = None,
+    *,
+    exposures: Sequence[float] | None = None,
+    method: str = "auto",
+    order: int | None = None,
+    smoothing: float = 1.0,
+    power: float = 1.0,
+    reference: Array | None = None,
+    scene_bits: int | None = None,
+) -> Unwrapped:
+    """`unwrap`, with a verdict, scores and a figure. That describes the other options.
+
+    Parameters
+    ----------
+    reference : ndarray, optional
+        The true counts. They are used for the scores only.
+    scene_bits : int, optional
+        Rescale the reference as `fold` rescaled the scene.
+
+    Examples
+    --------
+    >>> result = recover_frames(np.array([10, 60, 110, 160, 210, 4, 54], np.uint8))
+    >>> result.trusted, float(result.counts[-1])
+    (True, 310.0)
+    """
+    started = time.perf_counter()
+    stack, times = checked_frames(frames, exposures)
+    R = checked_period(frames, stack, R)
+    truth = None if reference is None else scene_counts(reference, scene_bits, "the reference")
+    if truth is not None and truth.shape != stack[0].shape:
+        shapes = shape_text(truth.shape), shape_text(stack[0].shape)
+        raise InputError(f"the reference is {shapes[0]} but the frame is {shapes[1]}")
+    found = undo_folding(stack, times, R, method, Tuning(order, smoothing, power))
+    seconds = time.perf_counter() - started
+    result = Unwrapped(**vars(found), R=R, seconds=seconds, frames=tuple(stack))
+    return result if truth is None else _scored(result, truth)
+
+
+def _scored(result: Unwrapped, truth: Array) -> Unwrapped:
+    peak = 2 ** bits_spanned(float(np.abs(truth).max())) - 1
+    right = float(np.mean(np.abs(result.counts - truth) < result.R / 2))
+    scores = metrics.scores(truth, result.counts, peak)
+    return replace(result, reference=truth, peak=peak, share_right=right, **scores)
