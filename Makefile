@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
-BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(if $(HDR),--hdr "$(HDR)")
+BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(if $(HDR),--hdr "$(HDR)") $(FLAGS)
 
 .PHONY: demo test lint bench notebooks
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 import modimg
-from benchmarks import accuracy, folders, paper_grid, per_pixel, speed
+from benchmarks import accuracy, folders, paper_grid, per_pixel, real_cameras, speed, verdicts
 from benchmarks.harness import Inputs
 
 PARTS = {
@@ -15,21 +15,30 @@ PARTS = {
     "accuracy": accuracy.run,
     "limits": accuracy.run_limits,
     "grid": paper_grid.run,
+    "block-camera": real_cameras.run_blocks,
+    "calibration": real_cameras.run_calibration,
+    "verdicts": verdicts.run,
     "batch": folders.run,
     "per-pixel": per_pixel.run,
 }
-EXISTING = click.Path(exists=True, path_type=Path)
+EXISTING = click.Path(exists=True, resolve_path=True, path_type=Path)
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--picture", type=EXISTING, help="128x128 grey.  [default: the camera sample]")
 @click.option("--hdr", type=EXISTING, help="A folder of 12-bit scenes in 16-bit PNG.")
-def main(parts: tuple[str, ...], picture: Path | None, hdr: Path | None) -> None:
+@click.option("--camera", type=EXISTING, help="A real block camera's .npz.")
+@click.option("--problems", type=EXISTING, help="A module like benchmarks/problems.py.")
+@click.option("--panoramas", type=EXISTING, help="A folder of Poly Haven's 1k Radiance files.")
+@click.option("--pictures", type=EXISTING, help="A folder of test photographs, such as Set11.")
+@click.option("--converter", type=EXISTING, help="A real folding converter's .npz.")
+@click.option("--keep", type=EXISTING, help="A folder for pictures to look at.")
+def main(parts: tuple[str, ...], picture: Path | None, **paths: Path | None) -> None:
     warnings.simplefilter("ignore", modimg.Notice)
     for part in parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
-            PARTS[part](Inputs(picture or modimg.sample_path("camera"), hdr, Path(scratch)))
+            PARTS[part](Inputs(Path(scratch), picture or modimg.sample_path("camera"), **paths))
 
 
 if __name__ == "__main__":

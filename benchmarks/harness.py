@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import sys
 import threading
 import time
@@ -9,19 +10,36 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from subprocess import PIPE
+from subprocess import PIPE, run
 from typing import Any
 
 import psutil
 
 POLL_SECONDS = 0.15  # watching more often takes a noticeable share of two cores
+RELEASE = "d268826"  # version 0.1.0
 
 
 @dataclass(frozen=True)
 class Inputs:
-    picture: Path  # 128x128, grey, 8 bits
-    hdr: Path | None  # a folder of 12-bit scenes in 16-bit PNG
+    """`python -m benchmarks --help` describes them."""
+
     scratch: Path
+    picture: Path
+    hdr: Path | None
+    camera: Path | None
+    problems: Path | None
+    panoramas: Path | None
+    pictures: Path | None
+    converter: Path | None
+    keep: Path | None
+
+    def released(self) -> Path:
+        """A folder in which `python -m modimg` is the earlier release."""
+        folder = self.scratch / RELEASE
+        if not folder.exists():
+            run(["git", "archive", "-o", self.scratch / "release.zip", RELEASE], check=True)
+            shutil.unpack_archive(self.scratch / "release.zip", folder)
+        return folder
 
 
 @dataclass(frozen=True)
@@ -35,12 +53,12 @@ class Timed:
         return json.loads(self.output)
 
 
-def timed(*arguments: object, expect: tuple[int, ...] = (0,)) -> Timed:
+def timed(*arguments: object, cwd: Path | None = None, expect: tuple[int, ...] = (0,)) -> Timed:
     """Run Python with these arguments."""
     peaks: dict[int, int] = {}
     ended, started = threading.Event(), time.perf_counter()
     process = psutil.Popen(
-        [sys.executable, *map(str, arguments)], stdout=PIPE, stderr=PIPE, text=True
+        [sys.executable, *map(str, arguments)], stdout=PIPE, stderr=PIPE, text=True, cwd=cwd
     )
 
     def watch() -> None:
@@ -67,13 +85,12 @@ def _peak_bytes(process: psutil.Process) -> int:
     return int(mark[1]) * 1024 if mark else process.memory_info().rss
 
 
-def command(*arguments: object, repeats: int = 1, expect: tuple[int, ...] = (0,)) -> Timed:
+def command(*arguments: object, repeats: int = 1, **options: Any) -> Timed:
     """The median run of a modimg command."""
     runs = [
-        timed("-m", "modimg", *arguments, "--json", "--quiet", expect=expect)
-        for _ in range(repeats)
+        timed("-m", "modimg", *arguments, "--json", "--quiet", **options) for _ in range(repeats)
     ]
-    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+    return sorted(runs, key=lambda each: each.seconds)[repeats // 2]
 
 
 def table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -76,6 +77,19 @@ def real_array(name: str, values: object) -> Array:
     return array
 
 
+def array_with_gaps(name: str, values: object) -> tuple[Array, Array]:
+    """As `real_array`, with zero wherever a value is masked or NaN; and where that is."""
+    missing = np.zeros((), bool)
+    with suppress(ValueError, TypeError):  # `real_array` names the cause
+        masked: Array = np.ma.asarray(values)
+        missing = np.ma.getmaskarray(masked) | np.isnan(np.ma.getdata(masked))
+        values = np.where(missing, 0, masked) if missing.any() else values
+    array = real_array(name, values)
+    if missing.all():
+        raise InputError(f"all of {name} is masked or NaN")
+    return array, np.broadcast_to(missing, array.shape)
+
+
 def vector(name: str, values: object) -> Array:
     """A row or a column of finite real numbers, flattened."""
     array = real_array(name, values)
@@ -92,6 +106,13 @@ def image_shape(name: str, shape: tuple[int, ...]) -> None:
         side = defaults.MIN_SIDE
         raise InputError(f"{name} is {shape_text(shape[:2])}; the least is {side}x{side}")
     pixel_count(name, shape[0], shape[1])
+
+
+def height_and_width(name: str, value: object) -> tuple[int, int]:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise InputError(f"{name} must be a height and a width, not {value}")
+    height, width = (whole(f"each side of {name}", side) for side in value)
+    return height, width
 
 
 def pixel_count(name: str, height: int, width: int) -> None:

@@ -160,7 +160,7 @@ def recover(
 
     Parameters
     ----------
-    method : {'auto', 'moram', 'amp', 'moram-paper', 'altmin-bp', 'altmin-cosamp'}
+    method : {'auto', 'moram', 'amp', 'smooth', 'moram-paper', 'altmin-bp', 'altmin-cosamp'}
         'auto' is MoRAM for a sparsified, noiseless capture with R >= 4, and otherwise 'amp'.
     reference : ndarray, optional
         The picture that was captured. It is used for the scores only.

@@ -1,5 +1,6 @@
 """A compressive camera with the user's own matrix: `solve` and its `Solution`."""
 
+import statistics
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,15 +11,17 @@ import numpy as np
 from modimg import checks, defaults, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, decibels, peak_of, shape_text
-from modimg.compressive import user_matrix
-from modimg.compressive.decode import decode
-from modimg.compressive.methods import check_method
+from modimg.compressive.decode import check_decoder, decode
+from modimg.compressive.measured import matrix, readouts
+from modimg.compressive.measured.traits import traits_of
 from modimg.compressive.problem import Denoiser, Progress
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError
 from modimg.io.files import PathLike, write_atomically
 from modimg.io.measurements import encode_solution
 from modimg.metrics import SCORE_KEYS
+from modimg.sensing.blocks import block_grid
+from modimg.sensing.linear import Operator
 from modimg.sensing.sensor import Sensor
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 from modimg.threads import reproducible
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 REPORTED = (
     *("status", "message", "method", "m", "s", "R", "iterations", "seconds"),
     *("estimated_psnr_db", "estimated_snr_db"),
+    *("fitted_R", "fitted_offset", "fitted_noise", "glitches", "set_aside"),
 )
 
 
@@ -39,7 +43,8 @@ class Solution(Shown):
     Attributes
     ----------
     x : ndarray
-        The recovered vector, in the order and scale of the columns of A.
+        The recovered vector, in the order and scale of the columns of A. For colour, a row
+        for each channel.
     image : ndarray or None
         x as a picture, if `shape` was given.
     status : str
@@ -49,9 +54,15 @@ class Solution(Shown):
     s : int or None
         The number of non-zero terms, if the solution is exact.
     estimated_snr_db, estimated_psnr_db : float or None
-        The quality of x, estimated from the readouts. None after a failure.
+        The quality of x, estimated from the readouts. None after a failure, and wherever
+        the matrix is such that no estimate can be backed.
     history : tuple of float
         `Step.residual` at the start and after each iteration.
+    fitted_R, fitted_offset, fitted_noise : float
+        The sensor as the readouts show it: y = mod(A x + offset + noise, R). Each is as given
+        unless they show otherwise. For colour, the median of the channels.
+    glitches, set_aside : int
+        Readouts that the rest contradict; and those together with the masked or NaN ones.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
         Against `reference`, if one was given. The first and the third are the same.
     """
@@ -69,6 +80,11 @@ class Solution(Shown):
     estimated_snr_db: float | None
     estimated_psnr_db: float | None
     history: tuple[float, ...] = field(repr=False)
+    fitted_R: float | None = None
+    fitted_offset: float = 0.0
+    fitted_noise: float = 0.0
+    glitches: int = 0
+    set_aside: int = 0
     psnr_db: float | None = None
     snr_db: float | None = None
     psnr_original_db: float | None = None
@@ -105,6 +121,7 @@ def solve(
     noise: float = 0.0,
     bits: int | None = None,
     shape: tuple[int, int] | None = None,
+    block: tuple[int, int] | None = None,
     order: str = "C",
     wavelet: str = defaults.WAVELET,
     denoiser: Denoiser | None = None,
@@ -113,18 +130,22 @@ def solve(
 ) -> Solution:
     """Recover x from y = mod(A x + noise, R). A and x may have any scale.
 
+    The sensor calibrates itself: it may have an offset, an R up to 3% from the one given,
+    noise that is not declared, and up to 5% of glitches.
+
     Parameters
     ----------
     A : array, sparse matrix, or SciPy or PyLops operator
-        m x n, real.
+        m x n, real. It may have a mean, as patterns of 0 and 1 do.
     y : array
         The m readouts, in [0, R), in [-R/2, R/2] or in the paper's two-period form.
-        Whole numbers are taken as rounded to a step of 1.
+        Whole numbers are taken as rounded to a step of 1. Masked or NaN readouts are left
+        out. Three rows give a colour picture.
     R : float
         The period, in the units of y.
     method : str
-        'auto' tries MoRAM if the readouts look like two periods, then 'amp', and stops at
-        the first exact answer. The others are as in `reconstruct`.
+        'auto' tries MoRAM and 'amp', and stops at the first exact answer. For a picture it
+        turns to 'smooth' if A is not like a random matrix. The others are as in `recover`.
     s : int, optional
         The sparsity. Only 'moram-paper' and the two baselines read it.
     noise : float
@@ -134,10 +155,13 @@ def solve(
     shape : (int, int), optional
         x is a picture of this height and width, compressible in `wavelet`.
         Without it x itself must be sparse.
+    block : (int, int), optional
+        A holds the patterns of one block of this size, and every block is read with them.
+        y is then block rows x block columns x m, or blocks x m.
     order : {'C', 'F'}
-        The picture was flattened by rows (NumPy) or by columns (MATLAB).
+        Pixels, and a list of blocks, go by rows (NumPy) or by columns (MATLAB).
     denoiser : callable, optional
-        ``denoiser(image, sigma)``, as the prior of 'amp'. Needs `shape`.
+        ``denoiser(image, sigma)``, as the prior of 'amp' or 'smooth'. Needs `shape`.
     progress : callable, optional
         Called with a `Step` at each iteration.
     reference : ndarray, optional
@@ -153,43 +177,41 @@ def solve(
     ('exact', True)
     """
     started = time.perf_counter()
-    check_method(method)
+    check_decoder(method, denoiser)
     R, noise = checks.positive("R", R), checks.non_negative("noise", noise)
     bits = None if bits is None else checks.whole("bits", bits, 1, defaults.MAX_BITS)
     checks.one_of("order", order, ("C", "F"))
-    if denoiser is not None and (shape is None or method not in ("auto", "amp")):
-        raise InputError("a denoiser needs shape, and method 'amp' or 'auto'")
-    readouts, step = user_matrix.in_units_of_R(checks.vector("y", y), R, bits)
-    operator, scales = user_matrix.normalised(A, readouts.size, each_column=shape is None)
-    m, n = operator.shape
+    operator, scales, y, shape = _arranged(A, readouts.with_gaps(y), shape, block, order)
+    if shape is None and (denoiser is not None or method == "smooth" or len(y) > 1):
+        needy = "colour" if len(y) > 1 else "a denoiser" if denoiser else "method 'smooth'"
+        raise InputError(f"{needy} needs shape, the picture's height and width")
+    basis, n = None if shape is None else WaveletBasis(shape, wavelet), operator.shape[1]
+    expected = (shape or (n,)) + (len(y),) * (len(y) > 1)
+    truth = None if reference is None else _checked_reference(reference, expected)
 
-    basis = None if shape is None else WaveletBasis(_checked_shape(shape, n), wavelet)
-    if basis is not None:
-        if order == "F":
-            operator = user_matrix.Rescaled(
-                operator, 1.0, np.arange(n).reshape(basis.shape).ravel("F")
-            )
-        operator = OnCoefficients(operator, basis)
-    truth = None if reference is None else _checked_reference(reference, shape, n)
-    stored = user_matrix.rounding_tolerance(A, readouts, R, step)
+    y, step = readouts.in_units_of_R(y, R, bits)
+    stored = readouts.rounding_tolerance(A, y, R, step)
+    operator = operator if basis is None else OnCoefficients(operator, basis)
     setup = Setup(
         operator,
         Sensor(R, noise, 0 if stored else step),
         basis,
         scales,
         s=None if s is None else checks.whole("s", s, 1, n),
+        traits=None if isinstance(A, Operator) else traits_of(operator, basis),
         rounding=stored,
     )
-    found = decode(setup, readouts[None], method, denoiser, progress)
+    found = decode(setup, y, method, denoiser, progress)
 
-    signal, error = found.channels[0], found.mean_squared_error
+    signal, error = np.stack(found.channels, axis=-1).reshape(expected), found.mean_squared_error
+    x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in found.channels])
     solution = Solution(
-        x=signal.flatten("F" if order == "F" else "C"),
+        x=x if len(x) > 1 else x[0],
         image=None if basis is None else signal,
         status=found.status,
         message=found.message,
         method=found.method,
-        m=m,
+        m=y.shape[1],
         s=found.terms if found.status == "exact" else None,
         R=R,
         iterations=found.iterations,
@@ -198,26 +220,46 @@ def solve(
         if found.relative_error is None
         else decibels(1, found.relative_error),
         estimated_psnr_db=None if error is None else decibels(peak_of(signal) ** 2, error),
-        history=found.history[0],
+        history=max(found.history, key=len),
+        fitted_R=statistics.median(sensor.R for sensor in found.sensors),
+        fitted_offset=statistics.median(sensor.offset for sensor in found.sensors),
+        fitted_noise=statistics.median(sensor.noise for sensor in found.sensors),
+        glitches=found.glitches,
+        set_aside=found.glitches + int(np.isnan(y).sum()),
     )
     if truth is None:
         return solution
     return replace(solution, **metrics.scores(truth, signal, peak_of(truth)))
 
 
-def _checked_reference(reference: object, shape: tuple[int, ...] | None, n: int) -> Array:
-    truth = (checks.real_array if shape else checks.vector)("the reference", reference)
-    if truth.shape != (expected := tuple(shape or (n,))):
+def _arranged(
+    A: Any, y: Array, shape: tuple[int, int] | None, block: tuple[int, int] | None, order: str
+) -> tuple[Operator, Array | float, Array, tuple[int, int] | None]:
+    """The operator, its scales, a row of readouts for each channel, and the picture's shape."""
+    shape = None if shape is None else checks.height_and_width("shape", shape)
+    if block is None:
+        y = readouts.by_channel(y)
+        A = matrix.checked(A, y.shape[1], 0, "readouts")
+        if shape is not None and (shape[0] * shape[1] != A.shape[1] or A.shape[1] == 1):
+            raise InputError(
+                f"shape {shape_text(shape)} does not fit the {A.shape[1]} columns of A"
+            )
+        return *matrix.normalised(A, shape, order), y, shape
+
+    block = checks.height_and_width("block", block)
+    if shape is None and y.ndim < 3:
+        raise InputError("a list of blocks needs shape, the whole picture's height and width")
+    shape = shape or (y.shape[-3] * block[0], y.shape[-2] * block[1])
+    checks.image_shape("the picture", shape)
+    A = matrix.checked(A, block[0] * block[1], 1, "pixels in a block")
+    y = readouts.by_block(y, block_grid(shape, block), A.shape[0], order)
+    return *matrix.of_blocks(A, shape, block, order), y, shape
+
+
+def _checked_reference(reference: object, shape: tuple[int, ...]) -> Array:
+    truth = (checks.real_array if len(shape) > 1 else checks.vector)("the reference", reference)
+    if truth.shape != shape:
         raise InputError(
-            f"the reference is {shape_text(truth.shape)}, which does not fit {shape_text(expected)}"
+            f"the reference is {shape_text(truth.shape)}, which does not fit {shape_text(shape)}"
         )
     return truth.astype(np.float64)
-
-
-def _checked_shape(shape: object, n: int) -> tuple[int, int]:
-    if not isinstance(shape, tuple | list) or len(shape) != 2:
-        raise InputError(f"shape must be a height and a width, not {shape}")
-    height, width = (checks.whole("each side of shape", side) for side in shape)
-    if height * width != n or n == 1:
-        raise InputError(f"shape {shape_text((height, width))} does not fit the {n} columns of A")
-    return height, width

@@ -22,7 +22,7 @@ def recover_measurements(
     figure: Path | None,
     flags: dict[str, Any],
 ) -> int:
-    shape = flags.get("shape")
+    shape = flags.get("shape") or flags.get("block")
     output = output or delivery.default_output(source, ".png" if shape else ".npy")
     data = modimg.read_measurements(source, **{k: flags[k] for k in READING_FLAGS if k in flags})
     if shape:

@@ -12,7 +12,7 @@ from modimg import defaults
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
-METHOD_NAMES = "moram, amp, moram-paper, altmin-bp or altmin-cosamp"
+METHOD_NAMES = "moram, amp, smooth, moram-paper, altmin-bp or altmin-cosamp"
 SENSING_NAMES = "gaussian, dct or hadamard"
 
 

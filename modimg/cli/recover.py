@@ -31,6 +31,7 @@ def _shape(
 @click.option("--matrix", type=options.PATH, help="The file that holds A, if CAPTURE does not.")
 @click.option("--R", "R", type=float, help="The period, in the readouts' units.")
 @click.option("--shape", metavar="HxW", callback=_shape, help="A acts on a picture's pixels.")
+@click.option("--block", metavar="HxW", callback=_shape, help="A is the patterns of one block.")
 @click.option(
     "--order",
     metavar="C|F",

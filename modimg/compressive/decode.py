@@ -8,9 +8,11 @@ import numpy as np
 
 from modimg import defaults
 from modimg.arrays import Array, energy, rms
+from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.methods import Outcome, check_method, run_method
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser, in_image_units
 from modimg.compressive.problem import (
+    Calibration,
     Denoiser,
     Problem,
     Progress,
@@ -20,7 +22,8 @@ from modimg.compressive.problem import (
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.status import STATUSES
 from modimg.errors import InputError
-from modimg.sensing.sensor import wrap
+from modimg.sensing.linear import Rows
+from modimg.sensing.sensor import Sensor, wrap
 from modimg.threads import reproducible
 
 TWO_PERIOD_R = 4.0  # from here up, readouts of unit spread all but never leave two periods
@@ -38,8 +41,10 @@ class Decoded:
     message: str
     method: str
     terms: int  # that are not zero, in the channel with the most
-    mean_squared_error: float | None  # of one value, as estimated; None after a failure
+    mean_squared_error: float | None  # of one value, as estimated; None if it cannot be backed
     relative_error: float | None  # the same, as a share of the signal's energy
+    sensors: list[Sensor]  # for each channel, as fitted
+    glitches: int
     history: tuple[tuple[float, ...], ...]
 
     @property
@@ -48,8 +53,8 @@ class Decoded:
 
 
 def check_decoder(method: str, denoiser: Denoiser | None) -> None:
-    if check_method(method) not in ("auto", "amp") and denoiser is not None:
-        raise InputError(f"a denoiser needs method 'amp', not {method!r}")
+    if check_method(method) not in ("auto", "amp", "smooth") and denoiser is not None:
+        raise InputError(f"a denoiser needs method 'amp' or 'smooth', not {method!r}")
 
 
 @reproducible()
@@ -62,34 +67,46 @@ def decode(
 ) -> Decoded:
     """`readouts` has a row for each channel. Nothing here has seen the scene."""
     check_decoder(method, denoiser)
-    outcomes, channels, errors, energies = [], [], [], []
+    outcomes, channels, errors, energies, sensors = [], [], [], [], []
     for channel, y in enumerate(readouts):
-        problem, unit = _pose(setup, y, channel, denoiser)
+        problem, spread, unit = _pose(setup, y, channel, denoiser)
         outcome = min(_attempts(method, setup, problem, progress, channel), key=_rank)
         found, scales = outcome.verdict.estimate, unit * setup.scales
         terms = found.x * scales
         channels.append(terms if setup.basis is None else setup.basis.synthesise(terms))
-        errors.append(found.squared_error * float(np.mean(np.square(scales))))
-        energies.append(energy(found.x) * float(np.mean(np.square(scales))))
+        energies.append(energy(terms))
+        errors.append(found.squared_error * (energies[-1] / energy(found.x) if terms.any() else 1))
+        sensors.append(
+            _sensor(setup, None if outcome.verdict.status == "failed" else found.fit, spread)
+        )
         outcomes.append(outcome)
 
     worst = max(outcomes, key=lambda outcome: STATUSES.index(outcome.verdict.status))
-    error, usable = math.fsum(errors), worst.verdict.status != "failed"
+    estimates, error = [outcome.verdict.estimate for outcome in outcomes], math.fsum(errors)
+    usable = worst.verdict.status != "failed" and all(found.backed for found in estimates)
     return Decoded(
         channels=channels,
         status=worst.verdict.status,
         message=worst.verdict.message,
         method=worst.method,
-        terms=max(int(np.count_nonzero(outcome.verdict.estimate.x)) for outcome in outcomes),
+        terms=max(int(np.count_nonzero(found.x)) for found in estimates),
+        sensors=sensors,
+        glitches=sum(found.fit.glitches.size for found in estimates if found.fit),
         mean_squared_error=error / (len(channels) * channels[0].size) if usable else None,
         relative_error=error / (math.fsum(energies) or 1) if usable else None,
         history=tuple(outcome.history for outcome in outcomes),
     )
 
 
-def _pose(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> tuple[Problem, float]:
-    """The problem at a spread of about 1, and the unit of its solution."""
-    R, centred = setup.sensor.R, wrap(y, setup.sensor.R)
+def _pose(
+    setup: Setup, y: Array, channel: int, denoiser: Denoiser | None
+) -> tuple[Problem, float, float]:
+    """The problem at a spread of about 1, the unit of its readouts and that of its solution."""
+    present = ~np.isnan(y)
+    if not present.any():
+        raise InputError(f"all of channel {channel} of y is masked or NaN")
+    R, y = setup.sensor.R, y[present]
+    centred = wrap(y, R)
     if setup.gain is not None:
         spread, unit = 1.0, 1 / float(setup.gain[channel])
     else:
@@ -97,7 +114,7 @@ def _pose(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> tu
     if denoiser is not None:
         denoiser = in_image_units(denoiser, unit * float(setup.scales))
     problem = Problem(
-        setup.A,
+        setup.A if present.all() else Rows(setup.A, present),
         centred / spread,
         R / spread,
         noise_variance=setup.sensor.noise_variance / spread**2,
@@ -106,24 +123,29 @@ def _pose(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> tu
         s=setup.s,
         basis=setup.basis,
         denoiser=denoiser,
+        traits=setup.traits,
+        raw=None if setup.traits is None else y / spread,
+        scales=setup.scales,
     )
-    return problem, unit
+    return problem, spread, unit
 
 
 def _plans(method: str, setup: Setup, problem: Problem) -> list[tuple[str, Problem]]:
     """Where nothing says whether the signal is sparse, each likely model gets a turn."""
-    if problem.denoiser is not None:
-        return [("amp", problem)]
-    photograph = replace(problem, denoiser=built_in_denoiser)
-    if setup.sparse is False:
-        return [("amp" if method == "auto" else method, photograph)]
-    plans = [("amp" if method == "auto" else method, problem)]
+    photograph = replace(problem, denoiser=problem.denoiser or built_in_denoiser)
+    if method not in ("auto", "amp"):
+        return [(method, problem)]
+    if method == "auto" and problem.basis and problem.traits and not problem.traits.mixing:
+        return [("smooth", problem)]
+    if setup.sparse is False or problem.denoiser:
+        return [("amp", photograph)]
+    plans = [("amp", problem)]
     if method == "auto" and not problem.noise_variance:
         if setup.sparse:
             return [("moram", problem)] if problem.R >= TWO_PERIOD_R else plans
         spread = math.sqrt(wrapped_variance(problem.y, problem.R))
         plans.insert(0 if LIKELY_TWO_PERIODS * spread <= problem.R else 1, ("moram", problem))
-    if method in ("auto", "amp") and problem.basis is not None and not setup.sparse:
+    if problem.basis is not None and not setup.sparse:
         plans.append(("amp", photograph))
     return plans
 
@@ -131,19 +153,37 @@ def _plans(method: str, setup: Setup, problem: Problem) -> list[tuple[str, Probl
 def _attempts(
     method: str, setup: Setup, problem: Problem, progress: Progress | None, channel: int
 ) -> Iterator[Outcome]:
+    usable = False
     for name, attempt in _plans(method, setup, problem):
         outcome = run_method(name, attempt, progress, channel)
         yield outcome
-        if outcome.verdict.status == "exact":
+        if outcome.verdict.status == "exact" or outcome.verdict.ambiguous:
             return
-    # Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind.
-    unknown = method == "auto" and setup.sparse is None
-    if unknown and problem.noise_variance and outcome.verdict.status == "failed":
+        usable |= outcome.verdict.status != "failed"
+    if usable or method != "auto" or problem.traits is None:
+        return
+    # Message passing can diverge on a matrix far from Gaussian, which the others do not mind.
+    if problem.basis is not None and problem.traits.mixing:
+        yield run_method("smooth", problem, progress, channel)
+    elif problem.basis is None and problem.noise_variance:
         yield run_method("moram", problem, progress, channel)
 
 
-def _rank(outcome: Outcome) -> tuple[int, bool, float]:
-    """Among failures amp's goes first, as its advice is not to try amp."""
-    verdict = outcome.verdict
-    failed_other = verdict.status == "failed" and outcome.method != "amp"
-    return STATUSES.index(verdict.status), failed_other, verdict.estimate.squared_error
+def _rank(outcome: Outcome) -> tuple[bool, int, float]:
+    """Once one method has found a rival, that casts doubt on what any other found."""
+    verdict, fit = outcome.verdict, outcome.verdict.estimate.fit
+    unexplained = verdict.estimate.squared_error + (fit.noise_variance if fit else 0)
+    return not verdict.ambiguous, STATUSES.index(verdict.status), unexplained
+
+
+def _sensor(setup: Setup, fit: Calibration | None, spread: float) -> Sensor:
+    """In the user's units, and as declared unless the readouts show otherwise."""
+    if fit is None:
+        return setup.sensor
+    declared, period = setup.sensor, fit.period * spread
+    return replace(
+        declared,
+        R=declared.R if math.isclose(period, declared.R, rel_tol=1e-12) else period,
+        offset=fit.offset * spread if abs(fit.offset) > SIGNIFICANT * fit.offset_doubt else 0.0,
+        noise=math.sqrt(declared.noise**2 + fit.noise_variance * spread**2),
+    )

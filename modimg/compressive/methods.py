@@ -7,19 +7,31 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, rms
 from modimg.compressive.amp.iteration import amp
+from modimg.compressive.calibration.solvers import calibrating, sparse_if_exact
 from modimg.compressive.moram.published import altmin_bp, altmin_cosamp, moram_paper
 from modimg.compressive.moram.tuned import moram
-from modimg.compressive.problem import Estimate, Problem, Progress, Solver, Step
+from modimg.compressive.problem import Estimate, Problem, Progress, Report, Solver, Step
 from modimg.compressive.verdict.status import Verdict, judge
 from modimg.sensing.sensor import modulo, wrap
+
+
+def _smooth(problem: Problem, report: Report) -> Estimate:
+    from modimg.compressive.smooth.method import smooth  # SciPy's FFT is slow to import
+
+    found = smooth(problem, report)
+    return found if problem.traits is None else sparse_if_exact(problem, found, report)
+
 
 METHODS: dict[str, Solver] = {
     "moram": moram,
     "amp": amp,
+    "smooth": _smooth,
     "moram-paper": moram_paper,
     "altmin-bp": altmin_bp,
     "altmin-cosamp": altmin_cosamp,
 }
+# On a user's camera these fit the sensor too. `smooth` does so itself; the rest are as published.
+CALIBRATED = ("moram", "amp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +57,12 @@ def run_method(
             progress(Step(len(history), residual, bins, channel))
         history.append(residual)
 
+    solver = METHODS[method]
+    if problem.traits is not None and method in CALIBRATED:
+        solver = calibrating(solver)
     if problem.y.any() or problem.noise_variance:
-        estimate = METHODS[method](problem, report)
+        estimate = solver(problem, report)
     else:  # darkness: the empty solution explains every readout
         report(problem.y)
         estimate = Estimate(np.zeros(problem.A.shape[1]), 0.0, exact=True)
-    return Outcome(judge(problem, estimate, method, METHODS[method]), method, tuple(history))
+    return Outcome(judge(problem, estimate, method, solver), method, tuple(history))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.problem import Traits
 from modimg.errors import InputError
 from modimg.sensing.capture import Capture, sensor_of
 from modimg.sensing.linear import Operator
@@ -17,13 +18,14 @@ FINGERPRINT_TOLERANCE = 1e-3  # rounding moves it by 1e-6, another operator by a
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    A: Operator  # on wavelet terms if there is a basis; its entries have unit mean square
+    A: Operator  # on wavelet terms if there is a basis; its entries have unit variance
     sensor: Sensor
     basis: WaveletBasis | None = None
     scales: Array | float = 1.0  # what the columns of a user's matrix were multiplied by
     gain: Array | None = None  # that gave each channel unit norm, where the exposure is known
     sparse: bool | None = None  # None where nothing says
     s: int | None = None  # only the paper's own methods read it
+    traits: Traits | None = None  # of a user's matrix
     rounding: float = 0.0  # the misfit that the precision of stored numbers accounts for
 
 

@@ -16,6 +16,7 @@ REFIT_STEPS = 12
 ROUGH_FIT = 0.05  # fit more roughly, and leftover error passes for new terms
 SETTLE_PASSES = 2
 EDGE_WIDTH = 0.25  # of the threshold: the band in which `assess` counts borderline terms
+FAINT, FAINT_SHARE = 7.0, 0.3  # standard errors, twice the threshold; and the share of such terms
 FLOAT32_GAIN = 3e-6  # as far as one float32 solve can shrink a residual
 
 
@@ -83,6 +84,12 @@ def prune(x: Array, floor: float, m: int) -> Array:
     kept = np.zeros(x.size)
     kept[support] = x[support]
     return kept
+
+
+def stands_clear(x: Array, standard_error: Array | float) -> bool:
+    """Whether few terms are near the least that could be seen, so that few can lie below it."""
+    scores = np.abs(x / standard_error)[x != 0]
+    return bool(np.count_nonzero(scores < FAINT) <= FAINT_SHARE * scores.size)
 
 
 def settle(problem: Problem, x: Array) -> Estimate:

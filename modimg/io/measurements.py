@@ -74,10 +74,16 @@ def read_measurements(
     from_matlab = not isinstance(matrix_source, np.ndarray | numpy_files.Archive)
     return Measurements(
         A,
-        checks.real_array(f"y in {path}", y),
+        _readouts(path, y),
         checks.positive("R", R),
         "F" if from_matlab else "C",
     )
+
+
+def _readouts(path: Path, y: Any) -> Array:
+    """NaN stays, as it marks a readout that is missing."""
+    checks.array_with_gaps(f"y in {path}", y)
+    return np.asarray(y)
 
 
 def read_vector(path: Path) -> Array:

@@ -47,7 +47,7 @@ def solution_figure(signal: Array, history: Sequence[float], title: str) -> Canv
     """A vector or picture recovered from a user's own matrix, and the misfit on the way."""
     figure, (left, right) = panels(1, 2, 1, _header_inches(title))
     figure.set_figwidth(9)
-    if signal.ndim == 2:
+    if signal.ndim > 1:
         show(left, np.clip(signal / (float(signal.max()) or 1), 0, 1), "reconstruction")
     else:
         left.plot(signal, linewidth=0.8)

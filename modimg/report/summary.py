@@ -47,9 +47,23 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
             ]
         else:
             lines.append(f"against the original: {scores}{similarity}")
-    if facts["status"] == "approximate":
+    if faults := _sensor_faults(facts):
+        lines.append(f"the sensor, as fitted: {', '.join(faults)}")
+    if facts["status"] == "approximate" and facts["estimated_psnr_db"] is not None:
         lines.append(f"estimated from the readouts alone: PSNR {facts['estimated_psnr_db']:.1f} dB")
     return lines
+
+
+def _sensor_faults(facts: Mapping[str, Any]) -> list[str]:
+    faults = []
+    if facts.get("fitted_R") not in (None, facts["R"]):
+        faults.append(f"R={facts['fitted_R']:.6g}")
+    faults += [
+        f"{key} {facts[f'fitted_{key}']:.3g}"
+        for key in ("offset", "noise")
+        if facts.get(f"fitted_{key}")
+    ]
+    return faults + [f"{facts.get('set_aside')} readouts set aside"] * bool(facts.get("set_aside"))
 
 
 def _describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:

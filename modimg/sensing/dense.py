@@ -56,6 +56,12 @@ class DenseOperator(Operator):
         map_blocks(gather, indices.size, self._block)
         return DenseOperator(chosen)
 
+    def columns_at(self, indices: Array) -> Array:
+        return np.asarray(self.columns[indices].T, np.float64)
+
+    def written_out(self) -> Array:
+        return np.asarray(self.columns.T, np.float64)
+
     def _pieces(self, part: slice, dtype: np.dtype[Any]) -> Iterator[tuple[slice, Array]]:
         """The columns in `part`, widened a few at a time if the vector is more precise."""
         if dtype.itemsize <= self.columns.itemsize:

@@ -31,6 +31,19 @@ class Operator(LinearOperator):  # type: ignore[misc]
         """The operator made of these columns."""
         return Selection(self, indices)
 
+    def columns_at(self, indices: Array) -> Array:
+        """These columns, written out in float64."""
+        chosen = self.select(indices)
+        columns = [chosen.forward(unit) for unit in np.eye(indices.size)]
+        return np.reshape(columns, (indices.size, self.shape[0])).T
+
+    def written_out(self) -> Array:
+        """The whole matrix in float64, by whichever of its sides is the shorter."""
+        m, n = self.shape
+        if n <= m:
+            return self.columns_at(np.arange(n))
+        return np.array([self.backward(unit) for unit in np.eye(m)])
+
     def padded(self) -> "Operator | None":
         """This operator with columns appended so that A A^T = (columns) I, if it has such."""
         return None
@@ -83,6 +96,40 @@ class Rows(Operator):
     def select(self, indices: Array) -> Operator:
         return Rows(self.whole.select(indices), self.kept)
 
+    def columns_at(self, indices: Array) -> Array:
+        return np.asarray(self.whole.columns_at(indices)[self.kept])
+
+    def written_out(self) -> Array:
+        return np.asarray(self.whole.written_out()[self.kept])
+
     def padded(self) -> Operator | None:
         wider = self.whole.padded()
         return None if wider is None else Rows(wider, self.kept)
+
+
+class Projected(Operator):
+    """An operator whose readouts lose their part along some orthonormal `directions`.
+
+    Along a constant direction, that takes the mean out of every column.
+    """
+
+    def __init__(self, whole: Operator, directions: Array) -> None:
+        super().__init__(*whole.shape)
+        self.whole, self.directions = whole, directions
+
+    def project(self, r: Array) -> Array:
+        return np.asarray(r - self.directions @ (r @ self.directions))
+
+    def forward(self, x: Array) -> Array:
+        # In float64, as the part that is lost may be far larger than the rest.
+        return self.project(self.whole.forward(x.astype(np.float64))).astype(x.dtype)
+
+    def backward(self, r: Array) -> Array:
+        return self.whole.backward(self.project(r)).astype(r.dtype)
+
+    def select(self, indices: Array) -> Operator:
+        return Projected(self.whole.select(indices), self.directions)
+
+
+def centred(A: Operator) -> Operator:
+    return Projected(A, np.full((A.shape[0], 1), A.shape[0] ** -0.5))

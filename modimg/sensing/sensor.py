@@ -15,6 +15,7 @@ class Sensor:
     R: float
     noise: float = 0.0  # standard deviation, before the fold
     step: float = 0.0  # that readouts are rounded to, or 0
+    offset: float = 0.0  # added before the fold; a per-pixel camera calls it the black level
 
     @property
     def noise_variance(self) -> float:

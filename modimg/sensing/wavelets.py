@@ -9,7 +9,7 @@ import pywt
 
 from modimg.arrays import Array
 from modimg.errors import InputError
-from modimg.sensing.linear import Operator
+from modimg.sensing.linear import Operator, Rows
 
 # PyWavelets tabulates symlets to about 1e-11; its 'dmey' misses by 1e-3 and must be refused.
 ORTHOGONALITY_TOLERANCE = 1e-9
@@ -195,3 +195,22 @@ class OnCoefficients(Operator):
 
 def _joined(values: Array, padding: Array) -> Array:
     return np.concatenate([values, padding]) if padding.size else values
+
+
+class _OnPixels(Operator):
+    def __init__(self, on_coefficients: Operator, basis: WaveletBasis) -> None:
+        super().__init__(*on_coefficients.shape)
+        self.on_coefficients, self.basis = on_coefficients, basis
+
+    def forward(self, x: Array) -> Array:
+        return self.on_coefficients.forward(self.basis.analyse(x.reshape(self.basis.shape)))
+
+    def backward(self, r: Array) -> Array:
+        return self.basis.synthesise(self.on_coefficients.backward(r)).ravel()
+
+
+def on_pixels(A: Operator, basis: WaveletBasis) -> Operator:
+    """An operator on coefficients, seen from the picture's side."""
+    if isinstance(A, Rows):
+        return Rows(on_pixels(A.whole, basis), A.kept)
+    return A.on_pixels if isinstance(A, OnCoefficients) else _OnPixels(A, basis)

@@ -5,10 +5,32 @@ import math
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.problem import Calibration, Problem, wrapped_variance
+from modimg.sensing.sensor import wrap
 from modimg.threads import map_blocks
 
 TAIL = 6.0  # standard deviations beyond which a period has no weight in float32
 MAX_PERIODS = 8  # on each side; a spread that needs more has folded into uniformity
+
+
+class Channel:
+    """A sensor that is as declared."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.R = problem, problem.R
+        self._y = problem.y.astype(np.float32)
+
+    def observe(self, p: Array) -> Array:
+        """Take new predictions, and return them as the declared sensor would have to read."""
+        self.misfit = wrap(self._y - p, self.R)
+        self.variance = wrapped_variance(self.misfit, self.R)
+        return p
+
+    def posterior(self, v: float) -> tuple[Array, float]:
+        return unfold_posterior(self.misfit, self.R, v, self.problem.noise_variance)
+
+    def fit(self) -> Calibration | None:
+        return None
 
 
 def unfold_posterior(misfit: Array, R: float, v: float, w: float) -> tuple[Array, float]:

@@ -5,13 +5,15 @@ The two differ only in how they take the last estimate's own influence back out.
 """
 
 import math
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive import sparse_fit
-from modimg.compressive.amp.channel import unfold_posterior
+from modimg.compressive.amp.calibrating_channel import CalibratingChannel
+from modimg.compressive.amp.channel import Channel
 from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.priors.wavelet_mixture import MixturePrior
@@ -20,11 +22,9 @@ from modimg.compressive.problem import (
     Problem,
     Report,
     spread_is_visible,
-    wrapped_variance,
 )
 from modimg.compressive.verdict import certificate
 from modimg.sensing.linear import Operator
-from modimg.sensing.sensor import wrap
 
 MAX_ITERATIONS = 300
 DAMPING = 0.8  # undamped, small problems oscillate
@@ -37,6 +37,7 @@ CONVERGED = 1e-8  # squared error at which the support is plain and least square
 PLAIN_SUPPORT = 0.3  # so it is with an error under this share of the noise variance
 LEAST_VARIANCE = 1e-14  # float32 rounding
 LEAST_INFORMATION = 1e-4  # below this the readouts say nothing that a step could use
+MOSTLY_NOISE = 0.5  # with no noise, the priors explain more of the misfit than this
 DIVERGED = 100.0  # times the starting error
 
 
@@ -67,19 +68,19 @@ def _iterate(
     (m, n), R, w = problem.A.shape, problem.R, problem.noise_variance
     A = problem.A if orthogonal is None else orthogonal
     length = A.shape[1]
-    y = problem.y.astype(np.float32)
+    channel = Channel(problem) if problem.traits is None else CalibratingChannel(problem)
 
     # p predicts each readout as if that one had been held out; v is its error's variance.
     x = np.pad(start, (0, length - n))
     p = A.forward(x)
-    report(p)
-    misfit = wrap(y - p, R)
-    v = first_error = _starting_variance(problem, x, misfit)
+    report(channel.observe(p))
+    v = first_error = _starting_variance(problem, x, channel)
     prior = _prior(problem, v)
     best, best_error, error, idle = x[:n], v, v, 0
+    fit, explained = channel.fit(), v
 
     for iteration in range(MAX_ITERATIONS):
-        shift, posterior_variance = unfold_posterior(misfit, R, v, w)
+        shift, posterior_variance = channel.posterior(v)
         information = max(1 - posterior_variance / v, LEAST_INFORMATION)
         r = x + A.backward(shift) / (m * information)
         r_variance = energy(shift) / (m * information) ** 2
@@ -101,10 +102,9 @@ def _iterate(
 
         step = DAMPING if iteration else 1.0
         x, p = x + step * (new_x - x), p + step * (new_p - p)
-        report(p)
-        misfit = wrap(y - p, R)
+        report(channel.observe(p))
         v = _checked_variance(
-            (step * math.sqrt(new_v) + (1 - step) * math.sqrt(v)) ** 2, misfit, problem
+            (step * math.sqrt(new_v) + (1 - step) * math.sqrt(v)) ** 2, channel.variance, problem
         )
         last_error = error
         error = v if orthogonal is None else (1 - c) ** 2 * v + c**2 * length * r_variance
@@ -115,10 +115,17 @@ def _iterate(
         # At the noise floor the estimates of the error only jitter, and the latest is fairest.
         if error < best_error or v < w / 2:
             best, best_error = estimate, error
+            fit, explained = channel.fit(), new_v
         if error < CONVERGED or idle > _patience(prior, v, problem):
             break
         if error > SLOW * last_error and w < v < (FOLDED * R) ** 2:
             prior.try_harder()
+    if fit is not None:
+        # The prior accounts for `explained`. A misfit far beyond that is the sensor's noise.
+        noise = best_error - explained if CONVERGED < explained < MOSTLY_NOISE * best_error else 0
+        return Estimate(
+            best.astype(float), best_error - noise, fit=replace(fit, noise_variance=noise)
+        )
     return _finish(problem, best.astype(np.float64), best_error)
 
 
@@ -128,19 +135,18 @@ def _prior(problem: Problem, energy: float) -> Prior:
     return MixturePrior(problem.A.shape, problem.basis, energy)
 
 
-def _starting_variance(problem: Problem, x: Array, misfit: Array) -> float:
-    total = wrapped_variance(misfit, problem.R)
+def _starting_variance(problem: Problem, x: Array, channel: Channel) -> float:
+    total = channel.variance
     v = max(total - problem.noise_variance, 0.01 * total, LEAST_VARIANCE)
-    if problem.unit_norm and not spread_is_visible(misfit, problem.R):
+    if problem.unit_norm and not spread_is_visible(channel.misfit, problem.R):
         return max(v, 1 - energy(x))
     return v
 
 
-def _checked_variance(predicted: float, misfit: Array, problem: Problem) -> float:
+def _checked_variance(predicted: float, total: float, problem: Problem) -> float:
     """The predicted variance, held to within sampling error of what the misfit shows."""
-    w, m = problem.noise_variance, misfit.size
+    w, m = problem.noise_variance, problem.y.size
     scale = problem.R**2 / (2 * math.pi**2)
-    total = wrapped_variance(misfit, problem.R)
     standard_error = 2 * scale * math.sinh(total / scale) / math.sqrt(2 * m)
     slack = standard_error + 2 * w * math.sqrt(2 / m)
     held = min(max(predicted, total - w - slack), total - w + slack)

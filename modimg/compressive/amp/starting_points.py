@@ -16,6 +16,8 @@ SAMPLE = 20_000  # readouts; more would not sharpen the peak enough to matter
 STEPS_PER_PERIOD = 16  # the peak is about R / 6 wide
 UNBOUNDED_PERIODS = 32  # how far to look, in R, when the exposure is unknown
 MAX_LEVELS = 1024  # on each side of zero
+UNSEEN = 1e-4  # a smaller response to a flat picture is rounding
+EQUAL = 0.95  # of the best score; the steps can miss the top of a peak by 2%
 CLEAR_PEAK = 6.0  # standard errors; chance peaks reach 3.5
 
 CLIMBERS = 192
@@ -47,18 +49,27 @@ def _best_flat_image(problem: Problem, basis: WaveletBasis) -> tuple[Array, bool
     """Maximise mean cos(2 pi (y - c a) / R) over the level c, a being a flat image's response."""
     flat = basis.flat.astype(np.float32)
     response = problem.A.forward(flat)[:SAMPLE].astype(np.float64)
-    if not response.any():
+    if rms(response) < UNSEEN:
         return np.zeros_like(flat), True
-    y, period = problem.y[:SAMPLE], problem.R / rms(response)
+    y, period = problem.as_read[:SAMPLE], problem.R / rms(response)
     reach = 1.0 if problem.unit_norm else UNBOUNDED_PERIODS * period
 
     def score(level: float) -> float:
         phases = (2 * np.pi / problem.R * (y - level * response)).astype(np.float32)
-        # +-1 patterns make far-off levels score the same, so the dimmest of equals wins.
-        return float(np.cos(phases).mean()) - 1e-3 * abs(level) / reach
+        along = float(np.cos(phases).mean())
+        if problem.traits is not None:  # an unknown offset turns the peak, but keeps its size
+            return math.hypot(along, float(np.sin(phases).mean()))
+        return along - 1e-3 * abs(level) / reach
 
     count = min(math.ceil(reach / period * STEPS_PER_PERIOD), MAX_LEVELS)
-    level = max(np.linspace(-reach, reach, 2 * count + 1), key=score)
+    levels = np.linspace(-reach, reach, 2 * count + 1)
+    scores = np.array([score(level) for level in levels])
+    level = levels[scores.argmax()]
+    if not problem.unit_norm:
+        # Patterns on a grid make far-off levels score the same, so the dimmest of equals wins.
+        padded = np.pad(scores, 1)
+        peaks = (scores >= np.maximum(padded[:-2], padded[2:])) & (scores > EQUAL * scores.max())
+        level = min(levels[peaks], key=abs, default=level)
     level = max(level + np.linspace(-1, 1, 17) * reach / count, key=score)
     return flat * float(level), score(level) > min(CLEAR_PEAK / math.sqrt(2 * y.size), 0.7)
 

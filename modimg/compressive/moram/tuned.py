@@ -36,20 +36,22 @@ THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "s
 def moram(problem: Problem, report: Report) -> Estimate:
     m, n = problem.A.shape
     report(np.zeros(m))  # predicting zero is thresholding the bins at R/2
-    found = _descend(problem, np.zeros(n), report, stalls=0)
+    found = descend(problem, np.zeros(n), report, stalls=0)
     if found.exact or m > SMALL or found.squared_error < problem.noise_variance:
         return found
     start = next(starts(problem)).astype(np.float64)
-    return min(found, _descend(problem, start, report, stalls=1), key=lambda e: e.squared_error)
+    return min(found, descend(problem, start, report, stalls=1), key=lambda e: e.squared_error)
 
 
-def _descend(problem: Problem, x: Array, report: Report, stalls: int) -> Estimate:
-    """Rounds from x. With `stalls` above zero, the first is thorough."""
+def descend(
+    problem: Problem, x: Array, report: Report, stalls: int = 0, persistent: bool = True
+) -> Estimate:
+    """Rounds from x. A stall is met with thorough rounds, if `persistent`."""
     m, best = problem.y.size, x
     misfit = problem.misfit(x.astype(np.float32)) if x.any() else problem.y
     error = best_error = rms(misfit)
     # Readouts folded so often that they look uniform give thorough rounds nothing to work on.
-    patience = MAX_STALLS if spread_is_visible(misfit, problem.R) else 0
+    patience = MAX_STALLS if persistent and spread_is_visible(misfit, problem.R) else 0
     for _ in range(MAX_ROUNDS):
         x = _pursue(problem, x, misfit, thorough=stalls > 0)
         x = sparse_fit.refit(problem, x.astype(np.float32))

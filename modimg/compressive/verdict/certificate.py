@@ -62,7 +62,8 @@ def _is_only_answer(problem: Problem, x: Array) -> bool:
     if problem.unit_norm and abs(energy(x) - 1) > 1e-5:
         return False
     support = np.flatnonzero(x)
-    if m > EXPLICIT_ROWS or support.size == 0:
+    # A user's matrix gets the fuller search for rivals in `ambiguity`.
+    if m > EXPLICIT_ROWS or support.size == 0 or problem.traits is not None:
         return True
     used = problem.A.select(support) @ np.eye(support.size)
     probe = np.random.default_rng(0).standard_normal(m)

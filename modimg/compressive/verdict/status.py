@@ -7,6 +7,9 @@ import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive.problem import Estimate, Problem, Solver, wrapped_variance
+from modimg.compressive.sparse_fit import MAX_SUPPORT
+from modimg.compressive.verdict.ambiguity import without_rivals
+from modimg.compressive.verdict.chance import error_bound
 from modimg.compressive.verdict.held_out import held_out_error
 
 STATUSES = ("exact", "approximate", "failed")  # best first
@@ -22,7 +25,6 @@ VALIDATED_READOUTS = (10, 1000)
 ROUGH = 0.01  # of the detail
 RELIABLE_READOUTS = 200  # with as many, message passing cannot mistake a rough fit for a close one
 STANDARD_ERRORS = 2.5  # by which a measured error may be too low
-CHANCE = 1e-4  # that a wrong support passes for a right one
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,23 +32,38 @@ class Verdict:
     estimate: Estimate
     status: str
     message: str
+    ambiguous: bool = False
 
 
 def judge(problem: Problem, estimate: Estimate, method: str, solver: Solver) -> Verdict:
+    fault, error = None, estimate.squared_error
+    if not estimate.exact:
+        sound = problem.calibrated(estimate.fit)
+        fault = _fault(sound, estimate, error)
+        if fault is None and _may_be_overfitted(sound, estimate):
+            measured, count = math.inf, 1
+            if problem.y.size >= VALIDATED_READOUTS[0]:
+                measured, count = held_out_error(solver, problem, estimate.fit)
+            estimate = replace(estimate, squared_error=max(error, measured))
+            error = max(error, measured * math.exp(STANDARD_ERRORS * math.sqrt(2 / count)))
+            fault = _fault(sound, estimate, error)
+
+    if problem.traits is not None and fault != "wraps":
+        sparse = estimate.exact or int(np.count_nonzero(estimate.x)) <= MAX_SUPPORT * problem.y.size
+        estimate, doubt = without_rivals(problem, estimate, sparse)
+        if doubt is not None and (fault is None or (sparse and problem.basis is None)):
+            return Verdict(replace(estimate, exact=False), "failed", doubt, ambiguous=True)
+        if not (estimate.exact or estimate.validated or problem.traits.even):
+            estimate = replace(estimate, backed=False)
+    if fault is not None:
+        advise = _advice if problem.traits is None else _advice_for_stored
+        return Verdict(estimate, "failed", advise(fault, method, problem, error))
     if estimate.exact:
-        return Verdict(estimate, "exact", "a sparse solution explains every readout to rounding")
-    error = estimate.squared_error
-    if _fault(problem, estimate.x, error) is None and _may_be_overfitted(problem, estimate):
-        measured, count = math.inf, 1
-        if problem.y.size >= VALIDATED_READOUTS[0]:
-            measured, count = held_out_error(solver, problem)
-        estimate = replace(estimate, squared_error=max(error, measured))
-        error = max(error, measured * math.exp(STANDARD_ERRORS * math.sqrt(2 / count)))
-    fault = _fault(problem, estimate.x, error)
-    if fault is None:
-        message = "a usable estimate; no sparse solution explains the readouts exactly"
-        return Verdict(estimate, "approximate", message)
-    return Verdict(estimate, "failed", _advice(fault, method, problem, error))
+        sound_ones = " that was kept" if estimate.fit and estimate.fit.glitches.size else ""
+        message = f"a sparse solution explains every readout{sound_ones} to rounding"
+        return Verdict(estimate, "exact", message)
+    message = "a usable estimate; no sparse solution explains the readouts exactly"
+    return Verdict(estimate, "approximate", message)
 
 
 def _detail(problem: Problem, x: Array) -> float:
@@ -54,37 +71,29 @@ def _detail(problem: Problem, x: Array) -> float:
     return energy(x) - (0 if problem.basis is None else float(x @ problem.basis.flat) ** 2)
 
 
-def _fault(problem: Problem, x: Array, error: float) -> str | None:
+def _fault(problem: Problem, estimate: Estimate, error: float) -> str | None:
     concentration = math.exp(-2 * math.pi**2 * (error + problem.noise_variance) / problem.R**2)
-    if not concentration > LEAST_CONCENTRATION + 2 / math.sqrt(problem.y.size):
+    # Where readouts do not see all errors alike, the error says nothing of their bins.
+    folded = estimate.backed and not concentration > LEAST_CONCENTRATION + 2 / problem.y.size**0.5
+    if folded or not estimate.unfolded:
         return "wraps"
-    full_scale = 1.0 if problem.unit_norm else energy(x)
-    if error <= max(USABLE_DETAIL * _detail(problem, x), USABLE_TOTAL * full_scale):
+    full_scale = 1.0 if problem.unit_norm else energy(estimate.x)
+    if error <= max(USABLE_DETAIL * _detail(problem, estimate.x), USABLE_TOTAL * full_scale):
         return None
     return "noise" if problem.noise_variance > error else "readouts"
 
 
 def _may_be_overfitted(problem: Problem, estimate: Estimate) -> bool:
-    m, x = problem.y.size, estimate.x
-    if m > VALIDATED_READOUTS[1]:
+    (m, n), x = problem.A.shape, estimate.x
+    if m > VALIDATED_READOUTS[1] or estimate.validated:
         return False
     if estimate.squared_error > ROUGH * _detail(problem, x):
         return True
-    return m < RELIABLE_READOUTS and _fault(problem, x, _error_bound(problem, x)) is not None
-
-
-def _error_bound(problem: Problem, x: Array) -> float:
-    """The largest error at which one of the many supports could fit this well by chance.
-
-    A wrong support of k terms leaves m - k misfits as large as its error. All of them are
-    smaller by a factor f with a chance near f^(m - k), and there are (n choose k) supports.
-    """
-    (m, n), k = problem.A.shape, int(np.count_nonzero(x))
-    if k >= m:
-        return math.inf
-    supports = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-    variance = wrapped_variance(problem.misfit(x), problem.R) * m / (m - k)
-    return variance * math.exp(min(2 * (supports - math.log(CHANCE)) / (m - k), 100))
+    if m >= RELIABLE_READOUTS:
+        return False
+    terms = int(np.count_nonzero(x))
+    variance = wrapped_variance(problem.misfit(x), problem.R) * m / max(m - terms, 1)
+    return _fault(problem, estimate, error_bound(variance, n, terms, m - terms)) is not None
 
 
 def _advice(fault: str, method: str, problem: Problem, error: float) -> str:
@@ -96,3 +105,17 @@ def _advice(fault: str, method: str, problem: Problem, error: float) -> str:
         return f"noise hides the signal: {try_amp}lower --noise, or raise --bits or --m"
     sparser = "" if problem.denoiser else ", or lower --s"
     return f"too few readouts for this signal: {try_amp}raise --m or --R{sparser}"
+
+
+def _advice_for_stored(fault: str, method: str, problem: Problem, error: float) -> str:
+    """For someone whose readouts are already taken."""
+    if problem.basis is None:
+        check = "check that A and R belong to these readouts, and give --shape if x is a picture"
+    else:
+        check = "check that A, R, --shape and --order belong to these readouts"
+    cause, remedy = {
+        "wraps": ("the wraps could not be undone", "a larger R or more patterns"),
+        "noise": ("noise hides the signal", "more light or more patterns"),
+        "readouts": ("the readouts are too few for this signal", "more patterns"),
+    }[fault]
+    return f"{cause}: {check}; if they do, a new recording needs {remedy}"

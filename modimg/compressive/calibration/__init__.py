@@ -1,0 +1,1 @@
+"""Fitting what a real sensor does not declare: its offset, period, noise and glitches."""

@@ -1,0 +1,100 @@
+"""Least squares for a sparse signal and the sensor together, by products with A alone."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.compressive import sparse_fit
+from modimg.compressive.calibration.limits import GLITCH_SHARE, OUTLYING, PERIOD_ERROR, SIGNIFICANT
+from modimg.compressive.problem import Calibration, Estimate, Problem, robust_deviation
+from modimg.compressive.verdict import certificate
+from modimg.sensing.linear import Projected
+from modimg.sensing.sensor import wrap
+
+PASSES = 3  # each may show glitches that a rougher fit hid
+UNFOLDED = 1e6  # a period that no readout of about unit spread reaches
+NEARLY_EXACT = 1e-3  # of the spread: a misfit this small may be missing terms, and not noise
+QUIET = 0.01  # of the spread: with more noise, regression is biased and the period stays as found
+HOPELESS = 1 / 6  # of R: with a larger misfit, many bins are in doubt
+
+
+def joint_fit(problem: Problem, found: Estimate) -> Estimate | None:
+    """None if the signal is plainly not sparse, or the readouts are not yet unfolded."""
+    assert problem.traits is not None
+    m, fit = problem.y.size, found.fit or Calibration(problem.R)
+    deviation = math.sqrt(found.squared_error + fit.noise_variance + problem.noise_variance)
+    if deviation > HOPELESS * problem.R or (problem.denoiser and deviation > NEARLY_EXACT):
+        return None
+    x = sparse_fit.prune(found.x, deviation / math.sqrt(m), m)
+    # Where A is not even, an offset could stand in for the picture's brightness.
+    free_offset = problem.traits.even or abs(fit.offset) > SIGNIFICANT * fit.offset_doubt
+    fit = fit if free_offset else replace(fit, offset=0.0)
+
+    for _ in range(PASSES):
+        gap = problem.as_read - fit.offset - problem.A.forward(x)
+        misfit = wrap(gap, fit.period)
+        deviation = max(robust_deviation(misfit), problem.tolerance)
+        kept = np.abs(misfit) <= max(
+            OUTLYING * deviation, np.quantile(np.abs(misfit), 1 - GLITCH_SHARE)
+        )
+        bins = np.rint((gap - misfit) / fit.period)[kept]
+        faults = _fault_columns(bins, free_offset, deviation < QUIET)
+        sound, base = problem.rows(kept), problem.R if deviation < QUIET else fit.period
+        z = sound.as_read - base * bins
+        A = Projected(sound.A, np.linalg.qr(faults[:, faults.any(axis=0)])[0])
+        linear = replace(sound, A=A, y=A.project(z), raw=None, R=UNFOLDED)
+
+        estimate = sparse_fit.settle(linear, x)
+        if estimate.squared_error < NEARLY_EXACT**2:
+            estimate = certificate.complete(linear, estimate.x) or estimate
+        x = estimate.x
+        fit = _sensor(
+            replace(problem, R=base),
+            faults,
+            z - sound.A.forward(x),
+            np.flatnonzero(~kept),
+            estimate,
+        )
+        if abs(fit.period / problem.R - 1) > PERIOD_ERROR:
+            return None
+        if estimate.exact:
+            break
+
+    misfit = wrap(problem.as_read - fit.offset - problem.A.forward(x), fit.period)
+    limit = max(OUTLYING * robust_deviation(misfit), 10 * problem.tolerance)
+    fit = replace(fit, glitches=np.flatnonzero(np.abs(misfit) > limit))
+    if estimate.exact or not sparse_fit.stands_clear(x, deviation / math.sqrt(m)):
+        return replace(estimate, fit=fit)
+    terms = int(np.count_nonzero(x))
+    noise = estimate.squared_error * (1 - terms / m)
+    error = (noise + problem.noise_variance) * terms / (m - terms)
+    return Estimate(x, error, fit=replace(fit, noise_variance=noise))
+
+
+def _fault_columns(bins: Array, free_offset: bool, free_period: bool) -> Array:
+    """What an offset and an error in the period each add to the unfolded readouts."""
+    varies = free_period and np.ptp(bins) > 0
+    return np.stack([np.full(bins.size, float(free_offset)), bins * varies], axis=1)
+
+
+def _sensor(
+    problem: Problem, faults: Array, leftover: Array, glitches: Array, estimate: Estimate
+) -> Calibration:
+    """The period is left as given unless the readouts show otherwise."""
+    assert problem.traits is not None
+    m = leftover.size
+    # The signal's terms take up much of either column, so a plain regression is too sure.
+    deviation = 2 * max(
+        math.sqrt(estimate.squared_error + problem.noise_variance), problem.tolerance
+    )
+    offset, change = np.linalg.lstsq(faults, leftover)[0]
+    if abs(change) * np.std(faults[:, 1]) * math.sqrt(m) < SIGNIFICANT * deviation:
+        offset, change = float(np.mean(leftover * faults[:, 0])), 0.0
+    means = problem.A.backward(np.full(problem.y.size, 1 / problem.y.size))
+    lever = 1 + np.linalg.norm(means[estimate.x != 0])
+    lever += abs(faults[:, 1].mean()) * bool(change)
+    period = problem.R + float(change)
+    doubt = float(deviation * lever / math.sqrt(m))
+    return Calibration(period, float(wrap(offset, period)), 0.0, glitches, doubt)

@@ -1,0 +1,11 @@
+"""How far a sensor may be from what was declared."""
+
+PERIOD_ERROR = 0.06  # of R; twice what is promised, so that an estimate has room to wander
+GLITCH_SHARE = 0.12  # likewise
+SIGNIFICANT = 3.5  # standard errors that a fault must reach before it is believed
+OUTLYING = 4.5  # standard deviations; a Gaussian passes this once in 150,000
+
+
+def most_glitches(m: int) -> int:
+    """5% of m, and what chance may add. A fit that needs more is hiding its own errors."""
+    return int(0.05 * m + 3 * (0.05 * m) ** 0.5)

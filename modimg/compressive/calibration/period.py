@@ -1,0 +1,34 @@
+"""What the range of the readouts says of the period.
+
+Regression on the bins understates the period, since noise itself carries readouts across the
+fold. But no period can be less than the range that the readouts fill.
+"""
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.compressive.calibration.limits import PERIOD_ERROR
+
+OUTERMOST = 8  # readouts at each end, whose spacing tells how near the ends they should come
+SPACINGS = 5.0  # by which they may fall short
+BIAS = 1.5  # times the misfit; regression is never further out than this
+
+
+class PeriodRange:
+    def __init__(self, y: Array, R: float) -> None:
+        ordered, count = np.sort(y), max(min(OUTERMOST, y.size // 4), 1)
+        self._R, self._span = R, float(ordered[-1] - ordered[0])
+        inner = float(ordered[-1 - count] - ordered[count]) if y.size > 2 else 0.0
+        self._slack = SPACINGS * (self._span - inner) / count
+
+    def shown(self) -> float:
+        """R, unless the readouts crowd both ends of a range that is a little different."""
+        error = abs(self._span - self._R)
+        return self._span if self._slack < error < PERIOD_ERROR * self._R else self._R
+
+    def plausible(self, estimate: float, deviation: float) -> float:
+        """`deviation` is that of the misfit from which the period was estimated."""
+        likeliest = self._R if abs(self._R - self._span) < self._slack else self._span
+        if 0 < max(likeliest, self._span) - estimate < BIAS * deviation:
+            estimate = likeliest
+        return min(max(estimate, self._R * (1 - PERIOD_ERROR)), self._R * (1 + PERIOD_ERROR))

@@ -1,0 +1,319 @@
+"""A search over sparse explanations of a small problem, on any matrix.
+
+A term of x, a glitch, an offset and an error in the period are each one column of a dictionary,
+with prior odds and a prior variance. Columns are added, dropped and swapped while that makes the
+readouts likelier. The explanations one such move away then tell how sure the answer is.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+from scipy.special import expit
+
+from modimg.arrays import Array, energy, largest
+from modimg.compressive.calibration import line_search
+from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
+from modimg.compressive.calibration.period import PeriodRange
+from modimg.compressive.problem import Calibration, Estimate, Problem
+from modimg.compressive.sparse_fit import MAX_SUPPORT, stands_clear
+from modimg.compressive.verdict.certificate import SPARE_READOUTS
+from modimg.compressive.verdict.chance import error_bound
+from modimg.sensing.sensor import wrap
+
+MAX_ENTRIES = 2**22
+MAX_WORK = 4e9  # multiplications that a whole search may take, which is about a second
+GLITCH_ODDS, PERIOD_ODDS, NEVER = -4.0, -3.0, -1e9  # logarithms
+OFFSET_ODDS = -3.0  # beside a term's, since a constant column should be read as a term
+FURTHER = 3.0  # times the error one move away, as found on correlated columns
+CLOSE = 0.01  # of the signal: a rougher fit must also predict readouts that are held out
+DETOUR = 6  # columns to add on trust: several that are missing can each hide the others
+CHANCE_ERROR = 0.5  # of the readouts' variance
+DEPENDENT = 1e-12  # a column with less of its energy outside a span lies in it
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Least squares on some columns, and what each move from there would do."""
+
+    columns: Array
+    weights: Array
+    bins: Array
+    variance: float  # of a readout
+    evidence: float  # the logarithm of its probability, up to a constant
+    misfit: Array
+    stiffness: Array  # for each column in use, its energy outside the span of the others
+    mixes: Array  # each column of the dictionary, as far as those in use can make it
+    outside: Array  # the energy that they cannot
+    pulls: Array  # its product with the misfit
+
+
+def is_affordable(problem: Problem, found: Estimate) -> bool:
+    m, n = problem.A.shape
+    if m * (n + m) > MAX_ENTRIES or m <= SPARE_READOUTS or problem.denoiser:
+        return False
+    terms = _first_terms(problem, found).size
+    return m * (n + m) * terms**2 < MAX_WORK
+
+
+def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
+    search = _Search(problem, found)
+    best = search.descended(search.starting_at(found.x, _first_terms(problem, found), found.fit))
+    # Many terms can add up to the wraps of a few strong ones, as harmonics do.
+    settled = search.is_exact(best) and best.columns.size <= problem.y.size / 5
+    if not settled and problem.A.shape[0] * problem.A.shape[1] <= line_search.MAX_ENTRIES:
+        lines = line_search.LineSearch(search.dictionary[:, : search.n], problem.as_read, problem.R)
+        for x in lines.starts():
+            best = search.better(best, x)
+            if search.is_exact(best) and best.columns.size <= problem.y.size / 5:
+                break
+        # A term that few readouts see can fold them all, and pass for as many glitches.
+        last = None
+        while best is not last and search.sensor(best.columns, best.weights)[1].glitches.size:
+            last, x = best, search.sensor(best.columns, best.weights)[0]
+            best = search.better(best, next(lines.widened([x], 1)))
+    fitted = search.sensor(best.columns, best.weights)[1].period
+    period = PeriodRange(problem.as_read, problem.R).plausible(fitted, math.sqrt(best.variance))
+    if period != fitted:
+        search.R, search.period_odds = period, NEVER
+        best = search.descended(
+            search.explain(best.columns[best.columns != search.period], best.bins)
+        )
+    return search.estimate(best)
+
+
+def _first_terms(problem: Problem, found: Estimate) -> Array:
+    m, noise = problem.y.size, found.fit.noise_variance if found.fit else 0.0
+    floor = 2 * math.sqrt((found.squared_error + noise + problem.noise_variance) / m)
+    count = min(max(int(np.count_nonzero(np.abs(found.x) > floor)), 1), m // 2)
+    return largest(found.x, count)
+
+
+class _Search:
+    def __init__(self, problem: Problem, found: Estimate) -> None:
+        self.problem, self.R, self.period_odds = problem, problem.R, PERIOD_ODDS
+        self.m, self.n = m, n = problem.A.shape
+        self.offset, self.period = n + m, n + m + 1  # the last two columns
+        self.dictionary = np.hstack([problem.A.written_out(), np.eye(m), np.ones((m, 2))])
+        self.least_variance = max(problem.noise_variance, (problem.tolerance / 3) ** 2)
+        self.steps_left = 0
+        self.term_variance = max(energy(found.x), 1) / _first_terms(problem, found).size
+
+    def starting_at(self, x: Array, terms: Array, fit: Calibration | None) -> Explanation:
+        fit, self.steps_left = fit or Calibration(self.R), self.m + 50
+        faults = [self.offset] * bool(fit.offset) + [self.period] * (fit.period != self.R)
+        glitches = self.n + fit.glitches[: most_glitches(self.m)]
+        predicted = self.dictionary[:, : self.n] @ x + fit.offset
+        bins = np.rint((self.problem.as_read - predicted) / fit.period)
+        return self.explain(np.array([*terms, *faults, *glitches], int), bins)
+
+    def priors(self, columns: Array) -> tuple[Array, Array]:
+        """The log-odds and the variance of every column."""
+        terms, R = int(np.count_nonzero(columns < self.n)), self.R
+        odds = min(math.log((terms + 1) / (self.n - terms + 1)), 0)
+        counts = [self.n, self.m, 1, 1]
+        return (
+            np.repeat([odds, GLITCH_ODDS, odds + OFFSET_ODDS, self.period_odds], counts),
+            np.repeat(
+                [self.term_variance, R**2 / 6, R**2 / 6, (PERIOD_ERROR * R / 2) ** 2], counts
+            ),
+        )
+
+    def explain(self, columns: Array, bins: Array) -> Explanation:
+        """Each readout is moved to the period nearest its fit, and then fitted again."""
+        for _ in range(3):
+            self.dictionary[:, self.period] = bins
+            columns, basis, triangle = self._independent(columns)
+            z = self.problem.as_read - self.R * bins
+            weights = solve_triangular(triangle, z @ basis)
+            misfit = z - basis @ (z @ basis)
+            fitted_bins, bins = bins, self._nearest_bins(columns, weights)
+            if np.array_equal(bins, fitted_bins):
+                break
+        self.steps_left -= 1
+
+        spare = self.m - columns.size
+        variance = max(energy(misfit) / spare, self.least_variance)
+        odds, variances = (values[columns] for values in self.priors(columns))
+        volume = np.log1p(variances * np.diag(triangle) ** 2 / variance).sum()
+        cost = self.m * math.log(variance) + energy(misfit) / variance + volume
+        inverse = solve_triangular(triangle, np.eye(columns.size))
+        inside = basis.T @ self.dictionary
+        energies = np.einsum("ij,ij->j", self.dictionary, self.dictionary)
+        outside = energies - np.einsum("ij,ij->j", inside, inside)
+        return Explanation(
+            columns=columns,
+            weights=weights,
+            bins=fitted_bins,
+            variance=variance,
+            evidence=self._log_prior(columns, odds)
+            - float(cost + weights**2 @ (1 / variances)) / 2,
+            misfit=misfit,
+            stiffness=1 / np.einsum("ij,ij->i", inverse, inverse),
+            mixes=inverse @ inside,
+            outside=np.where(outside > DEPENDENT * energies, outside, 0),
+            pulls=misfit @ self.dictionary,
+        )
+
+    def _log_prior(self, columns: Array, odds: Array) -> float:
+        """Every number of terms is as likely as every other."""
+        terms = min(int(np.count_nonzero(columns < self.n)), self.n // 2)
+        supports = math.lgamma(terms + 1) + math.lgamma(self.n - terms + 1)
+        return supports + float(odds[columns >= self.n].sum())
+
+    def _independent(self, columns: Array) -> tuple[Array, Array, Array]:
+        """Those that the ones before them do not span, and their QR factors."""
+        while True:
+            chosen = self.dictionary[:, columns]
+            basis, triangle = qr(chosen, mode="economic", check_finite=False)
+            spanned = np.diag(triangle) ** 2 <= DEPENDENT * (chosen**2).sum(axis=0)
+            if not spanned.any():
+                return columns, basis, triangle
+            columns = np.delete(columns, spanned.argmax())
+
+    def sensor(self, columns: Array, weights: Array) -> tuple[Array, Calibration]:
+        every = np.zeros(self.period + 1)
+        every[columns] = weights
+        reach = PERIOD_ERROR * self.R
+        period = self.R + float(np.clip(every[self.period], -reach, reach))
+        glitches = np.sort(columns[(columns >= self.n) & (columns < self.offset)]) - self.n
+        offset = float(wrap(every[self.offset], period))
+        return every[: self.n], Calibration(period, offset, glitches=glitches)
+
+    def _nearest_bins(self, columns: Array, weights: Array) -> Array:
+        x, fit = self.sensor(columns, weights)
+        predicted = self.dictionary[:, : self.n] @ x + fit.offset
+        return np.asarray(np.rint((self.problem.as_read - predicted) / fit.period))
+
+    def gains(self, at: Explanation, pulls: Array, outside: Array, which: Array | slice) -> Array:
+        """What adding a column does to the evidence, were the noise known."""
+        odds, variances = (values[which] for values in self.priors(at.columns))
+        precision = outside + at.variance / variances
+        fit = np.where(outside > 0, pulls**2, 0) / (at.variance * precision)
+        return np.asarray(odds + (fit - np.log1p(variances * outside / at.variance)) / 2)
+
+    def additions(self, at: Explanation) -> Array:
+        gains = self.gains(at, at.pulls, at.outside, slice(None))
+        gains[at.columns] = -np.inf
+        return gains
+
+    def swaps(self, at: Explanation) -> tuple[Array, Array, Array]:
+        """The gain of keeping each column in use; of each other in its place; and its weight."""
+        keeping = self.gains(at, at.weights * at.stiffness, at.stiffness, at.columns)
+        outside = at.outside + at.stiffness[:, None] * at.mixes**2
+        pulls = at.pulls + (at.stiffness * at.weights)[:, None] * at.mixes
+        outside[outside < DEPENDENT] = 0
+        gains = self.gains(at, pulls, outside, slice(None)) - keeping[:, None]
+        gains[:, at.columns] = -np.inf
+        return keeping, gains, pulls / np.where(outside > 0, outside, np.inf)
+
+    def _grown(self, at: Explanation) -> Array | None:
+        """The columns in use and the best one more, if there is room for it."""
+        gains = np.where(at.outside > 0, self.additions(at), -np.inf)
+        glitches = np.count_nonzero((at.columns >= self.n) & (at.columns < self.offset))
+        if glitches >= most_glitches(self.m):
+            gains[self.n : self.offset] = -np.inf
+        if np.count_nonzero(at.columns < self.n) >= MAX_SUPPORT * self.m:
+            gains[: self.n] = -np.inf
+        if at.columns.size >= self.m - SPARE_READOUTS or gains.max() == -np.inf:
+            return None
+        return np.append(at.columns, gains.argmax())
+
+    def climbed(self, at: Explanation) -> Explanation:
+        while self.steps_left > 0 and at.columns.size:
+            keeping, swaps, _ = self.swaps(at)
+            out, into = np.unravel_index(swaps.argmax(), swaps.shape)
+            moves = [
+                at.columns[keeping > 0] if 1 < np.sum(keeping <= 0) < keeping.size else None,
+                np.delete(at.columns, keeping.argmin()) if keeping.size > 1 else None,
+                self._grown(at),
+                np.append(np.delete(at.columns, out), into) if swaps[out, into] > -1 else None,
+            ]
+            trials = (self.explain(move, at.bins) for move in moves if move is not None)
+            better = next((t for t in trials if t.evidence > at.evidence + 1e-3), None)
+            if better is None:
+                break
+            at = better
+        return at
+
+    def descended(self, start: Explanation) -> Explanation:
+        best = self.climbed(start)
+        while not self.is_exact(best):
+            at = best
+            for _ in range(DETOUR):
+                if self.steps_left > 0 and (columns := self._grown(at)) is not None:
+                    at = self.explain(columns, at.bins)
+            if (at := self.climbed(at)).evidence <= best.evidence + 1e-3:
+                break
+            best = at
+        return best
+
+    def better(self, best: Explanation, start: Array) -> Explanation:
+        other = self.descended(self.starting_at(start, np.flatnonzero(start), None))
+        return other if other.evidence > best.evidence + 1e-3 else best
+
+    def is_exact(self, at: Explanation) -> bool:
+        return bool(np.abs(at.misfit).max() <= self.problem.tolerance)
+
+    def estimate(self, at: Explanation) -> Estimate:
+        x, fit = self.sensor(at.columns, at.weights)
+        if self.offset in at.columns and self.is_exact(at):
+            fit = replace(fit, offset_doubt=math.sqrt(at.variance))
+        spare, change = self.m - at.columns.size, at.weights[at.columns == self.period].sum()
+        bound = error_bound(energy(at.misfit) / spare, self.period, at.columns.size, spare)
+        if abs(change) > PERIOD_ERROR * self.R or fit.glitches.size > most_glitches(self.m):
+            bound = math.inf
+        if self.is_exact(at) and spare >= SPARE_READOUTS and bound < 1e-3 * energy(x):
+            return Estimate(x, energy(at.misfit) / self.m, exact=True, fit=fit)
+
+        errors = np.ones(self.period + 1)
+        errors[at.columns] = np.sqrt(at.variance / at.stiffness)
+        error, undeclared = self._expected_error(at, x), at.variance - self.least_variance
+        # Explanations further away count too: the more so with few readouts, or alike columns.
+        assert self.problem.traits is not None
+        error *= min(bound * spare / (energy(at.misfit) or 1), 10)
+        error *= 1 if self.problem.traits.mixing else FURTHER
+        if undeclared < SIGNIFICANT * math.sqrt(2 / spare) * self.least_variance:
+            undeclared = 0.0
+        if not stands_clear(x, errors[: self.n]):  # the misfit may then be terms too faint to find
+            error, undeclared = error + undeclared, 0.0
+        # A fit that chance could have given says nothing, however close it is.
+        if (
+            bound - self.problem.noise_variance
+            > CHANCE_ERROR * energy(at.misfit + self._signal(at)) / self.m
+        ):
+            error = max(error, bound)
+        return Estimate(
+            x,
+            error,
+            fit=replace(fit, noise_variance=undeclared),
+            validated=error < CLOSE * energy(x),
+        )
+
+    def _signal(self, at: Explanation) -> Array:
+        terms = at.columns < self.n
+        signal = self.dictionary[:, at.columns[terms]] @ at.weights[terms]
+        return np.asarray(signal - signal.mean())
+
+    def _expected_error(self, at: Explanation, x: Array) -> float:
+        """Over the noise, and over each explanation that is one move away."""
+        sizes = np.zeros(self.period + 1)  # of a unit of each column, as the user sees it
+        sizes[: self.n] = np.square(self.problem.scales)
+        used = sizes[at.columns]
+        from_noise = at.variance * float(used @ (1 / at.stiffness))
+
+        # A new column moves those in use too, by its weight times its mix.
+        reach = sizes + used @ at.mixes**2
+        variances = self.priors(at.columns)[1]
+        precision = at.outside / at.variance + 1 / variances
+        squares = (at.pulls / at.variance / precision) ** 2 + 1 / precision
+        from_missing = float(expit(self.additions(at)) @ (squares * reach))
+
+        keeping, swaps, weights = self.swaps(at)
+        odds = np.exp(np.minimum(swaps, 30))
+        moved = (used * at.weights**2)[:, None] + sizes * weights**2
+        from_swaps = float(((odds * moved).sum(axis=1) / (1 + odds.sum(axis=1))).sum())
+        from_false = float(expit(-keeping) @ (used * at.weights**2))
+        total = from_noise + from_missing + from_swaps + from_false
+        return total * energy(x) / (energy(x * self.problem.scales) or 1)

@@ -1,0 +1,60 @@
+"""What a few products tell of a user's matrix: which methods suit it, and what misfits prove."""
+
+import math
+
+import numpy as np
+
+from modimg.arrays import Array, energy
+from modimg.compressive.measured.matrix import has_mean
+from modimg.compressive.problem import Traits
+from modimg.sensing.linear import Operator, centred
+from modimg.sensing.wavelets import WaveletBasis
+
+EVEN = 2.5  # a random matrix sees every wavelet level to within this factor in energy
+PEAKED = 7.0  # the kurtosis of the readouts of a patch; a Gaussian has 3
+POWER_STEPS = 8
+RANDOM_EDGE = 1.2  # times the largest singular value of a Gaussian matrix
+
+
+def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
+    (m, n), random = A.shape, np.random.default_rng(0)
+    mean = has_mean(energy(A.backward(np.full(m, 1 / m))) / n, m, n)
+    A = centred(A) if mean else A
+    even = basis is None or _sees_all_levels(A, basis, random)
+    mixing = (
+        even
+        and _kurtosis(A.forward(_patch(n, basis, random))) < PEAKED
+        and _largest_gain(A, random) < RANDOM_EDGE * (m**0.5 + n**0.5)
+    )
+    return Traits(mean, mixing or (basis is not None and even), mixing)
+
+
+def _sees_all_levels(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> bool:
+    probes = [basis.flat]
+    for level in basis.levels:
+        probes.append(np.zeros(basis.size))
+        probes[-1][level.part] = random.choice([-1, 1], level.part.stop - level.part.start)
+    gains = [energy(A.forward(p)) / (energy(p) * A.shape[0]) for p in probes]
+    return min(gains) > 1 / EVEN and max(gains) < EVEN
+
+
+def _patch(n: int, basis: WaveletBasis | None, random: np.random.Generator) -> Array:
+    """Noise on a corner of the picture, or on a few entries of a vector."""
+    if basis is None:
+        return np.asarray(random.standard_normal(n) * (np.arange(n) < max(8, n // 50)))
+    picture = np.zeros(basis.shape)
+    corner = picture[: -(-basis.shape[0] // 4), : -(-basis.shape[1] // 4)]
+    corner[:] = random.standard_normal(corner.shape)
+    return basis.analyse(picture)
+
+
+def _kurtosis(values: Array) -> float:
+    return energy(values**2) * values.size / energy(values) ** 2 if values.any() else math.inf
+
+
+def _largest_gain(A: Operator, random: np.random.Generator) -> float:
+    r, size = random.standard_normal(A.shape[0]), 1.0
+    for _ in range(POWER_STEPS):
+        r = A.forward(A.backward(r / size))
+        size = math.sqrt(energy(r)) or 1.0
+    return math.sqrt(size)

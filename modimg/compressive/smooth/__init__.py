@@ -1,0 +1,1 @@
+"""The method for pictures that asks nothing of the matrix."""

@@ -1,0 +1,218 @@
+"""Rivals: signals of like size and sparsity that a user's matrix folds to the same readouts.
+
+Fitting the readouts proves little until there is known to be none.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from modimg.arrays import Array, energy, largest, rms
+from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
+from modimg.compressive.problem import Calibration, Estimate, Problem
+from modimg.compressive.verdict.lattice import grid_of, invisible_signals, nearest_points
+from modimg.sensing.linear import Operator, centred
+from modimg.sensing.sensor import wrap
+
+LIKE_SIZE = 1.5  # a rival is this many times as large as the answer, at most;
+# or larger, if it is not this many times as rare and spreads over no more than this share of R.
+RARE, WIDE_SPREAD = 200, 0.53
+LONE_SIZE = 10.0  # up to which a readout that nothing checks could as well be a glitch
+SPANNED = 1e-7  # a probe's share that is left where nothing should be
+LATTICE_TERMS = 32  # the largest; only these can make a rival smaller by much
+STRONG_TERMS = 8  # that are checked for twins, in an answer that is not sparse
+PROBES = 16
+WRITTEN_OUT = 2**29  # multiplications for which the columns in use are worth writing out
+SHIFTS = np.linspace(0, 1, 400)[1:, None]  # of the range in which a term's rivals are sought
+SAMPLE = 200  # readouts that see a term, enough to rule a rival out
+DARKEST = 0.02  # the quantile of a picture that must not be negative; edges ring below it
+RINGING = 0.02  # of its contrast, by which even that may be
+
+AMBIGUOUS = "the matrix makes the answer ambiguous: "
+
+
+def without_rivals(
+    problem: Problem, estimate: Estimate, sparse: bool
+) -> tuple[Estimate, str | None]:
+    """The smallest of the answers that fit alike, and why it is in doubt, if it is."""
+    fit, x = estimate.fit, estimate.x
+    sound = problem.calibrated(fit)
+    free_offset = fit is not None and abs(fit.offset) > SIGNIFICANT * fit.offset_doubt
+    A = centred(sound.A) if free_offset else sound.A
+    doubt = None
+    if problem.basis is not None:
+        x, doubt = _dimmest(sound, A, x)
+    if doubt is None and sparse and x.any():
+        x, doubt = _smallest(sound, x, free_offset, estimate.exact)
+        span = _Span(A, np.flatnonzero(x))
+        doubt = doubt or _stand_in(A, span) or _lone_readout(sound, x, span)
+        if doubt is None and fit is not None and not estimate.exact:
+            doubt = _behind_glitches(problem, x, fit)
+        if doubt is None and estimate.exact:
+            estimate = _allowing_for_period(problem, estimate, span)
+    elif doubt is None and problem.basis is None and x.any():
+        doubt = _stand_in(A, _Span(A, largest(x, min(STRONG_TERMS, x.size, sound.y.size // 4 + 1))))
+    if fit is not None and x is not estimate.x:
+        moved = sound.A.forward(estimate.x - x)[0]
+        estimate = replace(
+            estimate, fit=replace(fit, offset=float(wrap(fit.offset + moved, sound.R)))
+        )
+    return replace(estimate, x=x), doubt and AMBIGUOUS + doubt
+
+
+def _is_like(problem: Problem, x: Array, rival: Array) -> bool:
+    ratio = math.sqrt(energy(rival * problem.scales) / (energy(x * problem.scales) or 1))
+    # At an unknown scale, a signal of k terms that is `ratio` times as large is ratio^k as rare.
+    if ratio < LIKE_SIZE or np.count_nonzero(x) * math.log(ratio) > math.log(RARE):
+        return ratio < LIKE_SIZE
+    return rms(problem.A.forward(rival)) <= WIDE_SPREAD * problem.R
+
+
+def _dimmest(problem: Problem, A: Operator, x: Array) -> tuple[Array, str | None]:
+    """Patterns on a grid fold some step in brightness to nothing."""
+    assert problem.basis is not None
+    flat = problem.basis.flat
+    response = A.forward(flat)
+    if rms(response) < SPANNED:
+        return x, "no pattern sees the picture's mean brightness; add one that does"
+    grid = grid_of(response if A is problem.A else response - response[0])
+    if not grid:
+        return x, None
+    step, picture = problem.R / grid, problem.basis.synthesise(x)
+    periods = round(float(x @ flat) / step)
+    # A step far beyond the signal's size only takes it further from being a picture.
+    if step**2 < LONE_SIZE**2 * energy(x - periods * step * flat):
+        darkest = np.quantile(picture, DARKEST) + RINGING * picture.std()
+        periods = math.floor(darkest * math.sqrt(x.size) / step)
+    dimmest = x - periods * step * flat if periods else x
+    if not _is_like(problem, dimmest, dimmest + step * flat):
+        return dimmest, None
+    return dimmest, (
+        "a brighter picture folds to the same readouts, and the dimmest is given; "
+        "random signs on the patterns' pixels, or a larger R, would tell them apart"
+    )
+
+
+def _smallest(
+    problem: Problem, x: Array, free_offset: bool, exact: bool
+) -> tuple[Array, str | None]:
+    terms = largest(x, min(LATTICE_TERMS, int(np.count_nonzero(x))))
+    columns = problem.A.columns_at(terms)
+    columns = columns - columns[0] if free_offset else columns
+    scales = np.broadcast_to(problem.scales, x.shape)[terms]
+    moves = [np.zeros(terms.size)]
+    if len(basis := invisible_signals(columns / scales) * problem.R):
+        moves += list(nearest_points(basis, -x[terms] * scales) / scales)
+    if not exact:
+        moves += [
+            sign * move for move in _nearly_invisible(problem, x, columns) for sign in (1, -1)
+        ]
+    answers = x[terms] + np.unique(np.round(moves, 12), axis=0)
+    answers[np.abs(answers) < SPANNED * rms(x[terms])] = 0
+    answers = answers[np.argsort(np.square(answers * scales).sum(axis=1), kind="stable")]
+    if len(answers) == 1:
+        return x, None
+
+    # A term that vanishes exactly is no accident. A picture with less contrast is no likelier.
+    chosen = int(np.count_nonzero(answers, axis=1).argmin())
+    if problem.basis is not None:
+        chosen = int(np.abs(answers - x[terms]).sum(axis=1).argmin())
+    x, rival = x.copy(), x.copy()
+    x[terms], rival[terms] = answers[chosen], answers[0 if chosen else 1]
+    if not _is_like(problem, x, rival):
+        return x, None
+    return x, (
+        "another signal of like size folds to the same readouts; patterns whose values do not "
+        "lie on a grid, or a larger R, would tell them apart"
+    )
+
+
+def _nearly_invisible(problem: Problem, x: Array, columns: Array) -> list[Array]:
+    """Shifts of one term that move the few readouts that see it by about whole periods."""
+    deviation, moves = rms(problem.misfit(x)), []
+    shifts = (1 + 2 * LIKE_SIZE) * math.sqrt(energy(x)) * SHIFTS
+    for unit, column in zip(np.eye(columns.shape[1]), columns.T, strict=True):
+        changes = shifts * column[np.flatnonzero(column)[:SAMPLE]]
+        costs = np.square(wrap(changes, problem.R)).sum(axis=1)
+        costs[np.abs(changes).max(axis=1, initial=0) < problem.R / 2] = np.inf
+        if costs.min() < (SIGNIFICANT * deviation) ** 2:
+            moves.append(unit * shifts[costs.argmin()])
+    return moves
+
+
+class _Span:
+    """The columns in use."""
+
+    def __init__(self, A: Operator, support: Array) -> None:
+        self.A, self.support = A.select(support), support
+        small = A.shape[0] * A.shape[1] * support.size < WRITTEN_OUT
+        self._inverse = np.linalg.pinv(A.columns_at(support), 1e-9) if small else None
+        self.probe = np.random.default_rng(0).standard_normal(A.shape[0])
+        self.unexplained = self.leftover(self.probe)
+
+    def weights(self, readouts: Array) -> Array:
+        if self._inverse is not None:
+            return np.asarray(self._inverse @ readouts)
+        return np.asarray(lsqr(self.A, readouts, atol=1e-12, btol=1e-12, iter_lim=500)[0])
+
+    def leftover(self, readouts: Array) -> Array:
+        return np.asarray(readouts - self.A.forward(self.weights(readouts)))
+
+
+def _stand_in(A: Operator, span: _Span) -> str | None:
+    """A column that those in use span is orthogonal to all that they leave unexplained."""
+    suspects = np.abs(A.backward(span.unexplained)) < SPANNED * math.sqrt(A.shape[0])
+    suspects[span.support] = False
+    for column in np.flatnonzero(suspects)[:8]:
+        values = A.columns_at(np.array([column]))[:, 0]
+        if rms(values) < SPANNED:
+            return f"no readout sees term {column}; leave it out, or add patterns that see it"
+        if rms(span.leftover(values)) < SPANNED * rms(values):
+            return f"term {column} can stand in for others; add patterns that tell them apart"
+    terms = np.random.default_rng(1).standard_normal(span.support.size)
+    if rms(span.weights(span.A.forward(terms)) - terms) > 1e-4:
+        return "some of its columns are equal or dependent; add patterns that tell them apart"
+    return None
+
+
+def _lone_readout(problem: Problem, x: Array, span: _Span) -> str | None:
+    """One that the fit follows wherever it goes could be in any period."""
+    m, deviation = problem.y.size, max(rms(problem.misfit(x)), SPANNED * problem.R)
+    for row in np.argsort(np.abs(span.unexplained))[: 4 if m > SAMPLE else m]:
+        shift = problem.R * (np.arange(m) == row)
+        weights = span.weights(shift)
+        hidden = energy(shift - span.A.forward(weights)) < (SIGNIFICANT * deviation) ** 2
+        if hidden and energy(weights) < LONE_SIZE**2 * energy(x):
+            return (
+                "some terms are seen by one readout alone, which could be in any period; "
+                "patterns that each mix many terms would cure it"
+            )
+    return None
+
+
+def _behind_glitches(problem: Problem, x: Array, fit: Calibration) -> str | None:
+    """A term whose readouts were mostly set aside may be what spoilt them."""
+    if not fit.glitches.size:
+        return None
+    probes = np.random.default_rng(0).standard_normal((PROBES, problem.y.size))
+    kept = fit.kept(problem.y.size)
+    seen, lost = (sum(problem.A.backward(p * rows) ** 2 for p in probes) for rows in (kept, ~kept))
+    hidden = np.flatnonzero((lost > 4 * seen) & (x == 0))
+    if not hidden.size:
+        return None
+    return f"term {hidden[0]} is seen mostly by readouts that do not fit; add patterns that see it"
+
+
+def _allowing_for_period(problem: Problem, estimate: Estimate, span: _Span) -> Estimate:
+    """Where the terms in use can imitate an error in R, no fit can show that there is none."""
+    fit = estimate.fit
+    if fit is not None and fit.period != problem.R:
+        return estimate
+    gap = problem.as_read - problem.A.forward(estimate.x) - (fit.offset if fit else 0)
+    bins = np.rint(gap / problem.R)[fit.kept(gap.size) if fit else slice(None)]
+    if not bins.any() or rms(span.leftover(bins)) > SPANNED:
+        return estimate
+    error = energy(span.weights(bins)) * (PERIOD_ERROR / 2 * problem.R) ** 2
+    return replace(estimate, exact=False, squared_error=error, validated=True)

@@ -1,0 +1,88 @@
+import itertools
+
+import numpy as np
+import pytest
+import pywt
+import scipy.linalg
+
+import modimg
+from modimg.compressive.verdict.lattice import grid_of, invisible_signals, nearest_points
+
+
+def assert_ambiguous(found, cause):
+    assert found.status == "failed" and found.estimated_snr_db is None
+    assert "the matrix makes the answer ambiguous" in found.message and cause in found.message
+
+
+def sparse(n, terms):
+    x = np.zeros(n)
+    x[list(terms)] = list(terms.values())
+    return x
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_equal_columns(random, noise):
+    A, x = random.standard_normal((200, 300)), sparse(300, {7: 0.81, 9: -0.53})
+    A[:, 50] = 2 * A[:, 7]
+    y = (A @ x + noise * random.standard_normal(200)) % 5
+    assert_ambiguous(modimg.solve(A, y, 5), "tell them apart")
+
+
+def test_a_column_that_nothing_sees(sparse_problem):
+    A, x, _ = sparse_problem
+    A[:, 11] = 0
+    assert_ambiguous(modimg.solve(A, A @ x % 5, 5), "term 11")
+
+
+def test_signs_fold_half_a_period_on_two_terms_to_nothing(random):
+    A, x = random.choice([-1.0, 1.0], (150, 200)), sparse(200, {3: 0.713, 40: 0.674, 77: 0.191})
+    assert_ambiguous(modimg.solve(A, A @ x % 2.6, 2.6), "like size")
+    found = modimg.solve(A, A @ x % 7.1, 7.1)
+    assert found.status == "exact" and np.allclose(found.x, x)
+
+
+def test_hadamard_rows_fold_a_quarter_on_four_terms_to_nothing(random):
+    A = scipy.linalg.hadamard(256)[random.permutation(256)[:150]]
+    x = sparse(256, {31: 0.51, 69: 0.47, 170: 0.43, 31 ^ 69 ^ 170: 0.58})
+    assert_ambiguous(modimg.solve(A, A @ x % 4.3, 4.3), "like size")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_square_haar_matrix_is_never_confidently_wrong(seed):
+    random = np.random.default_rng(seed)
+    A = np.hstack(pywt.wavedec(np.eye(128), "haar")).T
+    x = np.repeat(random.standard_normal(8), 16) if seed % 2 else sparse(128, {5: 1.3, 90: -2.1})
+    z = A @ x
+    R = 1.9 * np.sort(np.abs(z))[-3]
+    found = modimg.solve(A, z % R, R, reference=x)
+    assert found.status == "failed" or found.snr_db > 80
+    assert "--m" not in found.message
+
+
+@pytest.mark.parametrize("spreads", [2.5, 3, 4])
+def test_signs_on_a_picture_give_its_true_brightness(small, spreads):
+    scene = modimg.reconstruct(small, size=32, s=50).scene
+    A = np.random.default_rng(int(2 * spreads)).choice([-1.0, 1.0], (600, 1024))
+    R = spreads * np.linalg.norm(scene)
+    found = modimg.solve(A, A @ scene.ravel() % R, R, shape=(32, 32))
+    assert found.status == "exact" and np.allclose(found.image, scene)
+
+
+def test_advice_is_for_readouts_already_taken(sparse_problem, random):
+    found = modimg.solve(sparse_problem[0], random.random(160), 1)
+    assert found.status == "failed" and "new recording" in found.message
+    assert "raise" not in found.message
+
+
+@pytest.mark.parametrize(("values", "grid"), [([6, -9, 0, 21], 3), ([1, np.pi, np.e], 0)])
+def test_grid(values, grid):
+    assert grid_of(np.array(values) * 0.37) == pytest.approx(grid * 0.37)
+
+
+def test_the_lattice_holds_what_brute_force_finds():
+    columns = scipy.linalg.hadamard(16)[:, [1, 2, 4, 7]] * 1.0
+    quarters = np.array(list(itertools.product(np.arange(-2, 3) / 4, repeat=4)))
+    invisible = quarters[(quarters @ columns.T % 1 == 0).all(axis=1)]
+    found = nearest_points(invisible_signals(columns), np.zeros(4))
+    assert np.allclose((found @ columns.T + 0.5) % 1, 0.5) and len(invisible) > 9
+    assert all(np.abs(found - d).sum(axis=1).min() < 1e-9 for d in invisible)

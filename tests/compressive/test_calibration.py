@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+import modimg
+
+FAULTS = ["mean", "offset", "period", "glitches", "mean offset period glitches"]
+
+
+@pytest.fixture(scope="module")
+def photograph(small):
+    return small.reshape(32, 2, 32, 2).mean(axis=(1, 3))
+
+
+@pytest.fixture(scope="module")
+def scene(photograph):
+    return modimg.reconstruct(photograph, s=60).scene
+
+
+def recorded(x, m, spreads, faults, noise=0.0):
+    """A, y, R as the user believes it, and the true R."""
+    random = np.random.default_rng(1)
+    A = random.standard_normal((m, x.size))
+    A = 1.0 * (A > 0) if "mean" in faults else A
+    z = A @ x.ravel()
+    R = spreads * z.std()
+    y = (z + 0.2 * R * ("offset" in faults) + noise * z.std() * random.standard_normal(m)) % R
+    if "glitches" in faults:
+        y[: m // 25] = R * random.random(m // 25)
+    return A, y, R * (1.02 if "period" in faults else 1), R
+
+
+def assert_calibrated(found, faults, R, tolerance):
+    assert found.fitted_R == pytest.approx(R, rel=tolerance)
+    assert found.fitted_offset == pytest.approx(0.2 * R * ("offset" in faults), abs=tolerance * R)
+
+
+@pytest.mark.parametrize("faults", ["", *FAULTS])
+def test_a_sparse_scene_is_exact_whatever_the_fault(scene, faults):
+    A, y, given, R = recorded(scene, 600, 3.5, faults)
+    found = modimg.solve(A, y, given, shape=scene.shape, reference=scene)
+    assert found.status == "exact" and found.psnr_db > 120
+    assert_calibrated(found, faults, R, 1e-6)
+    assert found.glitches == found.set_aside == 24 * ("glitches" in faults)
+    assert ("as fitted" in str(found)) == (faults not in ("", "mean"))
+
+
+@pytest.mark.parametrize("faults", FAULTS)
+def test_a_sparse_vector_is_exact_whatever_the_fault(sparse_problem, faults):
+    x = sparse_problem[1]
+    A, y, given, R = recorded(x, 150, 10 if "mean" in faults else 5, faults)
+    found = modimg.solve(A, y, given, reference=x)
+    assert found.status == "exact" and found.snr_db > 120
+    assert_calibrated(found, faults, R, 1e-6)
+
+
+def test_a_photograph_loses_little_to_every_fault_at_once(photograph):
+    clean, faulty = (
+        modimg.solve(
+            *recorded(photograph, 600, 3.5, faults)[:3], shape=(32, 32), reference=photograph
+        )
+        for faults in ("", FAULTS[-1])
+    )
+    assert (clean.fitted_R, clean.fitted_offset, clean.set_aside) == (clean.R, 0, 0)
+    assert faulty.status == "approximate" and faulty.psnr_db > clean.psnr_db - 2
+    assert abs(faulty.estimated_psnr_db - faulty.psnr_db) < 2.5
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+def test_noise_is_measured_and_does_not_shrink_the_period(sparse_problem, noise):
+    x = np.sign(sparse_problem[1]) / 6**0.5
+    A, y, given, R = recorded(x, 400, 4.5, "", noise)
+    found = modimg.solve(A, y, given, reference=x)
+    assert found.fitted_noise == pytest.approx(noise, rel=0.2) and found.fitted_R == R
+    assert found.status == "approximate" and abs(found.estimated_snr_db - found.snr_db) < 7
+
+
+def test_masked_and_nan_readouts_are_left_out(sparse_problem, cli):
+    A, x, y = sparse_problem
+    gone = np.arange(y.size) % 10 == 3
+    for gappy in (np.where(gone, np.nan, y), np.ma.array(y + 1.3 * gone, mask=gone)):
+        with pytest.warns(modimg.Notice, match="16 of 160 readouts"):
+            found = modimg.solve(A, gappy, 4)
+        assert (found.status, found.set_aside, found.glitches) == ("exact", 16, 0)
+        assert np.allclose(found.x, x)
+    np.savez("m.npz", A=A, y=np.where(gone, np.nan, y), R=4)
+    assert cli("recover", "m.npz", "--json").json["set_aside"] == 16
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_three_rows_give_a_colour_picture(scene, turned):
+    colour = np.dstack([scene, scene.T, scene[::-1]])
+    A = np.random.default_rng(0).standard_normal((500, scene.size))
+    y = (A @ colour.reshape(-1, 3)).T % 80
+    found = modimg.solve(A, y.T if turned else y, 80, shape=scene.shape, reference=colour)
+    assert found.status == "exact" and found.psnr_db > 120 and found.x.shape == (3, 1024)

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+import scipy.io
+import scipy.linalg
+import scipy.sparse
+from scipy.ndimage import gaussian_filter
+
+import modimg
+from modimg.compressive.smooth import groups
+
+
+def by_blocks(picture, A, side=16):
+    down, across = (length // side for length in picture.shape)
+    return picture.reshape(down, side, across, side).swapaxes(1, 2).reshape(down, across, -1) @ A.T
+
+
+@pytest.fixture
+def block_camera(small, random):
+    """The patterns, the unfolded readouts of a 48x64 picture, and that picture."""
+    A = random.standard_normal((70, 256))
+    return A, by_blocks(small[:48], A), small[:48]
+
+
+def test_blocks_leave_no_seam(block_camera):
+    A, z, picture = block_camera
+    R = 2.5 * z.std()
+    found = modimg.solve(A, z % R, R, block=(16, 16), reference=picture)
+    assert (found.status, found.method) == ("approximate", "smooth") and found.psnr_db > 26
+    assert abs(found.estimated_psnr_db - found.psnr_db) < 3
+    steps = np.diff(found.image - picture, axis=1) ** 2
+    assert steps[:, 15::16].mean() < 2.5 * steps.mean()
+
+
+def test_a_block_camera_calibrates_itself(block_camera, random):
+    A, z, picture = block_camera
+    R = 4 * z.std()
+    y = (z + 0.3 * R) % R
+    y[..., 5], y[0, 0, 9] = (y[..., 5] + R / 2) % R, np.nan
+    found = modimg.solve(A, y, 1.03 * R, block=(16, 16), reference=picture)
+    assert found.status == "approximate" and found.psnr_db > 25.5 and found.glitches >= 9
+    assert (found.fitted_R, found.fitted_offset) == pytest.approx((R, 0.3 * R), abs=0.01 * R)
+
+
+def test_blocks_from_matlab_in_colour_with_a_ragged_edge(cli, small, random):
+    A, colour = random.standard_normal((40, 64)), np.dstack([small, small**2, 1 - small])[:22, :30]
+    padded = np.pad(colour, ((0, 2), (0, 2), (0, 0)))
+    z = np.stack([by_blocks(plane.T, A, 8).reshape(12, 40) for plane in np.moveaxis(padded, 2, 0)])
+    scipy.io.savemat("m.mat", {"A": A, "y": z % 25, "R": 25.0})
+    flags = ["--shape", "22x30", "--block", "8x8", "-o", "x.npy", "--figure", "f.png"]
+    assert cli("recover", "m.mat", *flags).code == 0
+    assert np.std(np.load("x.npy") - colour) < 0.02
+
+
+def test_blocks_that_do_not_fit_are_named(block_camera):
+    A, z, _ = block_camera
+    with pytest.raises(modimg.InputError, match="4x4 blocks of 70 patterns"):
+        modimg.solve(A, z, 9, shape=(64, 64), block=(16, 16))
+    with pytest.raises(modimg.InputError, match="--block"):
+        modimg.solve(A, z, 9, shape=(48, 64))
+
+
+def test_blocks_that_cannot_be_unfolded_fail(block_camera):
+    A, z, _ = block_camera
+    assert modimg.solve(A, z % (R := 0.5 * z.std()), R, block=(16, 16)).status == "failed"
+
+
+def awkward_matrix(kind, random):
+    if kind == "correlated":
+        return gaussian_filter(random.standard_normal((400, 32, 32)), (0, 1, 1)).reshape(400, -1)
+    if kind == "block-diagonal":
+        return scipy.sparse.block_diag([random.standard_normal((100, 256)) for _ in range(4)])
+    if kind == "pixels":
+        return np.eye(1024)[random.permutation(1024)[:700]]
+    line = scipy.linalg.hadamard(32)
+    line = line[np.argsort(np.count_nonzero(np.diff(line), axis=1))][:20]
+    return np.kron(line, line)
+
+
+@pytest.mark.parametrize(
+    ("kind", "spreads"), [("correlated", 3), ("block-diagonal", 3), ("pixels", 3), ("ordered", 100)]
+)
+def test_auto_turns_to_it(small, random, kind, spreads):
+    picture, A = small.reshape(32, 2, 32, 2).mean(axis=(1, 3)), awkward_matrix(kind, random)
+    z = A @ picture.ravel()
+    R = spreads * np.sqrt(np.mean(z**2))
+    found = modimg.solve(A, z % R, R, shape=(32, 32), reference=picture)
+    assert (found.status, found.method) == ("approximate", "smooth") and found.psnr_db > 24
+    if kind in ("correlated", "ordered"):
+        assert found.estimated_psnr_db is None
+    else:
+        assert found.estimated_psnr_db < found.psnr_db + 5
+
+
+def test_too_many_readouts_to_search_are_annealed(block_camera, monkeypatch):
+    monkeypatch.setattr(groups, "MAX_READOUTS", 10)
+    A, z, picture = block_camera
+    found = modimg.solve(A, z % (R := 5 * z.std()), R, block=(16, 16), reference=picture)
+    assert found.status == "approximate" and found.psnr_db > 26
+
+
+def test_it_decodes_a_capture_too(small):
+    result = modimg.reconstruct(small, size=32, sparsify=False, rate=0.5, R=3, method="smooth")
+    assert result.status == "approximate" and result.psnr_db > 26
