@@ -7,8 +7,9 @@ edges are fixed.
 
 import os
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
@@ -16,6 +17,7 @@ from typing import TypeVar
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
+Task = TypeVar("Task")
 
 MAX_THREADS = 8  # the products are bound by memory bandwidth well before this
 CACHE_BLOCK = 1 << 16  # elements whose float32 temporaries stay in a core's cache
@@ -77,3 +79,18 @@ def map_blocks(work: Callable[[slice], T], length: int, block: int = CACHE_BLOCK
     for other in others:
         results += other.result()
     return results
+
+
+def map_tasks(work: Callable[[Task], T], tasks: Iterable[Task]) -> Iterator[T]:
+    """Results in order, as they are ready. For long tasks; `work` must not call `map_blocks`."""
+    if _threads == 1:
+        yield from map(work, tasks)
+        return
+    with ThreadPoolExecutor(_threads) as pool:
+        running: deque[Future[T]] = deque()
+        for task in tasks:  # few are queued at a time, so that Ctrl-C need not wait for all
+            running.append(pool.submit(work, task))
+            if len(running) > _threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

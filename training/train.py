@@ -1,9 +1,10 @@
-"""Train the network of modimg/unwrapping/network.py and write its weights.
+"""Train the network of `photo`: python -m training.train PANORAMAS
 
-Needs PyTorch, which modimg itself does not. From the checkout: python -m training.train
+Needs PyTorch and onnx, which modimg itself does not.
 """
 
-import sys
+import argparse
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,105 +12,101 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from modimg.unwrapping import network
-from modimg.unwrapping.network import SLIP, STEP_CLASSES, WRAP_CLASSES
-from training import scenes
+from modimg.unwrapping.photo import features
+from modimg.unwrapping.photo.features import OUTPUTS, SLIP, STEP_CLASSES, WRAP_CLASSES
+from training import panoramas, unet
+from training.sensor import Example, Scenes
 
-WIDTHS = (32, 48, 64)
-SCENES, STEPS, BATCH, CROP = 2500, 6000, 10, 48
-WEIGHTS = Path(network.__file__).with_name("weights.npz")
-
-
-class UNet(nn.Module):
-    def __init__(self, inputs: int) -> None:
-        super().__init__()
-
-        def layers(pairs: zip, size: int = 3) -> nn.ModuleList:
-            return nn.ModuleList(nn.Conv2d(a, b, size, padding=size // 2) for a, b in pairs)
-
-        self.enter = layers(zip((inputs, *WIDTHS), WIDTHS, strict=False))
-        self.refine = layers(zip(WIDTHS, WIDTHS, strict=True))
-        self.lift = layers(zip(WIDTHS[1:], WIDTHS, strict=False), 1)
-        self.leave = layers(zip(WIDTHS, WIDTHS, strict=True))
-        self.head = nn.Conv2d(WIDTHS[0], 3 * network.OUTPUTS, 1)
-
-    def forward(self, planes: torch.Tensor, scale: int = 0) -> torch.Tensor:
-        planes = self.enter[scale](planes).relu()
-        planes = planes + self.refine[scale](planes).relu()
-        if scale + 1 < network.SCALES:
-            context = self.lift[scale](self(functional.avg_pool2d(planes, 2), scale + 1))
-            planes = planes + functional.interpolate(context, scale_factor=2)
-        planes = planes + self.leave[scale](planes).relu()
-        return planes if scale else self.head(planes)
+STEPS = 48_000
+# Examples and their side. Small ones give variety, and large ones teach the coarse scales.
+BATCHES = ((8, 64), (8, 64), (4, 96), (2, 128))
+LOSS_WEIGHTS = torch.tensor([0.4, 1.0, 1.0])
+REPORTS = 20
 
 
-def losses(model: UNet, light: np.ndarray) -> torch.Tensor:
+def losses(model: nn.Module, examples: list[Example]) -> torch.Tensor:
     """Cross-entropy of the wrap counts, the steps down and the steps right."""
-    frames = (light % 1).astype(np.float32)
-    inputs = torch.from_numpy(network.features(frames)).permute(0, 3, 1, 2)
-    logits = model(inputs).unflatten(1, (3, network.OUTPUTS)).transpose(1, 2)
-    targets = [np.minimum(np.floor(light), WRAP_CLASSES - 1)]
-    for axis in (1, 2):
-        step, seen = (np.diff(a, axis=axis, append=np.take(a, [-1], axis)) for a in (light, frames))
-        targets.append(np.clip(np.rint(step - (seen - np.rint(seen))), -SLIP, SLIP) + SLIP)
-    heads = logits.split([WRAP_CLASSES, STEP_CLASSES, STEP_CLASSES], dim=1)
-    labels = (torch.from_numpy(target).long().permute(0, 3, 1, 2) for target in targets)
-    return torch.stack(list(map(functional.cross_entropy, heads, labels)))
+    light = np.stack([example.light for example in examples]).transpose(0, 3, 1, 2)
+    dips = np.array([example.dip for example in examples], np.float32)
+    wraps = np.floor(light + dips[:, None, None, None])
+    frames = light - wraps
+    planes = np.stack([features.features(f, float(d)) for f, d in zip(frames, dips, strict=True)])
+    targets = [np.clip(wraps, 0, WRAP_CLASSES - 1)]
+    for axis in (2, 3):
+        turns, step = (
+            np.diff(a, axis=axis, append=np.take(a, [-1], axis)) for a in (wraps, frames)
+        )
+        targets.append(np.clip(turns + np.rint(step), -SLIP, SLIP) + SLIP)
 
-
-def main(steps: int) -> None:
-    torch.manual_seed(0)
-    torch.set_flush_denormal(True)
-    random = np.random.default_rng(0)
-    sources = scenes.photographs()
-    pool = [scenes.make_scene(random, sources) for _ in range(SCENES)]
-
-    model = UNet(network.features(pool[0]).shape[-1]).to(memory_format=torch.channels_last)
-    kernels = [p for name, p in model.named_parameters() if p.ndim == 4 and "head" not in name]
-    others = [p for p in model.parameters() if all(p is not kernel for kernel in kernels)]
-    # Muon takes matrices, and needs far fewer steps than Adam, which matters on a CPU.
-    matrices = [kernel.data.permute(0, 2, 3, 1).flatten(1) for kernel in kernels]
-    optimisers = [Orthogonalised(matrices), torch.optim.Adam(others, 3e-3, (0.9, 0.98))]
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(o, lambda t: min((t + 1) / 50, 1, 1.5 * (1 - t / steps)))
-        for o in optimisers
-    ]
-    recent = torch.zeros(3)
-    for step in range(1, steps + 1):
-        chosen = random.integers(SCENES, size=BATCH)
-        loss = losses(model, np.stack([scenes.expose(random, pool[i], CROP) for i in chosen]))
-        model.zero_grad()
-        (loss @ torch.tensor([0.5, 1.0, 1.0])).backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        for matrix, kernel in zip(matrices, kernels, strict=True):
-            matrix.grad = kernel.grad.permute(0, 2, 3, 1).flatten(1)
-        for part in (*optimisers, *schedules):
-            part.step()
-        recent += loss.detach()
-        if step % 250 == 0:
-            print(step, (recent / 250).tolist(), flush=True)
-            recent.zero_()
-            arrays = {name: p.detach().half().numpy() for name, p in model.named_parameters()}
-            np.savez_compressed(WEIGHTS, **arrays)
+    with torch.autocast("cpu", enabled=torch.cpu._is_avx512_bf16_supported()):
+        logits = model(torch.from_numpy(planes).contiguous(memory_format=torch.channels_last))
+    assert WRAP_CLASSES == STEP_CLASSES and OUTPUTS == 3 * STEP_CLASSES
+    logits = logits.contiguous().float().reshape(-1, STEP_CLASSES, *light.shape[2:])
+    labels = torch.from_numpy(np.stack(targets, axis=2)).long().flatten(0, 2)
+    each = functional.cross_entropy(logits, labels, reduction="none")
+    return each.mean((1, 2)).reshape(-1, 3).mean(0)
 
 
 class Orthogonalised(torch.optim.Optimizer):
-    """Muon in float32: PyTorch's own works in bfloat16, which most CPUs only emulate."""
+    """Muon, which needs far fewer steps than Adam. PyTorch's own takes no convolution kernels."""
 
-    def __init__(self, matrices: list[torch.Tensor]) -> None:
-        super().__init__(matrices, {"lr": 0.015})
+    def __init__(self, kernels: list[torch.Tensor]) -> None:
+        super().__init__(kernels, {"lr": 0.01})
 
+    @torch.no_grad()
     def step(self) -> None:
         for group in self.param_groups:
-            for matrix in group["params"]:
-                momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
-                momentum.lerp_(matrix.grad, 0.05)
-                direction = matrix.grad.lerp(momentum, 0.95)
+            for kernel in group["params"]:
+                matrix, slope = (t.permute(0, 2, 3, 1).flatten(1) for t in (kernel, kernel.grad))
+                momentum = self.state[kernel].setdefault("momentum", torch.zeros_like(matrix))
+                momentum.lerp_(slope, 0.05)
+                direction = slope.lerp(momentum, 0.95)
                 sizes, axes = torch.linalg.eigh(direction @ direction.T)
                 inverse_roots = (sizes.clamp(min=0) + 1e-5 * sizes[-1] + 1e-20).rsqrt()
-                matrix.mul_(1 - 0.02 * group["lr"])
+                matrix.mul_(1 - 0.03 * group["lr"])
                 matrix.sub_((axes * inverse_roots) @ axes.T @ direction, alpha=group["lr"])
 
 
+def train(folder: Path, design: str, steps: int, output: Path) -> None:
+    torch.manual_seed(0)
+    torch.set_flush_denormal(True)
+    scenes = Scenes(panoramas.for_training(folder), np.random.default_rng(0))
+    unseen = Scenes(panoramas.for_validation(folder), np.random.default_rng(1))
+    validation = [[unseen.example(128) for _ in range(8)] for _ in range(20)]
+
+    model = unet.build(design)
+    kernels = [p for p in model[0].parameters() if p.ndim == 4]
+    others = [p for p in model.parameters() if all(p is not kernel for kernel in kernels)]
+    optimisers = [Orthogonalised(kernels), torch.optim.Adam(others, 2e-3, (0.9, 0.98))]
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(o, lambda t: min((t + 1) / 50, 1 - t / steps))
+        for o in optimisers
+    ]
+    recent, started = [], time.process_time()
+    for step in range(1, steps + 1):
+        count, side = BATCHES[step % len(BATCHES)]
+        loss = losses(model, [scenes.example(side) for _ in range(count)])
+        model.zero_grad()
+        (loss @ LOSS_WEIGHTS).backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        for part in (*optimisers, *schedules):
+            part.step()
+        recent.append(loss.detach())
+        if step % max(steps // REPORTS, min(steps, 500)) == 0 or step == steps:
+            with torch.no_grad():
+                checked = torch.stack([losses(model, batch) for batch in validation]).mean(0)
+            seconds = round(time.process_time() - started)
+            print(step, seconds, torch.stack(recent).mean(0), checked, flush=True)
+            recent.clear()
+            unet.export(model, output)
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else STEPS)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="of 1024x512 Radiance panoramas")
+    parser.add_argument("--design", choices=unet.DESIGNS, default="deep")
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument(
+        "--output", type=Path, default=Path(features.__file__).with_name("photo.onnx")
+    )
+    train(**vars(parser.parse_args()))

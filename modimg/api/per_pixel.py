@@ -7,19 +7,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modimg import metrics
+from modimg import checks, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 from modimg.metrics import SCORE_KEYS
-from modimg.sensing.frames import checked_frames, checked_period
+from modimg.sensing.frames import checked_frames, checked_period, shared_tags
+from modimg.sensing.mosaic import ORDERS, sampled
 from modimg.sensing.per_pixel import bits_spanned, scene_counts
-from modimg.unwrapping.methods import Tuning, undo_folding
+from modimg.unwrapping.answer import Advance, Tuning
+from modimg.unwrapping.undo import Request, undo_folding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REPORTED = ("R", "method", "status", "message", "trusted", "seconds")
+REPORTED = (
+    "R",
+    "method",
+    "status",
+    "message",
+    "trusted",
+    "seconds",
+    "estimated_share_right",
+    "noise",
+    "black",
+    "mosaic",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +43,21 @@ class Unwrapped(Shown):
     ----------
     counts : ndarray
         Float64, at exposure 1, in the shape of a frame.
+    confidence : ndarray
+        For each value, the chance that its period is right.
+    estimated_share_right : float
+        The mean of `confidence`.
     status : str
-        'approximate' or 'failed', decided without the truth. No frame can prove that all of
-        it did not wrap once more, so it is never 'exact'.
+        'failed' if most values are likely to be wrong, else 'approximate'. No frame can prove
+        that all of it did not wrap once more, so it is never 'exact'.
     trusted : bool
         Whether nothing in the frames gives cause for doubt.
     message : str
         Why, and what would help.
-    frames : tuple of ndarray
-        As given, shortest exposure first.
+    R, noise, black, mosaic
+        The sensor, as given or as found from the frames and their files.
+    frames, exposures : tuple
+        Shortest first. The exposures are refined where the frames show them to be off.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
         Against `reference`, if one was given. The first and the third are the same.
     peak : int or None
@@ -48,11 +67,17 @@ class Unwrapped(Shown):
     """
 
     counts: Array = field(repr=False)
+    confidence: Array = field(repr=False)
+    estimated_share_right: float
     status: str
     trusted: bool
     message: str
     method: str
     R: float
+    noise: float
+    black: float
+    mosaic: str | None
+    exposures: tuple[float, ...]
     seconds: float
     frames: tuple[Array, ...] = field(repr=False)
     reference: Array | None = field(default=None, repr=False)
@@ -67,13 +92,19 @@ class Unwrapped(Shown):
         """The verdict and scores, as `--json` prints them."""
         scores = () if self.reference is None else (*SCORE_KEYS, "peak", "share_right")
         camera = {"sensing": "per-pixel", "m": self.counts.size, "s": None, "iterations": None}
-        return {key: getattr(self, key) for key in REPORTED + scores} | camera
+        return (
+            {key: getattr(self, key) for key in REPORTED + scores}
+            | camera
+            | {"exposures": list(self.exposures)}
+        )
 
     def plot(self) -> "Figure":
-        """The frame and the result; with a reference, that and the error too."""
+        """The frames, the result and its confidence; with a reference, that and the error too."""
         from modimg.report.figures import unwrap_figure
 
-        return unwrap_figure(self.frames[-1], self.R, self.counts, self.reference, str(self))
+        return unwrap_figure(
+            self.frames, self.R, self.counts, self.confidence, self.reference, str(self)
+        )
 
 
 def unwrap(
@@ -85,6 +116,11 @@ def unwrap(
     order: int | None = None,
     smoothing: float = 1.0,
     power: float = 1.0,
+    noise: float | None = None,
+    denoise: bool = False,
+    black: float | None = None,
+    mosaic: str | None = None,
+    progress: Advance | None = None,
 ) -> Array:
     """Undo a per-pixel modulo camera. Returns float64 counts at exposure 1.
 
@@ -97,7 +133,7 @@ def unwrap(
     R : float, optional
         Where the sensor wraps. By default 256 for uint8 frames and 65536 for uint16.
     exposures : sequence of float, optional
-        In any order. The shortest must not wrap.
+        In any order. The shortest should not wrap. Small errors in them are put right.
     method : str
         'photo', 'unlimited', 'least-squares', 'denoised' or 'puma' for one frame; 'uhdr' or
         'uhdr-robust' for several. 'auto' is 'uhdr-robust' for several frames, 'unlimited' for
@@ -108,14 +144,23 @@ def unwrap(
         The weight of the Laplacian in 'denoised'.
     power : float
         The exponent in 'puma', from 1 to 2.
+    noise : float, optional
+        Its standard deviation in counts. By default it is measured from the frame.
+    denoise : bool
+        Remove the noise from an image too. The result then no longer folds back to the frame.
+    black : float, optional
+        The count of a pixel that saw no light. It is taken away from the result.
+    mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
+        The frame is a Bayer mosaic in this order, and so is the result.
+    progress : callable, optional
+        Called with the share of the work that is done.
 
     Examples
     --------
     >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
     [10.0, 110.0, 210.0, 310.0, 410.0]
     """
-    tuning: dict[str, Any] = {"order": order, "smoothing": smoothing, "power": power}
-    result = recover_frames(frames, R, exposures=exposures, method=method, **tuning)
+    result = recover_frames(**locals())
     if not result.trusted:
         notify(result.message)
     return result.counts
@@ -130,6 +175,11 @@ def recover_frames(
     order: int | None = None,
     smoothing: float = 1.0,
     power: float = 1.0,
+    noise: float | None = None,
+    denoise: bool = False,
+    black: float | None = None,
+    mosaic: str | None = None,
+    progress: Advance | None = None,
     reference: Array | None = None,
     scene_bits: int | None = None,
 ) -> Unwrapped:
@@ -150,15 +200,40 @@ def recover_frames(
     """
     started = time.perf_counter()
     stack, times = checked_frames(frames, exposures)
-    R = checked_period(frames, stack, R)
-    truth = None if reference is None else scene_counts(reference, scene_bits, "the reference")
-    if truth is not None and truth.shape != stack[0].shape:
-        shapes = shape_text(truth.shape), shape_text(stack[0].shape)
-        raise InputError(f"the reference is {shapes[0]} but the frame is {shapes[1]}")
-    found = undo_folding(stack, times, R, method, Tuning(order, smoothing, power))
+    tags = shared_tags(frames)
+    black = tags.black if black is None else checks.non_negative("black", black)
+    request = Request(
+        R=checked_period(stack, tags.period if R is None else R),
+        R_is_assumed=R is None,
+        method=method,
+        tuning=Tuning(order, smoothing, power),
+        noise=None if noise is None else checks.non_negative("noise", noise),
+        black=black,
+        mosaic=tags.mosaic if mosaic is None else str(mosaic).upper(),
+        denoise=bool(denoise),
+        advance=progress or (lambda share: None),
+    )
+    truth = (
+        None
+        if reference is None
+        else _checked_reference(reference, scene_bits, stack[0].shape, request.mosaic)
+    )
+    found = undo_folding(stack, times, request)
     seconds = time.perf_counter() - started
-    result = Unwrapped(**vars(found), R=R, seconds=seconds, frames=tuple(stack))
+    result = Unwrapped(**vars(found), seconds=seconds, frames=tuple(stack))
     return result if truth is None else _scored(result, truth)
+
+
+def _checked_reference(
+    reference: object, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
+) -> Array:
+    truth = scene_counts(reference, scene_bits, "the reference")
+    if mosaic in ORDERS and truth.shape == (*shape, 3):
+        truth = sampled(truth, mosaic)
+    if truth.shape != shape:
+        shapes = shape_text(truth.shape), shape_text(shape)
+        raise InputError(f"the reference is {shapes[0]} but the frame is {shapes[1]}")
+    return truth
 
 
 def _scored(result: Unwrapped, truth: Array) -> Unwrapped:

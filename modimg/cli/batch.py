@@ -11,6 +11,12 @@ from modimg.cli.console import Console
 @click.command("batch")
 @click.argument("folder", type=options.PATH)
 @options.output("The folder for the images, results.csv and report.html.", required=True)
+@click.option(
+    "--task",
+    default="reconstruct",
+    show_default=True,
+    help="Or recover, for captures; or unwrap, for frames.",
+)
 @click.option("--recursive", "-r", is_flag=True, help="Take subfolders too, and mirror them.")
 @options.workers
 @click.option("--format", metavar="ENDING", help="Such as npy.  [default: png, or float for HDR]")
@@ -23,19 +29,24 @@ from modimg.cli.console import Console
 )
 @options.camera
 @options.method
+@options.denoise
+@options.sensor
 @options.printing
 def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: Any) -> int:
-    """Reconstruct every image in a folder.
+    """Reconstruct every image in a folder, recover every capture, or unwrap every frame.
 
+    With --task unwrap, --R and --noise are in counts, and the methods are those of unwrap.
     Run again, it redoes only what is unfinished or has changed.
 
     \b
     Example:
       modimg batch sample_images -o results --size 128
     """
+    source = click.get_current_context().get_parameter_source
+    given = {k: v for k, v in settings.items() if source(k) != click.core.ParameterSource.DEFAULT}
     with Console(as_json, quiet) as console:
         with console.tasks("image") as progress:
-            result = modimg.batch(folder, output, progress=progress, **settings)
+            result = modimg.batch(folder, output, progress=progress, **given)
         problems = [row for row in result.rows if row["error"]]
         tally = ", ".join(f"{count} {status}" for status, count in result.counts.items() if count)
         kept = f" ({result.reused} kept from an earlier run)" if result.reused else ""

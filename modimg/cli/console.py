@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from modimg.compressive.problem import Progress, Step
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+SHARE_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, about {remaining} left"
 
 
 def say(message: str) -> None:
@@ -71,6 +72,12 @@ class Console:
                 bar.update()
 
             yield None if bar is None else advance
+
+    @contextmanager
+    def shares(self, activity: str) -> Iterator[Callable[[float], None] | None]:
+        """A callback for the share that is done, which draws a bar with the time left."""
+        with self._bar(desc=activity, total=1.0, bar_format=SHARE_BAR, smoothing=0) as bar:
+            yield None if bar is None else lambda share: bar.update(share - bar.n)
 
     @contextmanager
     def tasks(self, unit: str) -> Iterator[Callable[[int, int], None] | None]:

@@ -15,12 +15,14 @@ def default_output(source: Path, ending: str = ".png") -> Path:
     return Path(f"{source.stem}_recon{ending}")
 
 
-def check_outputs(output: Path, figure: Path | None, *inputs: Path | None) -> None:
+def check_outputs(
+    output: Path, figure: Path | None, *inputs: Path | None, also: Path | None = None
+) -> None:
     if figure is not None:
         from modimg.report.canvas import check_figure_ending
 
         check_figure_ending(figure)
-    check_destinations([output, figure], inputs)
+    check_destinations([output, also, figure], inputs)
 
 
 def check_image_outputs(output: Path, figure: Path | None, *inputs: Path | None) -> None:

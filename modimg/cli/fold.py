@@ -18,6 +18,7 @@ LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
 @click.option("--scene-bits", type=int, help="First rescale the scene to fill this many bits.")
 @options.exposures
 @click.option("--noise", default=0.0, metavar="SIGMA", help="In counts, before the fold.")
+@options.sensor
 @options.seed
 @options.printing
 def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any) -> int:
@@ -32,6 +33,7 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
     from modimg.io.files import check_destinations
 
     timed = camera.pop("exposures")
+    camera["black"] = camera["black"] or 0.0
     exposures = timed or [1.0]
     with Console(as_json, quiet) as console:
         scene = modimg.read_counts(image)
@@ -46,4 +48,6 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
         files = {path: encode_counts(path, f) for path, f in zip(paths, frames, strict=True)}
         facts = {"R": R, **camera, "exposures": exposures, "files": [str(path) for path in paths]}
         hint = f" --exposures {','.join(map(repr, exposures))}" if timed else ""
+        hint += f" --black {camera['black']:g}" if camera["black"] else ""
+        hint += f" --mosaic {camera['mosaic']}" if camera["mosaic"] else ""
         return write_and_finish(console, facts, [f"folded; unwrap with --R {R}{hint}"], files)

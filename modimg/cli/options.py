@@ -57,6 +57,11 @@ exposures = click.option(
     type=Listed(lambda text: float(Fraction(text)), "numbers"),
     help="One for each frame, such as 0.03125,1 or 1/32,1.",
 )
+sensor = _together(
+    click.option("--black", type=float, metavar="LEVEL", help="The count of a pixel in the dark."),
+    click.option("--mosaic", metavar="ORDER", help="Bayer colours: RGGB, BGGR, GRBG or GBRG."),
+)
+denoise = click.option("--denoise", is_flag=True, help="Remove the noise as well as the wraps.")
 printing = _together(
     click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),
     click.option("--quiet", "-q", is_flag=True, help="Show no progress and no notes."),

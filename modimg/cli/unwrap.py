@@ -22,6 +22,14 @@ from modimg.cli.console import Console
 @click.option("--order", type=int, help="Of unlimited's differences.  [default: the lowest needed]")
 @click.option("--smoothing", default=1.0, show_default=True, help="How hard denoised smooths.")
 @click.option("--power", default=1.0, show_default=True, help="The exponent of puma, 1 to 2.")
+@click.option("--noise", type=float, metavar="SIGMA", help="In counts.  [default: measured]")
+@options.denoise
+@options.sensor
+@click.option(
+    "--confidence",
+    type=options.PATH,
+    help="Also write the chance that each value's period is right.",
+)
 @options.reference
 @click.option("--scene-bits", type=int, help="Rescale the reference as fold rescaled the scene.")
 @options.figure
@@ -30,6 +38,7 @@ def command(
     paths: tuple[Path, ...],
     output: Path,
     reference: Path | None,
+    confidence: Path | None,
     figure: Path | None,
     as_json: bool,
     quiet: bool,
@@ -44,13 +53,17 @@ def command(
       modimg unwrap frame_0.png frame_1.png --exposures 1/32,1 -o scene.exr
     """
     from modimg.cli import delivery
-    from modimg.io.counts import check_counts_ending, encode_counts
+    from modimg.io.counts import check_counts_ending, encode_chances, encode_counts
 
     with Console(as_json, quiet) as console:
         frames = [modimg.read_counts(path) for path in paths]
-        check_counts_ending(output, frames[0].ndim)
-        delivery.check_outputs(output, figure, *paths, reference)
+        for path in filter(None, (output, confidence)):
+            check_counts_ending(path, frames[0].ndim)
+        delivery.check_outputs(output, figure, *paths, reference, also=confidence)
         truth = None if reference is None else modimg.read_counts(reference)
-        result = modimg.recover_frames(frames, reference=truth, **flags)
+        with console.shares("unwrapping") as progress:
+            result = modimg.recover_frames(frames, reference=truth, progress=progress, **flags)
         files = {output: encode_counts(output, result.counts)}
+        if confidence is not None:
+            files[confidence] = encode_chances(confidence, result.confidence)
         return delivery.deliver(console, result, files, figure)

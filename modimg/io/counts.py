@@ -1,5 +1,6 @@
 """Frames and signals of the per-pixel camera, in the file's own counts."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from modimg.arrays import Array
 from modimg.io import images, measurements
 from modimg.io.decoders import Picture
 from modimg.io.files import PathLike, write_atomically
-from modimg.sensing.counts import with_period
+from modimg.sensing.counts import tagged
 
 SIGNAL_ENDINGS = (".csv", ".txt", ".tsv", ".dat", ".mat")
 
@@ -30,7 +31,8 @@ def read_counts(path: PathLike) -> Array:
     """
     picture = read_frame(Path(path))
     counts, white = np.array(picture.counts), picture.full_scale
-    return with_period(counts, white + 1 if white and counts.dtype.kind == "u" else None)
+    period = white + 1 if white and counts.dtype.kind == "u" else None
+    return tagged(counts, replace(picture.tags, period=picture.tags.period or period))
 
 
 def write_counts(path: PathLike, counts: Array) -> None:
@@ -54,3 +56,10 @@ def encode_counts(path: Path, counts: Array) -> bytes:
     if counts.ndim == 1 or path.suffix.lower() == ".npy":
         return measurements.encode_vector(path, counts)
     return images.encode_image(path, counts, Picture.of(counts).depth, in_counts=True)
+
+
+def encode_chances(path: Path, chances: Array) -> bytes:
+    """From 0 to 1, which a format of whole numbers holds as black to white."""
+    if chances.ndim == 1 or path.suffix.lower() == ".npy":
+        return measurements.encode_vector(path, chances)
+    return images.encode_image(path, chances, images.output_format(path).depths[-1])

@@ -4,7 +4,7 @@ import logging
 import re
 import struct
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 from modimg.io import numpy_files
 from modimg.io.files import check_unpacked_size
+from modimg.sensing.counts import Tags
 
 ORIENTATION_TAG = 274
 
@@ -28,6 +29,7 @@ class Picture:
 
     counts: Array
     full_scale: int | None  # the count that means white; None for linear, unbounded values
+    tags: Tags = field(default_factory=Tags)
 
     @classmethod
     def of(cls, counts: Array) -> "Picture":

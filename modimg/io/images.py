@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -96,7 +96,7 @@ def read_picture(path: Path) -> Picture:
     counts = checks.real_array(str(path), without_alpha(picture.counts, str(path)))
     if counts.shape[2:] not in ((), (1,), (3,)):
         raise InputError(f"{path} is {shape_text(counts.shape)}; colour must be HxWx3")
-    return Picture(counts, picture.full_scale)
+    return replace(picture, counts=counts)
 
 
 def read_image(path: PathLike) -> Array:

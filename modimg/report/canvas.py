@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,6 +13,9 @@ from modimg.report.shades import error_map
 
 FIGURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 PANEL_INCHES = 2.7
+ROUNDING = (
+    1e-7  # of the largest value; stretched to fill a colour scale, it would look like a fault
+)
 
 
 class Canvas(Figure):
@@ -46,9 +50,18 @@ def show(axes: Axes, shades: Array, title: str) -> None:
     axes.set_axis_off()
 
 
-def show_error(axes: Axes, image: Array, reference: Array, title: str) -> None:
-    error = error_map(image, reference)
-    drawn = axes.imshow(error, "magma", vmin=0, vmax=float(error.max()) or 1)
+def show_map(axes: Axes, values: Array, title: str, colours: str, top: float) -> None:
+    drawn = axes.imshow(values, colours, vmin=0, vmax=top)
     axes.figure.colorbar(drawn, ax=axes, shrink=0.75).ax.tick_params(labelsize=8)
     axes.set_title(title, fontsize=10)
     axes.set_axis_off()
+
+
+def show_error(axes: Axes, image: Array, reference: Array, title: str) -> None:
+    error = error_map(image, reference)
+    if error.max() > ROUNDING * np.abs(reference).max():
+        show_map(axes, error, title, "magma", float(error.max()))
+        return
+    show(axes, np.zeros(error.shape), title)
+    words = "none, beyond rounding" if error.any() else "none"
+    axes.text(0.5, 0.5, words, color="white", ha="center", va="center", transform=axes.transAxes)

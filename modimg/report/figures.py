@@ -1,15 +1,18 @@
 """The figures of single results."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from modimg.arrays import Array
-from modimg.report.canvas import Canvas, panels, show, show_error
+from modimg.report.canvas import Canvas, panels, show, show_error, show_map
 from modimg.report.shades import HIGHLIGHTS, tone_mapped, viewable
 from modimg.sensing.capture import Capture
+
+SURE = 0.9
+LARGEST_SIDE = 1500  # pixels; a panel shows far fewer, and drawing all takes gigabytes
 
 
 def recovery_figure(
@@ -58,32 +61,64 @@ def solution_figure(signal: Array, history: Sequence[float], title: str) -> Canv
 
 
 def unwrap_figure(
-    frame: Array, R: float, counts: Array, reference: Array | None, title: str
+    frames: Sequence[Array],
+    R: float,
+    counts: Array,
+    confidence: Array,
+    reference: Array | None,
+    title: str,
 ) -> Canvas:
-    """The frame and the tone-mapped result; with a reference, that and the error too."""
-    frame, counts = np.squeeze(frame), np.squeeze(counts)
+    """Each frame, the result and its confidence; with a reference, that and the error too."""
+    counts, confidence = np.squeeze(counts), np.squeeze(confidence)
+    names = (
+        ["folded"] if len(frames) == 1 else [f"frame {i + 1}, folded" for i in range(len(frames))]
+    )
+    folded = dict(zip(names, map(np.squeeze, frames), strict=True))
     shown = {"unwrapped": counts} | (
         {} if reference is None else {"reference": np.squeeze(reference)}
     )
-    if counts.ndim == 1:
-        figure = Canvas((9, 4), layout="constrained")
-        plot = figure.subplots()
-        for (label, values), style in zip(
-            {"folded": frame, **shown}.items(), ("-", "-", "k:"), strict=False
-        ):
-            plot.plot(values, style, linewidth=1, label=label)
-        plot.set(xlabel="sample", ylabel="counts")
-        plot.legend()
-    else:
-        figure, axes = panels(1, 2 * len(shown), counts.shape[0] / counts.shape[1], 0.5)
-        figure.set_figwidth(max(figure.get_figwidth(), 8))
-        white = max(float(np.quantile(shown.get("reference", counts), HIGHLIGHTS)), R)
-        show(axes[0], tone_mapped(np.mod(frame.astype(float), R), R), "folded")
-        for panel, (label, values) in zip(axes[1:], shown.items(), strict=False):
-            show(panel, tone_mapped(values, white), f"{label}, tone-mapped")
-        if reference is not None:
-            show_error(axes[-1], counts, shown["reference"], "error in counts")
+    figure = (
+        _signals(folded | shown, confidence)
+        if counts.ndim == 1
+        else _unwrapped_pictures(folded, shown, confidence, R, title)
+    )
     figure.suptitle(title, fontsize=10, wrap=True)
+    return figure
+
+
+def _signals(signals: Mapping[str, Array], confidence: Array) -> Canvas:
+    figure = Canvas((9, 4.4), layout="constrained")
+    plot = figure.subplots()
+    for label, values in signals.items():
+        plot.plot(values, "k:" if label == "reference" else "-", linewidth=1, label=label)
+    if (doubtful := np.flatnonzero(confidence < SURE)).size:
+        plot.plot(doubtful, signals["unwrapped"][doubtful], "rx", markersize=4, label="in doubt")
+    plot.set(xlabel="sample", ylabel="counts")
+    plot.legend()
+    return figure
+
+
+def _unwrapped_pictures(
+    folded: Mapping[str, Array], shown: Mapping[str, Array], confidence: Array, R: float, title: str
+) -> Canvas:
+    counts, count = shown["unwrapped"], len(folded) + 2 * len(shown)
+    columns = count if count <= 4 else -(-count // 2)
+    figure, axes = panels(
+        -(-count // columns), columns, len(counts) / counts.shape[1], _header_inches(title) + 0.2
+    )
+    figure.set_figwidth(max(figure.get_figwidth(), 9))
+    thinned = (slice(None, None, 1 + max(counts.shape) // LARGEST_SIDE | 1),) * 2
+    white = max(float(np.quantile(shown.get("reference", counts)[thinned], HIGHLIGHTS)), R)
+    for label, frame in folded.items():
+        show(axes.pop(0), tone_mapped(np.mod(frame[thinned].astype(float), R), R), label)
+    for label, values in shown.items():
+        show(axes.pop(0), tone_mapped(values[thinned], white), f"{label}, tone-mapped")
+    least = np.atleast_3d(confidence[thinned]).min(axis=-1)
+    show_map(axes.pop(0), least, "chance that the period is right", "viridis", 1)
+    if "reference" in shown:
+        show_error(axes.pop(0), counts[thinned], shown["reference"][thinned], "error in counts")
+    for unused in axes:
+        unused.set_axis_off()
     return figure
 
 

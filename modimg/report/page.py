@@ -9,6 +9,23 @@ from modimg.report.thumbnails import ERROR_GAIN
 
 Row = dict[str, Any]
 NOTEBOOK_ROWS = 30
+CAPTIONS = {
+    "reconstruct": (
+        ("Before", ""),
+        ("After", ""),
+        ("Error", f"against the original, times {ERROR_GAIN}"),
+    ),
+    "recover": (("Recovered", ""),),
+    "unwrap": (("Folded", ""), ("Unwrapped", "tone-mapped"), ("In doubt", "white is likely wrong")),
+}
+NUMBERS = {  # the heading, what goes under it, and the format
+    "psnr_db": ("PSNR, dB", "scene sensed", ".1f"),
+    "psnr_original_db": ("PSNR, dB", "original", ".1f"),
+    "ssim": ("SSIM", "", ".3f"),
+    "estimated_psnr_db": ("PSNR, dB", "estimated", ".1f"),
+    "estimated_share_right": ("In the right period", "estimated", ".1%"),
+    "seconds": ("Seconds", "", ".2f"),
+}
 
 
 def _template(name: str) -> Any:
@@ -21,27 +38,45 @@ def _template(name: str) -> Any:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters["fixed"] = lambda value, digits=1: (
-        "" if value is None else f"{value:.{digits}f}"
+    environment.filters["styled"] = lambda value, style: (
+        "" if value is None else format(value, style)
     )
     environment.filters["settings"] = settings_line
     return environment.get_template(name)
 
 
 def render(
-    title: str, rows: Sequence[Row], counts: Mapping[str, int], pictures: Callable[[Row], list[str]]
+    title: str,
+    task: str,
+    rows: Sequence[Row],
+    counts: Mapping[str, int],
+    pictures: Callable[[Row], list[str]],
 ) -> Iterator[bytes]:
     """The self-contained page, piece by piece."""
-    scored = [row for row in rows if row["status"] != "error"]
+    numbers = _numbers(rows)
     medians = {
-        key: statistics.median(row[key] for row in scored) if scored else None
-        for key in ("psnr_db", "psnr_original_db", "seconds")
+        key: statistics.median(values)
+        for key in numbers
+        if (values := [row[key] for row in rows if row[key] is not None])
     }
     pieces = _template("report.html").generate(
-        title=title, rows=rows, counts=counts, medians=medians, pictures=pictures, gain=ERROR_GAIN
+        title=title,
+        rows=rows,
+        counts=counts,
+        medians=medians,
+        pictures=pictures,
+        captions=CAPTIONS[task],
+        numbers=numbers,
     )
     return (piece.encode() for piece in pieces)
 
 
 def notebook_table(rows: Sequence[Row]) -> str:
-    return str(_template("table.html").render(rows=rows[:NOTEBOOK_ROWS], total=len(rows)))
+    shown = {"rows": rows[:NOTEBOOK_ROWS], "total": len(rows), "numbers": _numbers(rows)}
+    return str(_template("table.html").render(shown))
+
+
+def _numbers(rows: Sequence[Row]) -> dict[str, tuple[str, str, str]]:
+    """An estimate is shown only where there is no true score."""
+    keys = set(rows[0]) - ({"estimated_psnr_db"} if "psnr_db" in rows[0] else set())
+    return {key: column for key, column in NUMBERS.items() if key in keys}

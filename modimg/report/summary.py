@@ -19,7 +19,17 @@ def printable(text: str) -> str:
     )
 
 
+def _unwrapping_settings(facts: Mapping[str, Any]) -> str:
+    parts = [facts["method"], f"R={facts['R']:g}", *filter(None, [facts["mosaic"]])]
+    parts += [f"{key} {facts[key]:.3g}" for key in ("noise", "black") if facts[key]]
+    if len(facts.get("exposures") or ()) > 1:
+        parts.append("exposures " + ",".join(f"{time:.4g}" for time in facts["exposures"]))
+    return ", ".join(parts)
+
+
 def settings_line(facts: Mapping[str, Any]) -> str:
+    if "trusted" in facts:
+        return _unwrapping_settings(facts)
     parts = [facts["method"]] if "method" in facts else []
     parts += [f"{facts['sensing']} sensing", f"m={facts['m']}"]
     if facts["s"] is not None:
@@ -69,7 +79,9 @@ def _sensor_faults(facts: Mapping[str, Any]) -> list[str]:
 def _describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:
     lines = [
         f"{facts['status']}: {facts['message']}",
-        f"{facts['method']}, R={facts['R']:g}; {facts['seconds']:.2f} s",
+        f"{_unwrapping_settings(facts)}; {facts['seconds']:.2f} s",
+        f"estimated from the frames alone: {facts['estimated_share_right']:.1%} "
+        "of values in the right period",
     ]
     if "psnr_db" in facts:
         lines.append(

@@ -1,4 +1,4 @@
-"""Small pictures for the HTML page."""
+"""Small pictures for the HTML page, as base64 JPEG."""
 
 import base64
 import io
@@ -7,16 +7,36 @@ import numpy as np
 from PIL import Image
 
 from modimg.arrays import Array
-from modimg.report.shades import error_map, viewable
+from modimg.report.shades import HIGHLIGHTS, error_map, tone_mapped, viewable
 
-SIDE = 128
+SIDE = 384  # the page shows them smaller, and at this size when one is picked
 ERROR_GAIN = 4  # the same for every image, so that rows can be compared
 
 
-def thumbnails(original: Array, image: Array, peak: float) -> list[str]:
-    """Before, after and error, as base64 JPEG."""
+def of_recovery(original: Array | None, image: Array, peak: float) -> list[str]:
+    """Before, after and error; or only after."""
+    image = _thinned(image)
+    if original is None:
+        return [_encode(viewable(image, image))]
+    original = _thinned(original)
     error = np.clip(error_map(image, original) * (ERROR_GAIN / peak), 0, 1)
     return [_encode(s) for s in (viewable(original, original), viewable(image, original), error)]
+
+
+def of_unwrapping(frame: Array, R: float, counts: Array, confidence: Array) -> list[str]:
+    """Folded, unwrapped, and where that is in doubt."""
+    frame, counts, confidence = map(_thinned, (frame, counts, confidence))
+    white = max(float(np.quantile(counts, HIGHLIGHTS)), R)
+    doubt = 1 - np.atleast_3d(confidence).min(axis=-1)
+    return [
+        _encode(s) for s in (tone_mapped(np.mod(frame, R), R), tone_mapped(counts, white), doubt)
+    ]
+
+
+def _thinned(image: Array) -> Array:
+    """By an odd stride, which keeps all the colours of a mosaic."""
+    stride = max(image.shape[:2]) // (3 * SIDE) | 1
+    return np.asarray(image[::stride, ::stride], np.float64)
 
 
 def _encode(shades: Array) -> str:

@@ -1,5 +1,6 @@
 """An array that remembers what its file said of the sensor."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,46 +8,60 @@ import numpy as np
 from modimg.arrays import Array
 
 
-class Counts(np.ndarray[Any, Any]):
-    """Counts whose type does not tell where they wrap, such as 12 bits held in 16.
+@dataclass(frozen=True)
+class Tags:
+    period: int | None = None
+    mosaic: str | None = None
+    black: float | None = None
 
-    A crop or a copy remembers the period. Arithmetic gives a plain array, as it may not.
+
+class Counts(np.ndarray[Any, Any]):
+    """Counts with what their number type cannot tell, such as that 12 bits are held in 16.
+
+    A crop or a copy remembers. Arithmetic gives a plain array, as it may change their meaning.
     """
 
-    period: int | None = None
+    tags = Tags()
 
     def __array_finalize__(self, source: Any) -> None:
-        self.period = getattr(source, "period", None)
+        self.tags = getattr(source, "tags", Tags())
+        if (
+            self.tags.mosaic
+            and self.base is not None
+            and (self.shape, self.strides) != (source.shape, source.strides)
+        ):
+            self.tags = replace(
+                self.tags, mosaic=None
+            )  # a crop or a flip may start on another colour
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         for target in options.get("out", ()):
             if isinstance(target, Counts):
-                target.period = None
+                target.tags = Tags()
         if "out" in options:
             options["out"] = tuple(map(_plain, options["out"]))
         return getattr(ufunc, method)(*map(_plain, inputs), **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return with_period, (np.asarray(self), self.period)
+        return tagged, (np.asarray(self), self.tags)
 
 
 def _plain(value: Any) -> Any:
     return np.asarray(value) if isinstance(value, Counts) else value
 
 
-def with_period(values: Array, period: int | None) -> Array:
+def tagged(values: Array, tags: Tags) -> Array:
     """A plain array wherever that says as much."""
-    if period is None or period == period_of(values):
+    if tags in (Tags(), tags_of(values)):
         return values
     counts = values.view(Counts)
-    counts.period = period
+    counts.tags = tags
     return counts
 
 
-def period_of(frame: object) -> int | None:
-    """Where a frame wraps, if its file or its type says."""
-    if isinstance(frame, Counts) and frame.period:
-        return frame.period
-    if isinstance(frame, np.ndarray) and frame.dtype.kind in "iu" and frame.itemsize <= 2:
-        return int(2 ** (8 * frame.itemsize))
-    return None
+def tags_of(frame: object) -> Tags:
+    """What a frame's file says, or else its type."""
+    tags = frame.tags if isinstance(frame, Counts) else Tags()
+    if not tags.period and isinstance(frame, np.ndarray) and frame.dtype.kind in "iu":
+        return replace(tags, period=2 ** (8 * frame.itemsize) if frame.itemsize <= 2 else None)
+    return tags

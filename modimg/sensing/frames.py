@@ -8,7 +8,7 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError
-from modimg.sensing.counts import period_of
+from modimg.sensing.counts import Tags, tags_of
 
 
 def checked_counts(values: object, name: str) -> Array:
@@ -45,13 +45,17 @@ def checked_frames(
     return [stack[i] for i in shortest_first], [times[i] for i in shortest_first]
 
 
-def checked_period(frames: object, stack: list[Array], R: float | None) -> float:
-    """`frames` are as the user gave them, and `stack` is the same after `checked_frames`."""
+def shared_tags(frames: object) -> Tags:
+    """What all the frames' files agree on."""
+    each = [vars(tags_of(f)) for f in (frames if isinstance(frames, list | tuple) else [frames])]
+    return Tags(
+        **{key: value for key, value in each[0].items() if all(e[key] == value for e in each)}
+    )
+
+
+def checked_period(stack: list[Array], R: float | None) -> float:
     if R is None:
-        periods = set(map(period_of, frames if isinstance(frames, list | tuple) else [frames]))
-        if len(periods) > 1 or None in periods:
-            raise InputError("give --R: only frames of up to 16 bits, all alike, imply it")
-        R = periods.pop()
+        raise InputError("give --R: only frames of up to 16 bits, all alike, imply it")
     R = checks.positive("R", R)
     span = max(float(frame.max()) - float(frame.min()) for frame in stack)
     if span > R * (1 + 1e-6):

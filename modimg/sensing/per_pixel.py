@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from modimg import checks, defaults
-from modimg.arrays import Array
-from modimg.errors import notify
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError, notify
 from modimg.sensing import streams
 from modimg.sensing.frames import checked_counts, checked_exposures
+from modimg.sensing.mosaic import ORDERS, sampled
 
 MAX_SENSOR_BITS = 16
 
@@ -21,6 +22,8 @@ def fold(
     scene_bits: int | None = None,
     exposures: Sequence[float] | None = None,
     noise: float = 0.0,
+    black: float = 0.0,
+    mosaic: str | None = None,
     seed: int = 0,
 ) -> Array:
     """What each pixel of a modulo camera reports: floor(scene * exposure + noise) mod 2**bits.
@@ -38,6 +41,10 @@ def fold(
         One frame for each, stacked along a new first axis.
     noise : float
         Standard deviation in counts, added before the fold.
+    black : float
+        The count of a pixel that saw no light.
+    mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
+        Keep one colour at each pixel of an H x W x 3 scene.
 
     Returns
     -------
@@ -53,12 +60,17 @@ def fold(
     noise = checks.non_negative("noise", noise)
     seed = checks.whole("seed", seed, 0, defaults.MAX_SEED)
     counts = scene_counts(scene, scene_bits, "the scene")
+    black = checks.non_negative("black", black)
+    if mosaic is not None:
+        if counts.shape[2:] != (3,):
+            raise InputError(f"a mosaic needs a colour scene, not {shape_text(counts.shape)}")
+        counts = sampled(counts, checks.one_of("mosaic", mosaic, ORDERS))
     times = [1.0] if exposures is None else checked_exposures(exposures)
     if counts.min() >= 0 and counts.max() * max(times) < 2**bits:
         notify(f"nothing reaches R={2**bits}, so nothing wraps; --scene-bits brightens the scene")
     frames = []
     for index, exposure in enumerate(times):
-        light = counts * exposure
+        light = counts * exposure + black
         if noise:
             light += noise * streams.noise(seed, light.size, index).reshape(light.shape)
         frames.append(np.mod(np.floor(light), 2**bits).astype(np.uint8 if bits <= 8 else np.uint16))

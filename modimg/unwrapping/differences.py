@@ -4,8 +4,8 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.sensing.sensor import wrap
+from modimg.unwrapping.answer import MAX_ORDER
 
-MAX_ORDER = 16  # each order doubles the noise and the rounding error
 CLEAR = 0.25  # of a period: differences all under this have surely not wrapped
 NEAR_HALF = 0.45
 

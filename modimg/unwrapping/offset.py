@@ -7,6 +7,8 @@ from modimg.sensing.sensor import wrap
 
 WELL_FILLED = 1 / 3  # of the fullest period; a lower one with fewer values is taken for errors
 MAX_DIP = 0.25  # of a period, that noise may take the darkest value below zero
+CROWDED = 0.2  # of the values around one; as many lie beside an edge that runs through them
+EDGE_HARM = 4.0  # values that an edge leads astray, for each that lies on it
 SMOOTH = 1 / 16  # of a period: second differences all under this leave no room for an edge
 
 
@@ -28,8 +30,34 @@ def steep_share(values: Array) -> float:
     return float(np.mean(np.concatenate(steps) > 0.5))
 
 
+def chance_right(values: Array) -> Array:
+    """A rough one, for methods that know nothing of scenes.
+
+    A lone steep step is noise, and puts only its own ends in doubt. Where they gather there is
+    an edge, and beyond it any period is as good as another.
+    """
+    from scipy import ndimage
+
+    steep = np.zeros(values.shape, bool)
+    for axis in range(values.ndim):
+        over = np.abs(np.diff(values, axis=axis)) > 0.5
+        steep |= np.diff(over, axis=axis, prepend=False, append=False) | np.insert(
+            over, 0, False, axis
+        )
+    if not steep.any():
+        return np.ones(values.shape, np.float32)
+    crowded = ndimage.uniform_filter(steep.astype(np.float32), 7) > CROWDED
+    parts = ndimage.label(~crowded)[0]
+    sizes = np.bincount(parts.ravel(), minlength=2)
+    main = parts == 1 + sizes[1:].argmax()
+    return np.where(main, np.exp(-EDGE_HARM * crowded.mean()) * (1 - steep / 3), 0.3).astype(
+        np.float32
+    )
+
+
 def is_smooth(frame: Array) -> bool:
-    return bool(_bends(frame).max() < SMOOTH)
+    # A few rows tell most photographs, and spare a pass over all of a large one.
+    return all(_bends(part).max() < SMOOTH for part in (frame[len(frame) // 2 :][:16], frame))
 
 
 def _bends(frame: Array) -> Array:

@@ -86,3 +86,9 @@ def test_the_lattice_holds_what_brute_force_finds():
     found = nearest_points(invisible_signals(columns), np.zeros(4))
     assert np.allclose((found @ columns.T + 0.5) % 1, 0.5) and len(invisible) > 9
     assert all(np.abs(found - d).sum(axis=1).min() < 1e-9 for d in invisible)
+
+
+def test_a_constant_column_cannot_be_told_from_an_offset(sparse_problem):
+    A, x, _ = sparse_problem
+    A[:, 0] = 1
+    assert_ambiguous(modimg.solve(A, (A @ x + 0.7) % 6, 6), "offset")

@@ -1,11 +1,13 @@
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import psutil
 import pytest
@@ -128,3 +130,61 @@ def test_refusals(refuses, folder):
     refuses("jobs", "batch", folder, "-o", "out", "--jobs", 0)
     refuses("R must", "batch", folder, "-o", "out", "--R", 0)
     refuses("ending", "batch", folder, "-o", "out", "--format", "doc")
+
+
+def test_frames_are_unwrapped(cli, refuses, small):
+    os.mkdir("in")
+    for index in range(2):
+        modimg.write_counts(
+            f"in/{index}.png", modimg.fold(np.roll(small, index) ** 2 * 700, black=9)
+        )
+    flags = ["batch", "in", "-o", "out", "--task", "unwrap", "--black", 9, "--jobs", 1, "--json"]
+    assert [cli(*flags).json["reused"] for _ in range(2)] == [0, 2]
+    alone = modimg.recover_frames(modimg.read_counts("in/1.png"), black=9)
+    assert np.array_equal(modimg.read_counts("out/1.png_unwrapped.tif"), alone.counts)
+    assert (
+        float(table("out/results.csv")["1.png"]["estimated_share_right"])
+        == alone.estimated_share_right
+    )
+    assert Path("out/report.html").read_text().count("<img") == 6
+    refuses("--m does not apply", *flags, "--m", 50)
+    refuses("--black does not apply", "batch", "in", "-o", "out", "--black", 9)
+
+
+def test_captures_are_recovered(folder, tmp_path, small):
+    capture = modimg.simulate(small, size=16)
+    modimg.write_capture(folder / "c.npz", capture)
+    np.savez(folder / "other.npz", x=1)
+    result = modimg.batch(folder, tmp_path / "out", task="recover", format="npy", jobs=1)
+    assert [(row["file"], row["status"]) for row in result.rows] == [
+        ("c.npz", "exact"),
+        ("other.npz", "error"),
+    ]
+    assert np.array_equal(np.load(tmp_path / "out/c.npz_recon.npy"), modimg.recover(capture).image)
+    assert "estimated" in result._repr_html_()
+
+
+def test_a_second_batch_into_one_folder_is_refused(folder, tmp_path):
+    command = [sys.executable, "-m", "modimg", "batch", folder, "-o", tmp_path / "out", "--R", "3"]
+    second = []
+
+    def intrude(done, total):
+        if not second:
+            second.append(subprocess.run(command, capture_output=True, text=True))
+
+    result = modimg.batch(folder, tmp_path / "out", jobs=1, progress=intrude)
+    assert second[0].returncode == 2 and "another batch" in second[0].stderr
+    assert {row["R"] for row in result.rows} == {4.5}
+
+
+def test_a_folder_from_the_first_release_is_redone_with_nothing_lost(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures" / "batch_0.1.0.zip", tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.glob("out/*.png")}
+    (tmp_path / "out" / "notes.txt").write_text("mine")
+    result = modimg.batch(tmp_path / "in", tmp_path / "out", jobs=1)
+    assert result.counts["exact"] == len(before) == 2
+    for path, content in before.items():
+        assert np.allclose(
+            modimg.read_image(path), imagecodecs.png_decode(content) / 255, atol=0.004
+        )
+    assert (tmp_path / "out" / "notes.txt").read_text() == "mine"

@@ -2,10 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
-from skimage import data
 
 import modimg
-from modimg.unwrapping import network
 from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.least_squares import denoise_on_circle
 from modimg.unwrapping.offset import darkest_unwrapped
@@ -102,47 +100,3 @@ def test_circle_denoising_solves_its_trust_region_problem(random):
     shifts = (z - 2.0 * steps.T @ steps @ g) / g
     assert np.vdot(g, g).real == pytest.approx(30)
     assert np.allclose(shifts, shifts[0].real) and shifts[0].real > 0
-
-
-@pytest.mark.parametrize("method", ["uhdr", "uhdr-robust"])
-@pytest.mark.parametrize(
-    ("bits", "exposures"), [(12, [1 / 32, 1]), (16, [1 / 256, 1]), (20, [2**-12, 2**-6, 1])]
-)
-def test_exposures_without_noise_are_exact(random, method, bits, exposures):
-    scene = random.integers(0, 2**bits, (40, 50))
-    frames = modimg.fold(scene, exposures=exposures)
-    assert np.array_equal(modimg.unwrap(frames, exposures=exposures, method=method), scene)
-
-
-@pytest.mark.parametrize("bits", [12, 13])
-def test_only_the_robust_recursion_survives_noise(camera, bits):
-    scene, exposures = np.rint(camera**3 * (2**bits - 1)), [1 / 32, 1]
-    frames = modimg.fold(scene, exposures=exposures, noise=0.5)
-    plain, robust = (
-        np.mean(np.abs(modimg.unwrap(frames, exposures=exposures, method=method) - scene) <= 3)
-        for method in ("uhdr", "auto")
-    )
-    assert plain < 0.97 and robust > 0.999
-
-
-@pytest.mark.parametrize("grey", [False, True])
-def test_photo_beats_the_classics_on_a_picture_it_was_not_trained_on(grey):
-    light = (data.stereo_motorcycle()[0][100:400:2, 200:600:2] / 255) ** 2.6
-    scene = np.rint((light.mean(axis=-1) if grey else light) * 1023)
-    frame = modimg.fold(scene)
-    found = modimg.unwrap(frame)
-    assert np.array_equal(found % 256, frame) and found.min() >= 0
-    rivals = frame, modimg.unwrap(frame, method="least-squares")
-    assert psnr(found, scene) > max(psnr(rival, scene) for rival in rivals) + 1
-
-
-def test_photo_leaves_a_dim_picture_alone():
-    dim = modimg.read_counts(modimg.sample_path("cat"))[:99, :149] // 2
-    assert np.mean(modimg.unwrap(dim) == dim) > 0.999
-
-
-def test_network_strips_join_without_a_seam(monkeypatch, camera):
-    frame = np.dstack([camera[:, :24] * 3 % 1] * 3)
-    whole = network.log_odds(frame)
-    monkeypatch.setattr(network, "STRIP", 48)
-    assert np.allclose(network.log_odds(frame), whole, atol=0.2, rtol=0.02)

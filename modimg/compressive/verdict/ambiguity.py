@@ -48,6 +48,8 @@ def without_rivals(
         x, doubt = _smallest(sound, x, free_offset, estimate.exact)
         span = _Span(A, np.flatnonzero(x))
         doubt = doubt or _stand_in(A, span) or _lone_readout(sound, x, span)
+        if doubt is None and problem.basis is None and not free_offset:
+            doubt = _like_an_offset(span)
         if doubt is None and fit is not None and not estimate.exact:
             doubt = _behind_glitches(problem, x, fit)
         if doubt is None and estimate.exact:
@@ -190,6 +192,12 @@ def _lone_readout(problem: Problem, x: Array, span: _Span) -> str | None:
                 "patterns that each mix many terms would cure it"
             )
     return None
+
+
+def _like_an_offset(span: _Span) -> str | None:
+    if rms(span.leftover(np.ones(span.A.shape[0]))) > SPANNED:
+        return None
+    return "some terms add the same to every readout, as an offset would; add a dark readout"
 
 
 def _behind_glitches(problem: Problem, x: Array, fit: Calibration) -> str | None:

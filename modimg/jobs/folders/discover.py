@@ -1,4 +1,4 @@
-"""Finding the images in a folder, and naming their outputs."""
+"""Finding the inputs in a folder."""
 
 import os
 import warnings
@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from modimg.errors import InputError, first_line, notify
-from modimg.io.images import format_of_content, format_of_ending
+from modimg.jobs.folders.kinds import Kind
 
 
-def find_images(folder: Path, output: Path, *, recursive: bool) -> list[str]:
-    """Sorted relative paths. Hidden files, non-images and `output` are left out."""
+def find_inputs(folder: Path, output: Path, kind: Kind, *, recursive: bool) -> list[str]:
+    """Sorted relative paths. Hidden files, files of other kinds and `output` are left out."""
     if not folder.is_dir():
         raise InputError(
             f"{folder} is not a folder" if folder.exists() else f"{folder}: no such folder"
@@ -30,16 +30,17 @@ def find_images(folder: Path, output: Path, *, recursive: bool) -> list[str]:
             if recursive and name[0] != "." and os.path.realpath(Path(parent, name)) != skipped
         ]
         paths = (Path(parent, name) for name in files if name[0] != ".")
-        found += [path.relative_to(folder).as_posix() for path in paths if _is_image(path)]
+        found += [path.relative_to(folder).as_posix() for path in paths if _is_taken(kind, path)]
     if not found:
-        raise InputError(f"no images in {folder}" + ("" if recursive else "; try --recursive"))
+        raise InputError(
+            f"no {kind.inputs} in {folder}" + ("" if recursive else "; try --recursive")
+        )
     return sorted(found)
 
 
-def _is_image(path: Path) -> bool:
-    """By its ending, so that a broken image is reported, or else by its content."""
+def _is_taken(kind: Kind, path: Path) -> bool:
     with suppress(InputError):
-        return bool(format_of_ending(path) or format_of_content(path))
+        return kind.takes(path)
     return False
 
 
@@ -53,11 +54,3 @@ def size_hint(path: Path) -> tuple[int, int]:
             with Image.open(path, formats=["PNG", "JPEG", "TIFF", "BMP", "WEBP", "PPM"]) as image:
                 return image.size
     return 0, 0
-
-
-def output_name(name: str, depth: int, ending: str | None) -> str:
-    """The input's whole name is kept, so that a.png and a.jpg cannot collide."""
-    if ending is None:
-        own = Path(name).suffix.lower()
-        ending = ".png" if depth <= 16 else own if own in (".npy", ".tif", ".tiff") else ".exr"
-    return f"{name}_recon{ending}"

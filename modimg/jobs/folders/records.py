@@ -7,15 +7,18 @@ or a person did in between shows as a mismatch, and the image is done again.
 import hashlib
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import modimg
+from modimg.errors import InputError, first_line
 from modimg.io.files import PARTIAL_PATTERN, make_folder, write_atomically
 from modimg.jobs.folders.task import ImageOutcome, Recipe
 
 RECORD_FOLDER = ".modimg"
+LOCK_SECONDS = 3  # the workers of a batch that was killed hold its lock for a moment longer
 
 
 def _digest(content: bytes) -> str:
@@ -27,14 +30,31 @@ def _file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+@contextmanager
+def exclusively(output: Path) -> Iterator[None]:
+    """One batch to a folder. The system frees the lock when its holder dies, however it does."""
+    from filelock import FileLock, Timeout
+
+    make_folder(output)
+    make_folder(output / RECORD_FOLDER)
+    try:
+        held = FileLock(output / RECORD_FOLDER / "lock", timeout=LOCK_SECONDS).acquire()
+    except Timeout:
+        raise InputError(
+            f"another batch is writing to {output}: wait for it, or use another folder"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write into {output}: {first_line(error)}") from error
+    with held:
+        yield
+
+
 class Records:
     def __init__(self, output: Path, recipe: Recipe) -> None:
         self._output = output
         self._recipe = f"{modimg.__version__} {recipe}"
         # Nothing tells whether a user's function has changed since the last run.
-        self._reusable = recipe.denoiser is None
-        make_folder(output)
-        make_folder(output / RECORD_FOLDER)
+        self._reusable = recipe.options.get("denoiser") is None
         for leftover in output.rglob(PARTIAL_PATTERN):
             leftover.unlink(missing_ok=True)
 

@@ -7,26 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from modimg.compressive.decode import check_decoder
+from modimg import checks
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.verdict.status import STATUSES
 from modimg.errors import InputError
 from modimg.io.files import PathLike, check_destinations, read_bytes, write_atomically
 from modimg.io.images import output_format
-from modimg.jobs.folders.discover import find_images, size_hint
-from modimg.jobs.folders.records import Records
+from modimg.jobs.folders.discover import find_inputs, size_hint
+from modimg.jobs.folders.kinds import KINDS
+from modimg.jobs.folders.records import Records, exclusively
 from modimg.jobs.folders.task import ImageTask, Recipe, error_outcome, process
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
-from modimg.metrics import SCORE_KEYS
 from modimg.report import page
 from modimg.report.tables import encode_csv
-from modimg.sensing.capture import SETTING_KEYS
-from modimg.sensing.settings import Settings
-
-COLUMNS = (
-    *("file", "status", *SCORE_KEYS, "estimated_psnr_db"),
-    *("method", *SETTING_KEYS, "iterations", "seconds", "output", "error", "notices"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +50,7 @@ def batch(
     folder: PathLike,
     output: PathLike,
     *,
+    task: str = "reconstruct",
     recursive: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -67,13 +61,15 @@ def batch(
     progress: TaskProgress | None = None,
     **camera: Any,
 ) -> BatchResult:
-    """Run `reconstruct` on each image; write the images, results.csv and report.html.
+    """Run a task on each file of a folder; write the images, results.csv and report.html.
 
     A bad image is a row with status 'error', and the rest go on. Run again, it redoes only
     what is unfinished or has changed.
 
     Parameters
     ----------
+    task : {'reconstruct', 'recover', 'unwrap'}
+        For pictures, for captures, or for the frames of a per-pixel camera.
     recursive : bool
         Take subfolders too, and mirror them in `output`.
     jobs : int, optional
@@ -82,18 +78,36 @@ def batch(
         The address of a Dask scheduler to run on instead.
     format : str, optional
         The outputs' ending, such as 'npy'. By default PNG, or a float format for float input.
+        Unwrapped frames are TIFF.
     figure : str, optional
         Such as 'figure.png': also draw each image's figure, as <image>_figure.png.
     progress : callable, optional
         Called with the number of images done and the number in all.
     **camera
-        The options of `simulate`.
+        The options of `simulate`; or for 'unwrap', those of `unwrap` for one frame.
     """
     started = time.perf_counter()
     folder, output = Path(folder), Path(output)
     check_workers(jobs, scheduler)
-    recipe = _recipe(Settings(**camera), method, format, figure, denoiser)
-    names = find_images(folder, output, recursive=recursive)
+    kind = KINDS[checks.one_of("task", task, KINDS)]
+    options = kind.checked({"method": method, "denoiser": denoiser, **camera})
+    recipe = Recipe(task, options, _checked_ending(format), _checked_figure(figure))
+    names = find_inputs(folder, output, kind, recursive=recursive)
+    with exclusively(output):
+        rows, counts, reused = _run(folder, output, names, recipe, jobs, scheduler, progress)
+    return BatchResult(rows, counts, reused, time.perf_counter() - started, output)
+
+
+def _run(
+    folder: Path,
+    output: Path,
+    names: list[str],
+    recipe: Recipe,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: TaskProgress | None,
+) -> tuple[tuple[dict[str, Any], ...], dict[str, int], int]:
+    columns = ("file", "status", *KINDS[recipe.task].columns)
     records = Records(output, recipe)
     table, report = output / "results.csv", output / "report.html"
     check_destinations([table, report])
@@ -121,32 +135,29 @@ def batch(
         rows[task.name] = outcome.row
         advance(len(rows), len(names))
 
-    ordered = tuple({column: rows[name].get(column) for column in COLUMNS} for name in names)
+    ordered = tuple({column: rows[name].get(column) for column in columns} for name in names)
     tally = Counter(row["status"] for row in ordered)
     counts = {status: tally[status] for status in (*STATUSES, "error")}
-    write_atomically(table, encode_csv(COLUMNS, ordered))
+    write_atomically(table, encode_csv(columns, ordered))
     write_atomically(
-        report, page.render(folder.resolve().name, ordered, counts, records.thumbnails)
+        report, page.render(folder.resolve().name, recipe.task, ordered, counts, records.thumbnails)
     )
-    return BatchResult(ordered, counts, reused, time.perf_counter() - started, output)
+    return ordered, counts, reused
 
 
-def _recipe(
-    settings: Settings,
-    method: str,
-    format: str | None,
-    figure: str | None,
-    denoiser: Denoiser | None,
-) -> Recipe:
-    check_decoder(method, denoiser)
-    ending = None if format is None else "." + format.lower().lstrip(".")
-    if ending is not None:
-        ending = Path(f"image{ending}").suffix
-        output_format(Path(f"image{ending}"))
+def _checked_ending(format: str | None) -> str | None:
+    if format is None:
+        return None
+    example = Path("image." + format.lower().lstrip("."))
+    output_format(example)
+    return example.suffix
+
+
+def _checked_figure(figure: str | None) -> str | None:
     if figure is not None:
         from modimg.report.canvas import check_figure_ending
 
         check_figure_ending(Path(figure))
-        if Path(figure).name != figure or Path(figure).stem.endswith("recon"):
+        if Path(figure).name != figure or Path(figure).stem.endswith(("recon", "unwrapped")):
             raise InputError(f"in a batch, figure is a name such as figure.png, not {figure}")
-    return Recipe(settings, method, ending, figure, denoiser)
+    return figure

@@ -6,25 +6,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from modimg.api.compressive import reconstruct_with
-from modimg.compressive.problem import Denoiser
 from modimg.errors import InputError, collected_notices, first_line
-from modimg.io.images import encode_image, read_picture
-from modimg.jobs.folders.discover import output_name
-from modimg.jobs.workers.tasks import WORKER_OPERATORS
-from modimg.report.thumbnails import thumbnails
-from modimg.sensing.settings import Settings
+from modimg.jobs.folders.kinds import KINDS, Options
 
 
 @dataclass(frozen=True)
 class Recipe:
     """All that decides an image's outputs, apart from the image."""
 
-    settings: Settings
-    method: str
+    task: str
+    options: Options
     ending: str | None
     figure: str | None
-    denoiser: Denoiser | None
 
 
 @dataclass(frozen=True)
@@ -51,7 +44,7 @@ def process(task: ImageTask) -> ImageOutcome:
         source = Path(scratch, "image")
         try:
             source.write_bytes(task.content)
-            outcome = _reconstruct(task, source)
+            outcome = _run(task, source)
         except Exception as error:
             reason = f"{type(error).__name__}: {first_line(error)}"
             reason = str(error) if isinstance(error, InputError) else reason
@@ -60,24 +53,20 @@ def process(task: ImageTask) -> ImageOutcome:
     return outcome
 
 
-def _reconstruct(task: ImageTask, source: Path) -> ImageOutcome:
+def _run(task: ImageTask, source: Path) -> ImageOutcome:
     started, recipe = time.perf_counter(), task.recipe
-    picture = read_picture(source)
-    result = reconstruct_with(
-        WORKER_OPERATORS, picture.scaled(), recipe.settings, recipe.method, recipe.denoiser
-    )
-    output = output_name(task.name, picture.depth, recipe.ending)
-    files = {output: encode_image(Path(output), result.image, picture.depth)}
+    done = KINDS[recipe.task].run(source, task.name, recipe.ending, recipe.options)
+    files = {done.output: done.content}
     if recipe.figure is not None:
         from modimg.report.canvas import encode_figure
 
         figure = f"{task.name}_{recipe.figure}"
-        files[figure] = encode_figure(result.plot(), Path(figure))
-    row = result.to_dict() | {
+        files[figure] = encode_figure(done.result.plot(), Path(figure))
+    facts = done.result.to_dict()
+    row = facts | {
         "file": task.name,
-        "output": output,
+        "output": done.output,
         "seconds": time.perf_counter() - started,
-        "error": result.message if result.status == "failed" else "",
+        "error": facts["message"] if facts["status"] == "failed" else "",
     }
-    assert result.original is not None
-    return ImageOutcome(row, files, thumbnails(result.original, result.image, result.capture.peak))
+    return ImageOutcome(row, files, done.thumbnails)

@@ -73,18 +73,3 @@ def make_scene(random: np.random.Generator, sources: list[np.ndarray]) -> np.nda
     blur = random.uniform(0, 0.6)
     scene = ndimage.gaussian_filter(scene, (blur, blur, 0))
     return (scene / np.quantile(scene, 0.999)).astype(np.float32)
-
-
-def expose(random: np.random.Generator, scene: np.ndarray, side: int) -> np.ndarray:
-    """A crop in periods, with a sensor's noise and rounding, and often a ceiling."""
-    top, left = random.integers(0, SIDE - side + 1, 2)
-    crop = np.rot90(scene[top : top + side, left : left + side], random.integers(4))
-    peak = np.exp(random.uniform(np.log(0.7), np.log(9)))
-    light = crop[..., random.permutation(3)] * peak
-    channels = 1 if random.random() < 0.15 else 3
-    light = light.mean(axis=-1, keepdims=True) if channels == 1 else light
-    grain = random.exponential(0.008) * np.sqrt(light + 0.02)
-    light = np.maximum(light + grain * random.standard_normal(light.shape), 0)
-    if random.random() < 0.6:
-        light = np.minimum(light, 2.0 ** max(np.rint(np.log2(peak)), 1) - 1 / 256)
-    return np.broadcast_to(np.floor(light * 256) / 256, (side, side, 3))

@@ -1,0 +1,134 @@
+"""The table of what a batch can do to each file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from modimg import checks
+from modimg.api.compressive import Result, reconstruct_with, recover_with
+from modimg.api.per_pixel import recover_frames
+from modimg.api.shown import Shown
+from modimg.compressive.decode import check_decoder
+from modimg.errors import InputError
+from modimg.io.captures import is_capture, read_capture
+from modimg.io.counts import encode_counts, read_counts
+from modimg.io.images import encode_image, format_of_content, format_of_ending, read_picture
+from modimg.jobs.workers.tasks import WORKER_OPERATORS
+from modimg.metrics import SCORE_KEYS
+from modimg.report import thumbnails
+from modimg.sensing.capture import SETTING_KEYS
+from modimg.sensing.mosaic import ORDERS
+from modimg.sensing.settings import Settings
+from modimg.unwrapping.answer import Tuning
+from modimg.unwrapping.one_frame import ONE_FRAME
+
+Options = dict[str, Any]  # `method` and `denoiser` among them
+OUTPUT_KEYS = ("seconds", "output", "error", "notices")
+COMPRESSIVE_KEYS = ("estimated_psnr_db", "method", *SETTING_KEYS, "iterations", *OUTPUT_KEYS)
+UNWRAP_KEYS = ("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic")
+UNWRAP_OPTIONS = ("R", "noise", "denoise", "black", "mosaic", "smoothing", "power")
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    result: Shown
+    output: str
+    content: bytes
+    thumbnails: list[str]
+
+
+@dataclass(frozen=True)
+class Kind:
+    inputs: str  # what they are called
+    takes: Callable[[Path], bool]
+    checked: Callable[
+        [Options], Options
+    ]  # with the defaults filled in, so that runs can be compared
+    run: Callable[[Path, str, str | None, Options], Done]  # the file, its name, the output's ending
+    columns: tuple[str, ...]
+
+
+def _is_image(path: Path) -> bool:
+    """By its ending, so that a broken image is reported, or else by its content."""
+    return bool(format_of_ending(path) or format_of_content(path))
+
+
+def _is_capture(path: Path) -> bool:
+    return path.suffix.lower() == ".npz" or is_capture(path)
+
+
+def _only(options: Options, names: tuple[str, ...], task: str) -> None:
+    for name, value in options.items():
+        if name not in ("method", *names) and value is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to --task {task}")
+
+
+def _reconstruct_options(options: Options) -> Options:
+    _only(options, ("denoiser", *vars(Settings())), "reconstruct")
+    check_decoder(options["method"], options["denoiser"])
+    camera = {name: options[name] for name in vars(Settings()) if name in options}
+    return {
+        "settings": Settings(**camera),
+        "method": options["method"],
+        "denoiser": options["denoiser"],
+    }
+
+
+def _recover_options(options: Options) -> Options:
+    _only(options, ("denoiser",), "recover")
+    check_decoder(options["method"], options["denoiser"])
+    return {"method": options["method"], "denoiser": options["denoiser"]}
+
+
+def _unwrap_options(options: Options) -> Options:
+    _only(options, UNWRAP_OPTIONS, "unwrap")
+    given = {name: value for name, value in sorted(options.items()) if value is not None}
+    checks.one_of("method", given["method"], ["auto", *ONE_FRAME])
+    Tuning(**{name: given[name] for name in ("smoothing", "power") if name in given})
+    checks.one_of("mosaic", str(given.get("mosaic", ORDERS[0])).upper(), ORDERS)
+    checks.positive("R", given.get("R", 1))
+    for name in ("noise", "black"):
+        checks.non_negative(name, given.get(name, 0))
+    return given
+
+
+def _recovered(result: Result, depth: int, name: str, ending: str | None) -> Done:
+    """The input's whole name is kept, so that a.png and a.jpg cannot collide."""
+    if ending is None:
+        own = Path(name).suffix.lower()
+        ending = ".png" if depth <= 16 else own if own in (".npy", ".tif", ".tiff") else ".exr"
+    output = f"{name}_recon{ending}"
+    pictures = thumbnails.of_recovery(result.original, result.image, result.capture.peak)
+    return Done(result, output, encode_image(Path(output), result.image, depth), pictures)
+
+
+def _reconstruct(source: Path, name: str, ending: str | None, options: Options) -> Done:
+    picture = read_picture(source)
+    result = reconstruct_with(WORKER_OPERATORS, picture.scaled(), **options)
+    return _recovered(result, picture.depth, name, ending)
+
+
+def _recover(source: Path, name: str, ending: str | None, options: Options) -> Done:
+    capture = read_capture(source)
+    return _recovered(
+        recover_with(WORKER_OPERATORS, capture, **options), capture.depth, name, ending
+    )
+
+
+def _unwrap(source: Path, name: str, ending: str | None, options: Options) -> Done:
+    frame = read_counts(source)
+    if frame.ndim < 2:
+        raise InputError(f"{source} holds a 1-D signal, not an image")
+    result, output = recover_frames(frame, **options), f"{name}_unwrapped{ending or '.tif'}"
+    pictures = thumbnails.of_unwrapping(frame, result.R, result.counts, result.confidence)
+    return Done(result, output, encode_counts(Path(output), result.counts), pictures)
+
+
+KINDS = {
+    "reconstruct": Kind(
+        "images", _is_image, _reconstruct_options, _reconstruct, SCORE_KEYS + COMPRESSIVE_KEYS
+    ),
+    "recover": Kind("captures", _is_capture, _recover_options, _recover, COMPRESSIVE_KEYS),
+    "unwrap": Kind("images", _is_image, _unwrap_options, _unwrap, UNWRAP_KEYS + OUTPUT_KEYS),
+}

@@ -1,0 +1,1 @@
+"""The default for one photograph: graph cuts on costs that a small network has learned."""

@@ -1,0 +1,50 @@
+"""The wrap counts that are likeliest together, by graph cuts."""
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.unwrapping.cuts import best_move
+from modimg.unwrapping.photo.features import SLIP, WRAP_CLASSES
+from modimg.unwrapping.photo.regions import Graph
+
+# Nearby wrap counts rest on the same evidence. At 0.1, a wide sky outvotes its own outline.
+WRAP_WEIGHT = 0.005
+FAR_SLIP_COST = 1.0  # for each period beyond the steps that the network tells apart
+FAR_WRAP_COST = 0.1  # likewise for wrap counts
+COST_STEP = 0.05
+MAX_SWEEPS = 20
+SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
+
+
+def region_costs(graph: Graph, wraps: Array) -> Array:
+    known = np.minimum(wraps, WRAP_CLASSES - 1)
+    costs = graph.wrap_costs.take(np.arange(wraps.size) * WRAP_CLASSES + known)
+    return np.asarray(costs + FAR_WRAP_COST * graph.sizes * (wraps - known))
+
+
+def edge_costs(graph: Graph, turns: Array) -> Array:
+    """`turns` is how many more times each edge's second region wrapped than its first."""
+    slip = turns + graph.seen
+    known = np.clip(slip, -SLIP, SLIP)
+    costs = graph.step_costs.take(np.arange(slip.size) * (2 * SLIP + 1) + known + SLIP)
+    return np.asarray(costs + FAR_SLIP_COST * graph.lengths * np.abs(slip - known))
+
+
+def cheapest_wraps(graph: Graph, least: Array, most: Array) -> Array:
+    """Add or take away a period wherever that lowers the cost, until neither does."""
+    first, second = graph.first, graph.second
+    wraps = np.clip(graph.wrap_costs.argmin(axis=1), least, most)
+    for _ in range(MAX_SWEEPS):
+        before = wraps
+        for change in (-1, 1):
+            moved = np.clip(wraps + change, least, most)
+            (a, b), (c, d) = (wraps[first], wraps[second]), (moved[first], moved[second])
+            neither, first_only, second_only, both = (
+                edge_costs(graph, turns) for turns in (b - a, b - c, d - a, d - c)
+            )
+            own = WRAP_WEIGHT * (region_costs(graph, moved) - region_costs(graph, wraps))
+            pair = neither, first_only, second_only, both
+            wraps = np.where(best_move(own, first, second, pair, COST_STEP), moved, wraps)
+        if np.mean(wraps != before) <= SETTLED:
+            break
+    return np.asarray(wraps)

@@ -1,0 +1,100 @@
+"""`photo`, from a folded frame to wrap counts and the confidence in each.
+
+The classical methods charge a step by its size alone. The network also sees that colour
+channels wrap at different places, that contrast grows with brightness, and that dark, smooth
+areas have not wrapped. The cuts then make its local opinions agree across the picture.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.threads import map_tasks
+from modimg.unwrapping.answer import Advance
+from modimg.unwrapping.photo import network
+from modimg.unwrapping.photo.confidence import chance_right
+from modimg.unwrapping.photo.labelling import cheapest_wraps, region_costs
+from modimg.unwrapping.photo.regions import Graph, Piece, graph_of, piece_of
+
+TILE = 512
+NETWORK_SHARE = 0.7  # of the time, for the progress bar
+NOISE_REACH = 4.0  # standard deviations by which noise takes a dark pixel below zero
+MOST_WRAPS = 100
+FULL_COUNTERS = (1, 3, 7, 15)  # the wraps of a pixel that saturates 1 to 4 bits above the frame
+PLATEAU = 24  # pixels side by side at the top count, which smooth shading does not give
+
+
+def unwrap_photo(planes: Array, noise: float, step: float, advance: Advance) -> tuple[Array, Array]:
+    """Wraps and confidence for (channels, H, W) planes in periods, with one channel or three."""
+    wraps, confidence = np.empty(planes.shape, np.int8), np.empty(planes.shape, np.float32)
+    for channel, (graph, counts, dipped) in enumerate(solved(planes, noise, step, advance)):
+        np.subtract(counts.astype(np.int8)[graph.labels], dipped, out=wraps[channel])
+        confidence[channel] = chance_right(graph, counts)[graph.labels]
+    return wraps, confidence
+
+
+def solved(
+    planes: Array, noise: float, step: float, advance: Advance
+) -> Iterator[tuple[Graph, Array, Array]]:
+    """Each channel's graph, its regions' wraps, and the values that were read as below zero."""
+    dip = min(NOISE_REACH * noise, 0.5) if noise > step / 2 else 0.0
+    dipped = planes >= 1 - dip
+    planes = np.subtract(planes, dipped, dtype=np.float32)
+    graphs = _graphs(planes, dip, advance)
+    full = [_saturated(g, plane, step) for g, plane in zip(graphs, planes, strict=True)]
+    most = _full_counter(graphs, full) if not dip else MOST_WRAPS
+
+    def label(channel: int) -> Array:
+        least = np.where(full[channel], most, 0) if most < MOST_WRAPS else np.zeros(1, int)
+        return cheapest_wraps(graphs[channel], least, np.array(most))
+
+    for channel, counts in enumerate(map_tasks(label, range(len(graphs)))):
+        advance(NETWORK_SHARE + (1 - NETWORK_SHARE) * (channel + 1) / len(graphs))
+        yield graphs[channel], counts, dipped[channel]
+
+
+def _spans(length: int) -> list[slice]:
+    """Tiles of equal size, so that no sliver is left at the end."""
+    side = network.GRID * -(-length // (network.GRID * -(-length // TILE)))
+    return [slice(start, min(start + side, length)) for start in range(0, length, side)]
+
+
+def _graphs(planes: Array, dip: float, advance: Advance) -> list[Graph]:
+    def read(tile: tuple[slice, ...]) -> list[Piece]:
+        logits = network.log_odds(planes, tile[0], tile[1], dip)
+        return [
+            piece_of(plane, tile[0], tile[1], part)
+            for plane, part in zip(planes, logits, strict=True)
+        ]
+
+    network.session()
+    tiles = list(itertools.product(*map(_spans, planes.shape[1:])))
+    channels: list[list[Piece]] = [[] for _ in planes]
+    for done, pieces in enumerate(map_tasks(read, tiles), 1):
+        for channel, piece in zip(channels, pieces, strict=True):
+            channel.append(piece)
+        advance(NETWORK_SHARE * done / len(tiles))
+    return [graph_of(plane, channels.pop(0)) for plane in planes]
+
+
+def _saturated(graph: Graph, plane: Array, step: float) -> Array:
+    """Whether each region is a plateau at the top count."""
+    top = np.bincount(graph.labels[plane >= 1 - 1.5 * step], minlength=graph.sizes.size)
+    return np.asarray((top >= PLATEAU) & (top > 0.5 * graph.sizes) & (step > 0))
+
+
+def _full_counter(graphs: list[Graph], saturated: list[Array]) -> int:
+    """Saturated pixels all wrapped equally often, and none wrapped more."""
+    if not any(regions.any() for regions in saturated):
+        return MOST_WRAPS
+
+    def cost(wraps: int) -> float:
+        each = (
+            region_costs(g, np.full(at.size, wraps))[at]
+            for g, at in zip(graphs, saturated, strict=True)
+        )
+        return float(sum(costs.sum() for costs in each))
+
+    return min(FULL_COUNTERS, key=cost)

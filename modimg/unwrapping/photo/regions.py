@@ -1,0 +1,103 @@
+"""From the network's opinions on each pixel to a far smaller graph of regions.
+
+Neighbours that surely wrapped equally often are joined. Costs are negative log-probabilities.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from modimg.arrays import Array
+from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
+
+CELL = 16  # joins stay within a cell, so that a wrong one cannot spread
+CERTAIN = 5.0  # the margin by which a step must be the likeliest for its ends to be joined
+LIKELY = 1.0  # and that for a pixel's surest step, which it would follow in any case
+DEAREST = 20.0  # the network is never trusted to be surer than this
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One channel of one tile."""
+
+    rows: slice
+    columns: slice
+    labels: Array  # each pixel's region, counted from 0 in this piece
+    wrap_costs: Array  # regions x WRAP_CLASSES, summed over the region
+    sizes: Array
+    first: Array  # flat indices in the frame, of each pair of neighbours that is not joined
+    second: Array
+    step_costs: Array  # pairs x STEP_CLASSES
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """One channel of the frame."""
+
+    labels: Array
+    wrap_costs: Array
+    sizes: Array
+    first: Array  # regions
+    second: Array
+    seen: Array  # the periods by which the frame itself jumps from first to second
+    step_costs: Array  # summed over the pairs of pixels that an edge stands for
+    lengths: Array  # how many those are
+
+
+def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
+    wraps, *steps = np.split(logits, [WRAP_CLASSES, WRAP_CLASSES + STEP_CLASSES])
+    tile, (height, width) = plane[rows, columns], logits.shape[1:]
+    # Pixels at the even places and steps between them, so that joining is labelling a picture.
+    margins = np.full((2 * height + 1, 2 * width + 1), -1, np.float32)
+    down, right = margins[2:-1:2, 1::2], margins[1::2, 2:-1:2]
+    for axis, (margin, step) in enumerate(zip((down, right), steps, strict=True)):
+        step = step[:, : margin.shape[0], : margin.shape[1]]
+        rival = np.maximum(step[:SLIP].max(axis=0), step[SLIP + 1 :].max(axis=0))
+        margin[:] = np.where(np.abs(np.diff(tile, axis=axis)) < 0.5, step[SLIP] - rival, -1)
+    margins[:: 2 * CELL] = margins[:, :: 2 * CELL] = -1
+    surest = np.maximum(
+        np.maximum(margins[:-1:2, 1::2], margins[2::2, 1::2]),
+        np.maximum(margins[1::2, :-1:2], margins[1::2, 2::2]),
+    ).clip(LIKELY, CERTAIN)
+    joined = np.zeros(margins.shape, bool)
+    joined[1::2, 1::2] = True
+    joined[2:-1:2, 1::2] = down >= np.minimum(surest[:-1], surest[1:])
+    joined[1::2, 2:-1:2] = right >= np.minimum(surest[:, :-1], surest[:, 1:])
+    labels = ndimage.label(joined)[0][1::2, 1::2] - 1
+
+    flat = labels.ravel().astype(np.intp)
+    costs = wraps.max(axis=0) - wraps
+    wrap_costs = np.stack([np.bincount(flat, c.ravel()) for c in costs], axis=-1, dtype=np.float32)
+    first, second, step_costs = [], [], []
+    for axis, (step, span) in enumerate(zip(steps, (rows, columns), strict=True)):
+        beyond = -1 if span.stop < plane.shape[axis] else np.take(labels, [-1], axis)
+        at = np.nonzero(np.diff(labels, axis=axis, append=beyond))
+        first.append((at[0] + rows.start) * plane.shape[1] + at[1] + columns.start)
+        second.append(first[-1] + (1 if axis else plane.shape[1]))
+        chosen = step[:, at[0], at[1]]
+        step_costs.append(np.minimum(chosen.max(axis=0) - chosen, DEAREST).T)
+    pairs = (np.concatenate(parts) for parts in (first, second, step_costs))
+    return Piece(rows, columns, labels, wrap_costs, np.bincount(flat), *pairs)
+
+
+def graph_of(plane: Array, pieces: list[Piece]) -> Graph:
+    labels, count = np.empty(plane.shape, np.int32), 0
+    for piece in pieces:
+        labels[piece.rows, piece.columns] = piece.labels + count
+        count += piece.sizes.size
+
+    def joined(name: str) -> Array:
+        return np.concatenate([getattr(piece, name) for piece in pieces])
+
+    first, second = joined("first"), joined("second")
+    seen = np.rint(plane.take(second) - plane.take(first)).astype(np.int64)
+    keys = (labels.take(first).astype(np.int64) * count + labels.take(second)) * 3 + seen + 1
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    pair, seen = np.divmod(keys[starts], 3)
+    step_costs = np.add.reduceat(joined("step_costs")[order], starts)
+    lengths = np.diff(starts, append=keys.size)
+    nodes = labels, joined("wrap_costs"), joined("sizes")
+    return Graph(*nodes, pair // count, pair % count, seen - 1, step_costs, lengths)

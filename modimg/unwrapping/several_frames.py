@@ -1,0 +1,85 @@
+"""Frames at several exposures, with the exposures and the black level checked against them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.errors import InputError
+from modimg.unwrapping import exposure_fit, exposures
+from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.one_frame import ONE_FRAME, default_for
+from modimg.unwrapping.wrap_lines import steep_steps
+
+SEVERAL_FRAMES = ("uhdr", "uhdr-robust")
+DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    answer: Answer  # for the longest frame, once `black` is taken from it
+    times: list[float]
+    black: float  # in periods, beyond what was declared
+
+
+def merged(
+    shortest: Frame, longer: list[Array], times: list[float], method: str, black_known: bool
+) -> Merged:
+    frames, step = [shortest.values, *longer], shortest.step
+    ratios = [float(ratio) for ratio in np.divide(times[1:], times[:-1])]
+    if max(ratios) * step > 1 + 1e-9:
+        raise InputError(
+            f"two exposures differ by a factor of {max(ratios):g}, more than R can bridge; "
+            "add a frame between them"
+        )
+    pair = exposure_fit.sample(*frames[:2])
+    ratios[0] = exposure_fit.fitted_ratio(*pair, ratios[0], step)
+    black, doubt, sureness = 0.0, None, 1.0
+    if (levels := exposure_fit.black_levels(*pair, ratios[0], step)) is not None:
+        if len(levels) != 1 or black_known:
+            doubt, sureness = (
+                "the frames differ by a steady amount: check --black",
+                1 / max(len(levels), 2),
+            )
+        black = levels[0] if levels and not black_known else 0.0
+        frames = [(frame - black) % 1 for frame in frames]
+
+    estimate = first = exposures.without_dips(frames[0], frames[1], ratios[0], step)
+    confidence = np.full(estimate.shape, sureness, np.float32)
+    if (guess := _unwrapped(replace(shortest, values=frames[0]), estimate)) is not None:
+        estimate = first = frames[0] + np.rint(guess.wraps)
+        confidence *= guess.confidence
+        doubt = doubt or "even the shortest frame wrapped; a shorter exposure is the cure"
+    for index, frame in enumerate(frames[1:]):
+        if index:
+            pair = exposure_fit.sample(estimate, frame)
+            ratios[index] = exposure_fit.fitted_ratio(*pair, ratios[index], step)
+        estimate, chances, doubtful = exposures.robust(estimate, frame, ratios[index], step)
+        confidence *= chances
+        if doubtful > DISAGREEING:
+            confidence = np.minimum(confidence, 0.4)
+            doubt = (
+                f"the frames disagree at {doubtful:.0%} of their values: check --exposures and "
+                "their order, or take exposures closer together"
+            )
+    if method == "uhdr":
+        floors = exposures.plain([first, *frames[1:]], ratios, step)
+        estimate, confidence = floors, np.where(np.abs(floors.clip(0) - estimate.clip(0)) < 0.5, confidence, 0)
+    refined = [times[-1] / float(np.prod(ratios[index:])) for index in range(len(times))]
+    answer = Answer(
+        np.rint(estimate - frames[-1]), confidence, "the shortest frame did not wrap", doubt, None
+    )
+    return Merged(answer, refined, black)
+
+
+def _unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
+    """None if it did not wrap. At a whole ratio, the longer frames cannot show that it did."""
+    steps = steep_steps(without_dips, shortest.mosaic)
+    if (
+        steps.never_wrapped
+        or steps.like_noise
+        or (shortest.values.ndim == 1 and not steps.like_wraps)
+    ):
+        return None
+    guess = ONE_FRAME[default_for(shortest)](shortest)
+    return guess if np.any(guess.wraps > 0.5) else None

@@ -1,0 +1,170 @@
+"""The one way from folded frames to a verdict."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError
+from modimg.sensing.mosaic import ORDERS
+from modimg.sensing.per_pixel import bits_spanned
+from modimg.sensing.sensor import modulo
+from modimg.threads import reproducible
+from modimg.unwrapping.answer import Advance, Answer, Frame, Tuning
+from modimg.unwrapping.noise import denoised, folded_noise
+from modimg.unwrapping.one_frame import ONE_FRAME, default_for, planes_of
+from modimg.unwrapping.several_frames import SEVERAL_FRAMES, merged
+from modimg.unwrapping.wrap_lines import steep_steps
+
+TRUSTED, MOSTLY_WRONG = 0.995, 0.5  # shares of the values that are estimated to be right
+LEAST_NOISE = 0.3  # of a count: the rounding itself is as large
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that the user said of the frames. What is None is measured from them."""
+
+    R: float
+    R_is_assumed: bool  # from the frames' number type alone
+    method: str
+    tuning: Tuning
+    noise: float | None
+    black: float | None
+    mosaic: str | None
+    denoise: bool
+    advance: Advance
+
+
+@dataclass(frozen=True, eq=False)
+class Undone:
+    counts: Array
+    confidence: Array
+    estimated_share_right: float
+    method: str
+    status: str
+    message: str
+    trusted: bool
+    R: float
+    noise: float
+    black: float
+    mosaic: str | None
+    exposures: tuple[float, ...]
+
+
+@reproducible()
+def undo_folding(stack: list[Array], times: list[float], request: Request) -> Undone:
+    """The frames and their exposures come shortest first."""
+    R, black, shape = request.R, request.black or 0.0, stack[0].shape
+    stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, and one channel is grey
+    method = _checked_method(request, stack)
+    whole = R.is_integer() and all(
+        f.dtype.kind != "f" or np.array_equal(f, np.rint(f)) for f in stack
+    )
+    step = 1 / R if whole else 0.0
+
+    def folded(counts: Array, precision: type = np.float64) -> Array:
+        return modulo(counts.astype(precision) - black, R)
+
+    # Float32 holds whole counts exactly, and halves what a large photograph needs.
+    precision = (
+        np.float32 if whole and R <= 2**16 and len(stack) == 1 and len(shape) > 1 else np.float64
+    )
+    periods = [folded(frame, precision) / R for frame in stack]
+    noise = (
+        _noise(periods[-1], step, request.mosaic) if request.noise is None else request.noise / R
+    )
+    in_shortest = _noise(periods[0], step, request.mosaic) if len(stack) > 1 else noise
+    frame = Frame(periods[0], step, in_shortest, request.mosaic, request.tuning, request.advance)
+    if len(stack) > 1:
+        found = merged(frame, periods[1:], times, method, request.black is not None)
+        answer, times, black = found.answer, found.times, black + found.black * R
+        black = float(round(black)) if whole and abs(black - round(black)) < 1e-6 else black
+    else:
+        method = default_for(frame) if method == "auto" else method
+        answer = ONE_FRAME[method](frame)
+        if request.R_is_assumed:
+            answer = _doubting_the_period(answer, stack[0], R, request.mosaic)
+    del periods, frame
+
+    counts = folded(stack[-1])
+    counts += (answer.wraps if method == "denoised" else np.rint(answer.wraps)) * np.float64(R)
+    if counts.ndim == 1 and len(stack) == 1 and stack[0].min() < 0:
+        counts -= R * np.rint(counts.mean() / R)  # a signed converter, so a signal about zero
+    if request.denoise and counts.ndim > 1 and noise > LEAST_NOISE * step:
+        _denoise(counts, noise * R, step * R, request.mosaic)
+    if len(stack) > 1 or (request.denoise and method == "photo"):
+        np.maximum(counts, 0, out=counts)
+    counts /= times[-1]
+
+    share = float(answer.confidence.mean(dtype=np.float64))
+    status, trusted, message = _verdict(answer, share, several=len(stack) > 1)
+    return Undone(
+        counts=counts.reshape(shape),
+        confidence=answer.confidence.reshape(shape),
+        estimated_share_right=share,
+        method=method,
+        status=status,
+        message=message,
+        trusted=trusted,
+        R=R,
+        noise=noise * R,
+        black=black,
+        mosaic=request.mosaic,
+        exposures=tuple(times),
+    )
+
+
+def _checked_method(request: Request, stack: list[Array]) -> str:
+    method = checks.one_of("method", request.method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
+    if request.mosaic is not None:
+        checks.one_of("mosaic", request.mosaic, ORDERS)
+        if stack[0].ndim != 2 or min(stack[0].shape) < 4:
+            raise InputError(f"a mosaic is one plane from 4x4, not {shape_text(stack[0].shape)}")
+    if len(stack) == 1 and method in SEVERAL_FRAMES:
+        raise InputError(f"method {method!r} needs several frames, and --exposures")
+    if len(stack) > 1 and method in ONE_FRAME:
+        raise InputError(f"method {method!r} takes one frame, not {len(stack)}")
+    return "uhdr-robust" if len(stack) > 1 and method == "auto" else method
+
+
+def _stacked(values: Array, mosaic: str | None) -> Array:
+    """(channels, H, W). A mosaic of odd size has its last row or column left out."""
+    if mosaic is None:
+        return np.moveaxis(np.atleast_3d(values), -1, 0)
+    return np.stack(planes_of(values[: len(values) & ~1, : values.shape[1] & ~1], mosaic))
+
+
+def _noise(values: Array, step: float, mosaic: str | None) -> float:
+    return folded_noise(_stacked(values, mosaic), step) if values.ndim > 1 else 0.0
+
+
+def _denoise(counts: Array, noise: float, step: float, mosaic: str | None) -> None:
+    """In place. Rounding down took half a count from noisy light, on average."""
+    clean = denoised(_stacked(counts, mosaic), (noise**2 + step**2 / 12) ** 0.5)
+    for plane, part in zip(planes_of(counts, mosaic), clean, strict=True):
+        plane[: part.shape[0], : part.shape[1]] = part + step / 2
+
+
+def _doubting_the_period(answer: Answer, counts: Array, R: float, mosaic: str | None) -> Answer:
+    """Sensors of 10 or 12 bits mostly save their frames in files of 16."""
+    low, high = float(counts.min()), float(counts.max())
+    narrower = 2 ** bits_spanned(high - min(low, 0))
+    if narrower >= R or high - low < 0.9 * narrower or narrower < 16:
+        return answer
+    if not steep_steps(counts.astype(np.float32) / narrower, mosaic).like_wraps:
+        return answer
+    doubt = f"the frame seems to wrap at {narrower}, not at R={R:g}: give --R {narrower}"
+    return replace(answer, confidence=answer.confidence / 2, doubt=doubt, cure=None)
+
+
+def _verdict(answer: Answer, share: float, several: bool) -> tuple[str, bool, str]:
+    if answer.doubt is None and share >= TRUSTED:
+        lead = "the frames agree; " if several else ""
+        cure = "" if not answer.cure else f"; if in doubt, {answer.cure}"
+        return "approximate", True, f"{lead}right if {answer.proviso}{cure}"
+    doubt = answer.doubt or f"about {1 - share:.1%} of the values are in the wrong period"
+    cure = "" if not answer.cure else f"; {answer.cure}"
+    if share < MOSTLY_WRONG:
+        return "failed", False, f"the result cannot be trusted, as {doubt}{cure}"
+    return "approximate", False, f"the result cannot be trusted everywhere, as {doubt}{cure}"

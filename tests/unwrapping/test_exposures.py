@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import modimg
+
+
+@pytest.mark.parametrize("method", ["uhdr", "uhdr-robust"])
+@pytest.mark.parametrize(
+    ("bits", "exposures"), [(12, [1 / 32, 1]), (16, [1 / 256, 1]), (20, [2**-12, 2**-6, 1])]
+)
+def test_exposures_without_noise_are_exact(random, method, bits, exposures):
+    scene = random.integers(0, 2**bits, (40, 50))
+    frames = modimg.fold(scene, exposures=exposures)
+    assert np.array_equal(modimg.unwrap(frames, exposures=exposures, method=method), scene)
+
+
+@pytest.mark.parametrize("bits", [12, 13])
+def test_only_the_robust_recursion_survives_noise(camera, bits):
+    scene, exposures = np.rint(camera**3 * (2**bits - 1)), [1 / 32, 1]
+    frames = modimg.fold(scene, exposures=exposures, noise=0.5)
+    plain, robust = (
+        np.mean(np.abs(modimg.unwrap(frames, exposures=exposures, method=method) - scene) <= 3)
+        for method in ("uhdr", "auto")
+    )
+    assert plain < 0.97 and robust > 0.999
+
+
+@pytest.mark.parametrize("short", [1 / 10, 1 / 7.3, 0.37])
+def test_uhdr_is_exact_at_any_ratio(random, short):
+    scene = random.integers(0, int(255 / short), (50, 50))
+    frames = modimg.fold(scene, exposures=[short, 1])
+    assert np.array_equal(modimg.unwrap(frames, exposures=[short, 1], method="uhdr"), scene)
+
+
+def test_the_verdict_is_on_the_result_that_is_returned(camera):
+    scene = np.rint(camera**3 * 4095)
+    frames = modimg.fold(scene, exposures=[1 / 32, 1], noise=0.5)
+    plain, robust = (
+        modimg.recover_frames(frames, exposures=[1 / 32, 1], method=method, reference=scene)
+        for method in ("uhdr", "uhdr-robust")
+    )
+    assert robust.trusted and not plain.trusted
+    assert plain.estimated_share_right == pytest.approx(plain.share_right, abs=0.01)
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+@pytest.mark.parametrize("floor", [0, 400])
+@pytest.mark.parametrize(("ratio", "black"), [(32, 12), (32, 16), (16, 16), (20, 5), (32, 0)])
+def test_a_black_level_is_found_or_doubted(camera, ratio, black, floor, noise):
+    scene, times = np.rint(camera**3 * 3000) + floor, [1 / ratio, 1]
+    frames = modimg.fold(scene, exposures=times, black=black, noise=noise)
+    told, blind = (
+        modimg.recover_frames(frames, exposures=times, black=level, reference=scene)
+        for level in (black, None)
+    )
+    assert told.trusted and told.share_right > 0.999
+    assert not blind.trusted or (blind.black == black and blind.share_right > 0.999)
+    assert blind.trusted or (floor and black)
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+@pytest.mark.parametrize("error", [0.98, 1, 1.02])
+def test_exposures_are_refined(camera, error, noise):
+    scene = np.rint(camera**3 * 7000)
+    frames = modimg.fold(scene, exposures=[error / 32, 1], noise=noise)
+    found = modimg.recover_frames(frames, exposures=[1 / 32, 1], reference=scene)
+    assert found.trusted and found.share_right > 0.999 and found.black == 0
+    assert found.exposures == pytest.approx((error / 32, 1), rel=4e-3 * (error != 1))
+
+
+def test_a_short_frame_that_wraps_is_unwrapped_but_not_trusted(camera):
+    scene = np.rint(camera**2.2 * 8000)
+    frames = modimg.fold(scene, exposures=[1 / 16, 1])
+    found = modimg.recover_frames(frames, exposures=[1 / 16, 1], reference=scene)
+    assert np.mean(scene < 4096) < 0.8 and found.share_right > 0.88
+    assert not found.trusted and "shortest frame wrapped" in found.message

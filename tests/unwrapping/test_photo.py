@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from skimage import data, transform
+
+import modimg
+from modimg.sensing import mosaic
+from modimg.unwrapping.photo import method
+
+
+@pytest.fixture(scope="module")
+def scene():
+    """A picture that the network was not trained on, in ten bits of linear light."""
+    return np.rint(
+        (transform.rescale(data.stereo_motorcycle()[0][100:400, 200:600], 0.5, channel_axis=2))
+        ** 2.6
+        * 1023
+    )
+
+
+def recovered(scene, folding=None, **options):
+    return modimg.recover_frames(modimg.fold(scene, **folding or {}), reference=scene, **options)
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_it_beats_the_classics_and_knows_how_well(scene, grey):
+    scene = np.rint(scene.mean(axis=-1)) if grey else scene
+    found, classic = recovered(scene), recovered(scene, method="least-squares")
+    assert np.array_equal(found.counts % 256, scene % 256) and not found.trusted
+    assert found.psnr_db > classic.psnr_db + 2 and found.share_right > np.mean(scene < 256)
+    assert found.estimated_share_right == pytest.approx(found.share_right, abs=0.06)
+    sure, right = found.confidence >= 0.9, found.counts == scene
+    assert sure.mean() > 0.6 and right[sure].mean() > 0.98 > right[~sure].mean()
+
+
+@pytest.mark.parametrize("noise", [5, 20])
+def test_noise_is_measured_and_lifts_nothing(scene, noise):
+    found, clean = (recovered(scene, {"noise": noise}, denoise=flag) for flag in (False, True))
+    assert found.noise == pytest.approx(noise, rel=0.2)
+    assert found.share_right > 0.88 and found.counts.min() < 0
+    assert np.array_equal(found.counts % 256, found.frames[0])
+    dark = scene < 30
+    errors = [np.median(np.abs(result.counts - scene)[dark]) for result in (found, clean)]
+    assert errors[1] < 0.6 * errors[0] and clean.counts.min() >= 0
+
+
+@pytest.mark.parametrize("order", mosaic.ORDERS)
+def test_a_mosaic_stays_a_mosaic(scene, order):
+    odd, sensor = scene[:149, :199], {"mosaic": order, "black": 20}
+    found = recovered(odd, sensor, **sensor)
+    assert found.counts.shape == (149, 199)
+    assert found.share_right > recovered(odd).share_right - 0.06
+    assert np.array_equal((found.counts + 20) % 256, found.frames[0])
+
+
+@pytest.mark.parametrize("name", ["camera512", "astronaut", "coffee"])
+def test_a_photograph_that_never_wrapped_is_left_alone(name):
+    frame = modimg.read_counts(modimg.sample_path(name))
+    found = modimg.recover_frames(frame)
+    assert found.trusted and np.array_equal(found.counts, frame)
+
+
+def test_a_frame_that_is_mostly_wrong_fails(scene, cli):
+    modimg.write_counts("f.png", modimg.fold(40 * scene + 900 + data.gravel()[:150, :200, None]))
+    result = cli("unwrap", "f.png", "-o", "u.npy", "--confidence", "c.png", "--json")
+    assert (result.code, result.json["status"]) == (3, "failed")
+    chances = modimg.read_image("c.png")
+    assert chances.mean() == pytest.approx(result.json["estimated_share_right"], abs=1e-3)
+
+
+def test_tiles_agree_with_the_whole_and_report_progress(scene, monkeypatch):
+    whole, shares = recovered(scene), []
+    monkeypatch.setattr(method, "TILE", 80)
+    tiled = recovered(scene, progress=shares.append)
+    assert np.mean(tiled.counts == whole.counts) > 0.97
+    assert len(shares) > 6 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
