@@ -1,5 +1,10 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
+endif
 # The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
 BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(if $(HDR),--hdr "$(HDR)") $(FLAGS)
 

@@ -11,6 +11,7 @@ from modimg.errors import notify
 Array = NDArray[Any]
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # of red, green and blue, by ITU-R BT.709
+OPAQUE_OR_CLEAR = 0.5  # of an alpha channel, at the least
 MAX_DB = 320.0  # an error of about one float64 rounding; a perfect match reports this
 
 
@@ -68,9 +69,19 @@ def decibels(signal: float, error: float) -> float:
     return max(10 * math.log10(signal / error), -MAX_DB) if signal else -MAX_DB
 
 
-def without_alpha(image: Array, name: str) -> Array:
-    """Grey with alpha becomes grey, and RGBA becomes RGB, with a notice."""
-    if image.ndim != 3 or image.shape[2] not in (2, 4):
+def without_alpha(image: Array, name: str, *, known: bool = False) -> Array:
+    """Grey with alpha becomes grey, and RGBA becomes RGB, with a notice.
+
+    Unless it is `known` to be, the last slice is alpha only if much of it is opaque or clear.
+    """
+    if image.ndim != 3 or image.shape[2] not in (2, 4) or not (known or _is_like_alpha(image)):
         return image
     notify(f"{name}: the alpha channel is dropped")
     return image[..., 0] if image.shape[2] == 2 else image[..., :3]
+
+
+def _is_like_alpha(image: Array) -> bool:
+    last = image[..., -1]
+    if image.dtype.kind not in "biuf" or last.max() not in (1, 255, 65535):
+        return bool(np.all(last == last.flat[0]))
+    return bool(np.mean((last == last.max()) | (last == 0)) > OPAQUE_OR_CLEAR)

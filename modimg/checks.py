@@ -4,12 +4,13 @@ import math
 import numbers
 from collections.abc import Collection
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import psutil
 
 from modimg import defaults
-from modimg.arrays import Array, shape_text
+from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError
 
 # Squares of values inside these bounds neither overflow nor vanish in float64.
@@ -51,12 +52,29 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def _as_shown(values: Any) -> Any:
+    """NumPy would take the places in a Pillow image's palette, or its inks, for brightness."""
+    if hasattr(values, "convert") and getattr(values, "mode", "") in (
+        "P",
+        "PA",
+        "CMYK",
+        "YCbCr",
+        "HSV",
+    ):
+        return values.convert("RGB")
+    if hasattr(values, "convert") and getattr(values, "mode", "") in ("RGBA", "LA"):
+        return without_alpha(np.asarray(values), "the image", known=True)
+    return values
+
+
 def real_array(name: str, values: object) -> Array:
     """Finite real numbers, in the dtype they came in."""
     try:
-        array = np.asarray(values)
+        array = np.asarray(_as_shown(values))
     except (ValueError, TypeError):
         raise InputError(f"{name} is not a rectangular array of numbers") from None
+    if not array.dtype.isnative:
+        array = array.astype(array.dtype.newbyteorder("="))
     if array.dtype.kind == "c":
         raise InputError(f"{name} holds complex numbers; only real ones can be used")
     if array.dtype.kind not in "biuf":
@@ -101,7 +119,9 @@ def vector(name: str, values: object) -> Array:
 def image_shape(name: str, shape: tuple[int, ...]) -> None:
     """Refuse a shape that the compressive camera cannot take."""
     if len(shape) < 2 or shape[2:] not in ((), (1,), (3,)):
-        raise InputError(f"{name} must be HxW (grey) or HxWx3 (colour), not {shape_text(shape)}")
+        raise InputError(
+            f"{name} must be HxW (grey) or HxWx3 (colour), not {shape_text(shape)}; pass one slice of a stack"
+        )
     if min(shape[:2]) < defaults.MIN_SIDE:
         side = defaults.MIN_SIDE
         raise InputError(f"{name} is {shape_text(shape[:2])}; the least is {side}x{side}")

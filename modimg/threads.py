@@ -10,9 +10,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -22,10 +22,13 @@ Task = TypeVar("Task")
 MAX_THREADS = 8  # the products are bound by memory bandwidth well before this
 CACHE_BLOCK = 1 << 16  # elements whose float32 temporaries stay in a core's cache
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OPENBLAS_NUM_THREADS")
+
 _lock = threading.Lock()
-_limit = ExitStack()
 _holders = 0
 _threads = 1
+_ceiling = MAX_THREADS
+_before: list[int] = []  # each BLAS's threads, while they are taken
 
 
 @cache
@@ -33,6 +36,42 @@ def _blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded first
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def _shared_blas() -> list[Any]:
+    """Those whose limit holds for the whole process. MKL's holds for one thread."""
+    return [library for library in _blas().lib_controllers if library.internal_api != "mkl"]
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_shared_blas(), counts, strict=True):
+        library.set_num_threads(count)
+    # threadpoolctl 3.8 now ignores every other thread, until a `with` block ends in this one.
+    with _blas().limit(limits=None):
+        pass
+
+
+def allowed_threads() -> int:
+    """What the user leaves us. Where no BLAS can be seen, as with Accelerate, their variables say."""
+    if _holders:
+        return _threads
+    limits = [library["num_threads"] for library in _blas().info()]
+    if not limits:
+        given = (os.environ.get(name, "").split(",")[0] for name in THREAD_VARIABLES)
+        limits = [os.cpu_count() or 1, *(int(text) for text in given if text.isdecimal())]
+    return int(max(min(_ceiling, *limits), 1))
+
+
+@contextmanager
+def at_most(threads: int) -> Iterator[None]:
+    """For a worker, which shares the machine. It never raises a limit that the user has set."""
+    global _ceiling
+    before, _ceiling = _ceiling, min(threads, _ceiling)
+    try:
+        with _blas().limit(limits=allowed_threads()):
+            yield
+    finally:
+        _ceiling = before
 
 
 @cache
@@ -44,20 +83,23 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 @contextmanager
 def reproducible() -> Iterator[None]:
     """Take over BLAS's threads. Works as a decorator too, and may be nested."""
-    global _holders, _threads
+    global _holders, _threads, _before
     with _lock:
         if _holders == 0:
-            allowed = [library["num_threads"] for library in _blas().info()]
-            _threads = min(MAX_THREADS, *(allowed or [os.cpu_count() or 1]))
-            _limit.enter_context(_blas().limit(limits=1))
+            _threads, _before = (
+                allowed_threads(),
+                [library.num_threads for library in _shared_blas()],
+            )
+            _set_threads([1] * len(_before))
         _holders += 1
     try:
-        yield
+        with _blas().select(internal_api="mkl").limit(limits=1):
+            yield
     finally:
         with _lock:
             _holders -= 1
             if _holders == 0:
-                _limit.close()
+                _set_threads(_before)
                 _threads = 1
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from modimg.api.shown import Shown
 from modimg.cli.console import Console
-from modimg.io.files import check_destinations, write_atomically
+from modimg.io.files import check_destinations, write_together
 from modimg.io.images import output_format
 from modimg.report.summary import describe
 
@@ -43,8 +43,7 @@ def write_and_finish(
     console: Console, facts: Mapping[str, Any], lines: list[str], files: dict[Path, bytes]
 ) -> int:
     """Everything is encoded by now, so a refusal cannot leave some files and not others."""
-    for path, content in files.items():
-        write_atomically(path, content)
+    write_together(files)
     failure = lines[0] if facts.get("status") == "failed" else None
     names = [str(path) for path in files]
     wrote = f"wrote {'a best guess to ' if failure else ''}{', '.join(names)}"

@@ -1,7 +1,9 @@
 """The `modimg` command: its subcommands, and errors as one line."""
 
 import gc
+import glob
 import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -12,6 +14,7 @@ import modimg
 from modimg.cli import batch, fold, reconstruct, recover, samples, simulate, sweep, unwrap
 from modimg.cli.console import BAD_INPUT, INTERRUPTED, say
 from modimg.errors import InputError
+from modimg.io.silence import owning_streams
 
 COMMANDS = (reconstruct, simulate, recover, batch, sweep, fold, unwrap, samples)
 
@@ -37,9 +40,20 @@ def group(context: click.Context) -> None:
         click.echo(context.get_help())
 
 
+def _expanded(arguments: Sequence[str] | None) -> list[str]:
+    """Windows leaves * and ? to the program. click would also take shot[1].png for a pattern."""
+    if arguments is not None or os.name != "nt":
+        return list(sys.argv[1:] if arguments is None else arguments)
+    patterns = (os.path.expanduser(word) for word in sys.argv[1:])
+    return [
+        name for word in patterns for name in sorted(glob.glob(word.replace("[", "[[]"))) or [word]
+    ]
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     try:
-        return int(group.main(arguments, "modimg", standalone_mode=False) or 0)
+        with owning_streams():
+            return int(group.main(_expanded(arguments), "modimg", standalone_mode=False) or 0)
     except click.ClickException as error:
         say(f"error: {' '.join(error.format_message().split())}")
     except InputError as error:

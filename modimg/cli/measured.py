@@ -8,9 +8,10 @@ from modimg.cli import delivery
 from modimg.cli.console import Console
 from modimg.errors import InputError
 from modimg.io.images import format_of_ending, output_format
-from modimg.io.measurements import check_vector_ending, encode_solution, read_vector
+from modimg.io.measurements import encode_solution, read_vector
+from modimg.io.variables import check_array_ending
 
-READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name")
+READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name", "column")
 
 
 def recover_measurements(
@@ -30,7 +31,7 @@ def recover_measurements(
     elif format_of_ending(output) and output.suffix.lower() != ".npy":
         raise InputError(f"give --shape HxW to get an image in {output}, or write .npy or .csv")
     else:
-        check_vector_ending(output)
+        check_array_ending(output)
     delivery.check_outputs(output, figure, source, reference, flags.get("matrix"))
 
     solving = {name: value for name, value in flags.items() if name not in READING_FLAGS}

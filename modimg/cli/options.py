@@ -1,5 +1,7 @@
 """The flags that commands share. Values are checked by the library, not here."""
 
+import math
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
@@ -40,6 +42,19 @@ class Listed(click.ParamType):  # type: ignore[type-arg]
             self.fail(f"{value!r} is not a list of {self._kind} separated by commas", param, ctx)
 
 
+class Period(click.ParamType):  # type: ignore[type-arg]
+    """A number, or a multiple of pi such as 2pi."""
+
+    name = "float"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        factor, count = re.subn(r"\s*\*?\s*(pi|\u03c0)$", "", str(value).strip().lower())
+        try:
+            return float(factor or count or "") * (math.pi if count else 1)
+        except ValueError:
+            self.fail(f"{value!r} is not a number, nor a multiple of pi such as 2pi", param, ctx)
+
+
 def output(description: str, *, required: bool = False) -> Callable[[Command], Command]:
     return click.option("-o", "--output", type=PATH, required=required, help=description)
 
@@ -61,6 +76,10 @@ sensor = _together(
     click.option("--black", type=float, metavar="LEVEL", help="The count of a pixel in the dark."),
     click.option("--mosaic", metavar="ORDER", help="Bayer colours: RGGB, BGGR, GRBG or GBRG."),
 )
+column = click.option("--column", metavar="NAME|N", help="The channel to take from a table.")
+variable = click.option(
+    "--variable", metavar="NAME", help="The array to take from a .mat, .npz or HDF5 file."
+)
 denoise = click.option("--denoise", is_flag=True, help="Remove the noise as well as the wraps.")
 printing = _together(
     click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),
@@ -76,6 +95,7 @@ camera = _together(
     click.option(
         "--R",
         "R",
+        type=Period(),
         default=defaults.R,
         show_default=True,
         help="Where the sensor wraps, in spreads of the unfolded readouts.",

@@ -11,6 +11,7 @@ from modimg.cli.console import Console
 @click.command("reconstruct")
 @click.argument("image", type=options.PATH)
 @options.output("The ending picks the format.  [default: <stem>_recon.png]")
+@options.variable
 @options.camera
 @options.method
 @options.figure
@@ -33,7 +34,7 @@ def command(
     from modimg.io.images import encode_image, read_picture
 
     with Console(as_json, quiet) as console:
-        picture = read_picture(image)
+        picture = read_picture(image, camera.pop("variable"))
         from modimg.cli import delivery  # after the read, so that a bad file is refused at once
 
         output = output or delivery.default_output(image)

@@ -29,7 +29,7 @@ def _shape(
 @options.figure
 @options.printing
 @click.option("--matrix", type=options.PATH, help="The file that holds A, if CAPTURE does not.")
-@click.option("--R", "R", type=float, help="The period, in the readouts' units.")
+@click.option("--R", "R", type=options.Period(), help="The period, in the readouts' units.")
 @click.option("--shape", metavar="HxW", callback=_shape, help="A acts on a picture's pixels.")
 @click.option("--block", metavar="HxW", callback=_shape, help="A is the patterns of one block.")
 @click.option(
@@ -41,6 +41,7 @@ def _shape(
 @click.option("--noise", type=float, metavar="SIGMA", help="In the units of R.")
 @click.option("--bits", type=int, help="The readouts are the codes of such a converter.")
 @click.option("--s", type=int, help="The sparsity, for moram-paper and the baselines.")
+@options.column
 @click.option("--matrix-name", metavar="NAME", help="The variable for A.  [default: A]")
 @click.option("--readouts-name", metavar="NAME", help="For the readouts.  [default: y_mod or y]")
 @click.option("--R-name", "R_name", metavar="NAME", help="For R.  [default: R]")
@@ -56,8 +57,8 @@ def command(
 ) -> int:
     """Decode a capture, or measurements from MATLAB or NumPy.
 
-    CAPTURE is a file from `modimg simulate`; or a .mat or .npz that holds A, the readouts and
-    R; or readouts alone (.npy, .csv, .txt). The flags from --matrix on are for the last two.
+    CAPTURE is a file from `modimg simulate`; or a .mat, .npz or HDF5 file that holds A, the
+    readouts and R; or readouts alone (.npy, .csv, .txt). The flags from --matrix on are for the last two.
 
     \b
     Examples:

@@ -14,6 +14,7 @@ from modimg.report.summary import settings_line
 @click.command("simulate")
 @click.argument("image", type=options.PATH)
 @options.output("The capture to write, ending in .npz.", required=True)
+@options.variable
 @options.camera
 @options.printing
 def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any) -> int:
@@ -30,7 +31,7 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
     if output.suffix.lower() != ".npz":
         raise InputError(f"cannot write a capture as {output}: its ending must be .npz")
     with Console(as_json, quiet) as console:
-        picture = read_picture(image)
+        picture = read_picture(image, camera.pop("variable"))
         check_destinations([output], [image])
         capture = replace(modimg.simulate(picture.scaled(), **camera), depth=picture.depth)
         modimg.write_capture(output, capture)

@@ -11,8 +11,15 @@ from modimg.cli.console import Console
 @click.command("unwrap")
 @click.argument("paths", metavar="FRAME...", nargs=-1, required=True, type=options.PATH)
 @options.output("An .exr, .tif, .npy or 16-bit .png; for a signal, .npy or .csv.", required=True)
-@click.option("--R", "R", type=float, help="In counts.  [default: an integer file's range]")
+@click.option(
+    "--R",
+    "R",
+    type=options.Period(),
+    help="In counts, or such as 2pi.  [default: an integer file's range]",
+)
 @options.exposures
+@options.column
+@options.variable
 @click.option(
     "--method",
     default="auto",
@@ -38,6 +45,8 @@ def command(
     paths: tuple[Path, ...],
     output: Path,
     reference: Path | None,
+    column: str | None,
+    variable: str | None,
     confidence: Path | None,
     figure: Path | None,
     as_json: bool,
@@ -56,9 +65,13 @@ def command(
     from modimg.io.counts import check_counts_ending, encode_chances, encode_counts
 
     with Console(as_json, quiet) as console:
-        frames = [modimg.read_counts(path) for path in paths]
+        stack = len(paths) == 1 < len(flags["exposures"] or ())
+        frames = [
+            modimg.read_counts(path, column=column, variable=variable, stack=stack)
+            for path in paths
+        ]
         for path in filter(None, (output, confidence)):
-            check_counts_ending(path, frames[0].ndim)
+            check_counts_ending(path, frames[0].ndim - stack)
         delivery.check_outputs(output, figure, *paths, reference, also=confidence)
         truth = None if reference is None else modimg.read_counts(reference)
         with console.shares("unwrapping") as progress:

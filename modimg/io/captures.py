@@ -13,6 +13,7 @@ from modimg.arrays import Array, shape_text
 from modimg.errors import InputError
 from modimg.io.files import PathLike, first_bytes, write_atomically
 from modimg.io.numpy_files import NPZ_SIGNATURE, Archive, ShapeCheck
+from modimg.io.unread import refuse_unread
 from modimg.sensing.capture import Capture
 from modimg.sensing.operators import FINGERPRINT_LENGTH, OPERATORS, choose_sensing
 from modimg.sensing.settings import Settings
@@ -40,6 +41,7 @@ def write_capture(path: PathLike, capture: Capture) -> None:
 def is_capture(path: Path) -> bool:
     if first_bytes(path, 2) != NPZ_SIGNATURE:
         return False
+    refuse_unread(path)
     names = Archive(path).names
     return VERSION_KEY in names or {"readouts", "fingerprint"} <= set(names)
 

@@ -7,32 +7,54 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array
-from modimg.io import images, measurements
-from modimg.io.decoders import Picture
+from modimg.io import images, variables
 from modimg.io.files import PathLike, write_atomically
+from modimg.io.picture import Picture
+from modimg.io.tables import read_table
 from modimg.sensing.counts import tagged
 
-SIGNAL_ENDINGS = (".csv", ".txt", ".tsv", ".dat", ".mat")
 
+def read_counts(
+    path: PathLike,
+    *,
+    column: str | int | None = None,
+    variable: str | None = None,
+    stack: bool = False,
+    gaps: bool = False,
+) -> Array:
+    """Read an image, a map or a 1-D signal unscaled, in the file's own number type.
 
-def read_frame(path: Path) -> Picture:
-    if path.suffix.lower() in SIGNAL_ENDINGS and images.format_of_content(path) is None:
-        return Picture(measurements.read_vector(path), None)
-    picture = images.read_picture(path)
-    if picture.counts.ndim == 2 and 1 in picture.counts.shape:
-        return Picture(picture.counts.ravel(), picture.full_scale)
-    return picture
+    Where the file tells more than that type, as a 12-bit PGM does of R and a DNG of its mosaic,
+    the array carries it to `unwrap`.
 
-
-def read_counts(path: PathLike) -> Array:
-    """Read an image or a 1-D signal unscaled, in the file's own number type.
-
-    Where the file's range is not its type's, as in a 12-bit PGM, `unwrap` is told so.
+    Parameters
+    ----------
+    column : str or int, optional
+        The channel to take from a table, by its heading or its number from 1.
+    variable : str, optional
+        The array to take from a .mat, .npz or HDF5 file, such as 'phi' or 'data.phi'.
+    stack : bool
+        Read every frame of a TIFF, along a new first axis.
+    gaps : bool
+        Allow NaN, and read an empty cell as NaN.
     """
-    picture = read_frame(Path(path))
-    counts, white = np.array(picture.counts), picture.full_scale
-    period = white + 1 if white and counts.dtype.kind == "u" else None
-    return tagged(counts, replace(picture.tags, period=picture.tags.period or period))
+    path = Path(path)
+    picture = images.read_stored(path, variable=variable, stack=stack)
+    if picture is None:
+        table = read_table(path, has_columns=column is not None, gaps=gaps)
+        picture = Picture(table.samples() if column is None else table.column(column), None)
+    else:
+        picture = replace(picture, counts=variables.column_of(path, picture.counts, column))
+    counts = (
+        picture.counts.ravel()
+        if picture.counts.ndim == 2 and 1 in picture.counts.shape
+        else picture.counts
+    )
+    if counts.dtype.kind != "c":
+        (checks.array_with_gaps if gaps else checks.real_array)(str(path), counts)
+    white = picture.full_scale if counts.dtype.kind == "u" else None
+    tags = replace(picture.tags, period=picture.tags.period or (white + 1 if white else None))
+    return tagged(np.array(counts, counts.dtype.newbyteorder("=")), tags)
 
 
 def write_counts(path: PathLike, counts: Array) -> None:
@@ -45,21 +67,25 @@ def write_counts(path: PathLike, counts: Array) -> None:
     write_atomically(path, encode_counts(path, checks.real_array("counts", counts)))
 
 
+def _is_array(path: Path, dimensions: int) -> bool:
+    return dimensions == 1 or path.suffix.lower() in variables.ARRAY_ENDINGS
+
+
 def check_counts_ending(path: Path, dimensions: int) -> None:
-    if dimensions == 1:
-        measurements.check_vector_ending(path)
+    if _is_array(path, dimensions):
+        variables.check_array_ending(path, min(dimensions, 2))
     else:
         images.output_format(path)
 
 
 def encode_counts(path: Path, counts: Array) -> bytes:
-    if counts.ndim == 1 or path.suffix.lower() == ".npy":
-        return measurements.encode_vector(path, counts)
+    if _is_array(path, counts.ndim):
+        return variables.encode_array(path, counts)
     return images.encode_image(path, counts, Picture.of(counts).depth, in_counts=True)
 
 
 def encode_chances(path: Path, chances: Array) -> bytes:
     """From 0 to 1, which a format of whole numbers holds as black to white."""
-    if chances.ndim == 1 or path.suffix.lower() == ".npy":
-        return measurements.encode_vector(path, chances)
+    if _is_array(path, chances.ndim):
+        return variables.encode_array(path, chances)
     return images.encode_image(path, chances, images.output_format(path).depths[-1])

@@ -43,3 +43,8 @@ def radiance(pixels: Array) -> bytes:
 
     colour = pixels if pixels.ndim == 3 else np.stack([pixels] * 3, axis=-1)
     return bytes(imagecodecs.rgbe_encode(colour))
+
+
+def pfm(pixels: Array) -> bytes:
+    header = f"P{'F' if pixels.ndim == 3 else 'f'}\n{pixels.shape[1]} {len(pixels)}\n-1.0\n"
+    return header.encode() + pixels[::-1].astype("<f4").tobytes()

@@ -1,10 +1,7 @@
 """OpenEXR, through its own bindings."""
 
 import io
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +10,25 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import LUMINANCE, Array, channels_of
 from modimg.errors import InputError, notify
-from modimg.io.decoders import Picture, note_pages
 from modimg.io.files import check_unpacked_size
+from modimg.io.picture import Picture
+from modimg.io.silence import silenced
+
+COLOUR_LAYER = re.compile(r"combined|beauty|rgba?$|^colou?r|^ci?$|image", re.I)
+DATA_LAYER = re.compile(r"normal|position|depth|vector|motion|crypto|mask|(^|\.)(n|p|uv|id)$", re.I)
 
 
 def decode(path: Path) -> Picture:
-    """The data window of the first part, as linear RGB or luminance."""
+    """The data window of the colour layer, as linear RGB or luminance."""
     import OpenEXR
 
-    with _silenced(), path.open("rb") as stream:
+    with silenced(), path.open("rb") as stream:
         headers = [part.header for part in OpenEXR.File(stream, header_only=True).parts]
+        if any(head.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile) for head in headers):
+            raise InputError(f"{path} is a deep OpenEXR file: flatten it, and save that")
         sizes = [tuple(map(int, h["dataWindow"][1] + 1.0 - h["dataWindow"][0])) for h in headers]
-        width, height = sizes[0]
-        checks.pixel_count(str(path), height, width)
+        for width, height in sizes:
+            checks.pixel_count(str(path), height, width)
         samples = (
             w * h * len(head["channels"]) for (w, h), head in zip(sizes, headers, strict=True)
         )
@@ -34,27 +37,40 @@ def decode(path: Path) -> Picture:
         file = OpenEXR.File(stream, separate_channels=True)
     if len(file.parts) < len(headers):  # the library skips a part that it cannot decode
         raise EOFError("its pixels are damaged or cut short")
-    note_pages(path, len(headers))
-    header = headers[0]
-    if not np.array_equal(header["dataWindow"], header["displayWindow"]):
+    index, planes = _main_layer(path, file.parts)
+    if not np.array_equal(headers[index]["dataWindow"], headers[index]["displayWindow"]):
         notify(f"{path}: the data window is read, which differs from the display window")
-    planes = {name: channel.pixels for name, channel in file.channels().items()}
-    return Picture(_colour(path, _main_layer(path, planes), header), None)
+    return Picture(_colour(path, planes, headers[index]), None)
 
 
-def _main_layer(path: Path, planes: dict[str, Array]) -> dict[str, Array]:
-    """Renderers name channels 'layer.R'. The unnamed layer, or else the first, is the picture."""
-    layers: dict[str, dict[str, Array]] = {}
-    for name, pixels in sorted(planes.items()):
-        layer, _, channel = name.rpartition(".")
-        layers.setdefault(layer, {})[channel.upper()] = pixels.astype(np.float32)
-    pictures = [name for name, layer in layers.items() if "R" in layer or "Y" in layer]
-    main = min(pictures or layers, key=lambda name: (name != "", "combined" not in name.lower()))
+def _main_layer(path: Path, parts: list[Any]) -> tuple[int, dict[str, Array]]:
+    """Renderers name channels 'layer.R', or give each layer a part, and add normals and depth."""
+    layers: dict[tuple[int, str], dict[str, Array]] = {}
+    for index, part in enumerate(parts):
+        for name, stored in sorted(part.channels.items()):
+            layer, _, channel = name.rpartition(".")
+            channel = {"RED": "R", "GREEN": "G", "BLUE": "B", "ALPHA": "A"}.get(
+                channel.upper(), channel.upper()
+            )
+            layer = layer or (part.name() if len(parts) > 1 else "")
+            layers.setdefault((index, layer), {})[channel] = stored.pixels
+
+    def unlikeness(key: tuple[int, str]) -> tuple[bool, ...]:
+        name, channels = key[1], set(layers[key])
+        has_light = channels >= set("RGB") or ("Y" in channels and "X" not in channels)
+        return (
+            not has_light,
+            bool(DATA_LAYER.search(name)),
+            name != "",
+            not COLOUR_LAYER.search(name),
+        )
+
+    main = min(layers, key=unlikeness)
     if len(layers) > 1:
-        notify(f"{path}: of its {len(layers)} layers, only {main or 'the main one'} is read")
+        notify(f"{path}: of its {len(layers)} layers, only {main[1] or 'the main one'} is read")
     if len(layers[main]) > 1 and layers[main].pop("A", None) is not None:
         notify(f"{path}: the alpha channel is dropped")
-    return layers[main]
+    return main[0], {name: pixels.astype(np.float32) for name, pixels in layers[main].items()}
 
 
 def _colour(path: Path, planes: dict[str, Array], header: dict[str, Any]) -> Array:
@@ -86,22 +102,6 @@ def _upsampled(chroma: Array, shape: tuple[int, ...]) -> Array:
 
     steps = np.divide(chroma.shape, shape)
     return np.asarray(affine_transform(chroma, steps, output_shape=shape, mode="nearest"))
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """The C library prints each error to the process's own streams before it is raised."""
-    sys.stdout.flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-    try:
-        with open(os.devnull, "wb") as sink, redirect_stdout(io.StringIO()):
-            for descriptor in saved:
-                os.dup2(sink.fileno(), descriptor)
-            yield
-    finally:
-        for descriptor, original in saved.items():
-            os.dup2(original, descriptor)
-            os.close(original)
 
 
 def encode(pixels: Array) -> bytes:

@@ -2,8 +2,10 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import shutil
+import stat
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from modimg import defaults
@@ -75,17 +77,43 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | N
 
 def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
     """After a crash `path` holds the old content or the new, never a part."""
-    target = Path(os.path.realpath(path))
-    partial = _partial_beside(target)
-    with _writing(path):
-        try:
-            with partial.open("xb") as file:
-                file.writelines([content] if isinstance(content, bytes) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+    write_together({path: content})
+
+
+def write_together(files: Mapping[Path, bytes | Iterable[bytes]]) -> None:
+    """All or none: nothing is put in its place until everything is on the disk."""
+    targets = {path: Path(os.path.realpath(path)) for path in files}
+    partials = {path: _partial_beside(target) for path, target in targets.items()}
+    try:
+        for path, content in files.items():
+            with _writing(path):
+                with suppress(FileNotFoundError):  # a name that is too long shows here
+                    if stat.S_ISDIR(targets[path].stat().st_mode):
+                        raise InputError(f"cannot write {path}: it is a folder")
+                with partials[path].open("xb") as file:
+                    file.writelines([content] if isinstance(content, bytes) else content)
+                    file.flush()
+                    os.fsync(file.fileno())
+        _put_in_place(partials, targets)
+    finally:
+        for partial in partials.values():
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _put_in_place(partials: dict[Path, Path], targets: dict[Path, Path]) -> None:
+    """Windows refuses to replace a file that is open, so even this step may have to be undone."""
+    with ExitStack() as tidy, ExitStack() as undo:
+        for index, (path, target) in enumerate(targets.items(), 1):
+            with _writing(path):
+                if not target.exists():
+                    undo.callback(target.unlink, missing_ok=True)
+                elif index < len(targets):
+                    tidy.callback((kept := _partial_beside(target)).unlink, missing_ok=True)
+                    shutil.copy2(target, kept)
+                    undo.callback(kept.replace, target)
+                partials[path].replace(target)
+        undo.pop_all()
 
 
 def make_folder(path: Path) -> None:

@@ -13,9 +13,11 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError, first_line, notify
-from modimg.io import decoders, encoders, exr, numpy_files
-from modimg.io.decoders import Picture
+from modimg.io import decoders, encoders, exr, netpbm, numpy_files, radiance, tiff, variables
 from modimg.io.files import PathLike, first_bytes, reading, write_atomically
+from modimg.io.picture import Picture
+from modimg.io.tables import read_table
+from modimg.sensing.scene import note_unfilled
 
 SAMPLE_TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32, 64: np.float64}
 
@@ -40,7 +42,7 @@ FORMATS = (
     ImageFormat("PNG", (".png",), rb"\x89PNG", decoders.png, encoders.png, (8, 16)),
     _pillow("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", quality=95),
     ImageFormat(
-        "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", decoders.tiff, encoders.tiff, (8, 16, 32)
+        "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", tiff.decode, encoders.tiff, (8, 16, 32)
     ),
     _pillow("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0"),
     _pillow("WebP", (".webp",), rb"RIFF....WEBP", lossless=True),
@@ -48,18 +50,21 @@ FORMATS = (
     ImageFormat(
         "PGM/PPM",
         (".pgm", ".ppm", ".pnm", ".pbm"),
-        rb"P[1-6]\s+[\d#]",
-        decoders.netpbm,
+        rb"P[1-6]\s*[\s#][\d#\s]|P[1-6]#",
+        netpbm.decode,
         encoders.netpbm,
         (8, 16),
     ),
+    ImageFormat("PFM", (".pfm",), rb"P[fF]\s+\d", netpbm.decode, encoders.pfm, (32,)),
+    ImageFormat("DNG", (".dng",), rb"II\*\0|MM\0\*", tiff.decode, None),
     ImageFormat("OpenEXR", (".exr",), rb"v/1\x01", exr.decode, exr.encode, (32,)),
     ImageFormat(
-        "Radiance", (".hdr",), rb"#\?R", decoders.radiance, encoders.radiance, (32,), signed=False
+        "Radiance", (".hdr",), rb"#\?R", radiance.decode, encoders.radiance, (32,), signed=False
     ),
     ImageFormat("NumPy", (".npy",), rb"\x93NUMPY", decoders.npy, numpy_files.encode_npy, (64,)),
 )
 SIGNATURE_LENGTH = 32
+EIGHT_BIT_PEAKS = (32, 300)  # floats that reach this far are most likely counts of up to 255
 
 
 def format_of_content(path: Path) -> ImageFormat | None:
@@ -79,8 +84,8 @@ def output_format(path: Path) -> ImageFormat:
     return kind
 
 
-def read_picture(path: Path) -> Picture:
-    """The file's own counts, upright and without alpha. The content decides the format."""
+def read_stored(path: Path, *, variable: str | None = None, stack: bool = False) -> Picture | None:
+    """The numbers in an image file or a file of arrays, upright. None for text."""
     try:
         kind = format_of_content(path)
     except InputError as error:
@@ -88,27 +93,53 @@ def read_picture(path: Path) -> Picture:
             raise
         hint = "for pictures to try, see sample_images/ or run 'modimg samples'"
         raise InputError(f"{error}; {hint}") from None
-    if kind is None:
+    if kind is not None:
+        if variable is not None:
+            raise InputError(f"--variable does not apply: {path} is a {kind.name} file")
+        with reading(path, kind.name):
+            picture = (
+                tiff.decode(path, stack=True)
+                if stack and kind.name == "TIFF"
+                else kind.decode(path)
+            )
+        counts = without_alpha(picture.counts, str(path), known=picture.has_alpha)
+        return replace(picture, counts=counts)
+    source = variables.open_binary(path)
+    if source is None:
+        if path.suffix.lower() in variables.TEXT_ENDINGS:
+            return None
         names = ", ".join(kind.name for kind in FORMATS)
-        raise InputError(f"{path} is not an image in a format that modimg reads ({names})")
-    with reading(path, kind.name):
-        picture = kind.decode(path)
-    counts = checks.real_array(str(path), without_alpha(picture.counts, str(path)))
+        raise InputError(
+            f"{path} is not an image in a format that modimg reads ({names}, .mat, .csv)"
+        )
+    assert not isinstance(source, np.ndarray)  # .npy is among the image formats
+    values = variables.pick(source, variable, (), "--variable", True)
+    return Picture.of(values.toarray() if hasattr(values, "toarray") else values)
+
+
+def read_picture(path: Path, variable: str | None = None) -> Picture:
+    """A picture to be sensed or compared with. The content decides the format."""
+    picture = read_stored(path, variable=variable) or Picture(read_table(path).matrix(), None)
+    counts = checks.real_array(str(path), picture.counts)
+    if counts.ndim < 2:
+        raise InputError(f"{path} holds a 1-D signal, not an image")
     if counts.shape[2:] not in ((), (1,), (3,)):
-        raise InputError(f"{path} is {shape_text(counts.shape)}; colour must be HxWx3")
+        raise InputError(
+            f"{path} is {shape_text(counts.shape)}; a picture is HxW or HxWx3, so save one slice"
+        )
+    if picture.full_scale == 65535 and picture.palette is None:
+        note_unfilled(counts, str(path))
     return replace(picture, counts=counts)
 
 
-def read_image(path: PathLike) -> Array:
+def read_image(path: PathLike, *, variable: str | None = None) -> Array:
     """Read an image as float64, H x W or H x W x 3.
 
     Files of up to 16 bits are scaled to [0, 1]; floating-point ones are left linear. EXIF
     orientation is applied. Dropping alpha or further pages raises a `Notice` warning.
+    `variable` names the array in a .mat, .npz or HDF5 file that holds several.
     """
-    picture = read_picture(Path(path))
-    if picture.counts.ndim < 2:
-        raise InputError(f"{path} holds a 1-D signal, not an image")
-    return picture.scaled()
+    return read_picture(Path(path), variable).scaled()
 
 
 def write_image(path: PathLike, image: Array, *, depth: int | None = None) -> None:
@@ -143,6 +174,7 @@ def encode_image(path: Path, image: Array, depth: int, *, in_counts: bool = Fals
         image = image[..., 0]
     if stored <= 16:
         low, high = 0.0, 2.0**stored - 1
+        image = image if in_counts else _within_white(path, image)
         image = np.rint(image if in_counts else image * high)
         if stored < min(depth, 16):
             notify(f"{path}: {kind.name} holds only 8 bits; .png or .tif would keep more")
@@ -160,3 +192,13 @@ def encode_image(path: Path, image: Array, depth: int, *, in_counts: bool = Fals
         return kind.encode(samples)
     except (OSError, ValueError, RuntimeError) as error:  # such as WebP's limit on a side
         raise InputError(f"cannot write {path} as {kind.name}: {first_line(error)}") from error
+
+
+def _within_white(path: Path, image: Array) -> Array:
+    """Scaled down if most of it would be clipped, as floats that run to 255 would."""
+    brightest = float(image.max())
+    if brightest < 2 or 2 * np.count_nonzero(image > 1) <= np.count_nonzero(image > 0.01):
+        return image
+    white = 255 if EIGHT_BIT_PEAKS[0] < brightest < EIGHT_BIT_PEAKS[1] else brightest
+    notify(f"{path}: white stands for {white:.4g}; .npy, .tif and .exr keep the true scale")
+    return image / white

@@ -1,11 +1,12 @@
-"""MATLAB files: up to v7 by SciPy, v7.3 by h5py."""
+"""MATLAB files up to v7, by SciPy. A field of a struct is named as in MATLAB: data.A"""
 
+import io
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import numpy as np
 import scipy.io
 import scipy.sparse
 
@@ -15,77 +16,79 @@ from modimg.io.files import check_unpacked_size, reading
 NUMERIC = ("double", "single", "logical", "sparse", "int", "uint")  # starts of class names
 
 
-def _check_class(path: Path, name: str, matlab_class: str) -> None:
+def check_class(path: Path, name: str, matlab_class: str) -> None:
     if not matlab_class.startswith(NUMERIC):
         raise InputError(f"{name} in {path} is a MATLAB {matlab_class}, not an array of numbers")
 
 
 class MatFile:
+    order = "F"
+
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._pieces: dict[str, io.BytesIO] = {}
         with reading(path, "a MATLAB file"), path.open("rb") as stream:
-            self._headers = {name: rest for name, *rest in scipy.io.whosmat(stream)}
-        self.names = list(self._headers)
+            self._classes = {name: rest for name, *rest in self._listed(stream) if name[:2] != "__"}
+        self.shapes = {
+            n: shape for n, (shape, kind) in self._classes.items() if kind.startswith(NUMERIC)
+        }
+        self._fields: dict[str, Any] = {}
+        for name, (_, kind) in self._classes.items():
+            if kind == "struct":
+                self._fields |= _fields_of(name, self._load(name, False), self._load(name, True))
+        self.shapes |= {name: value.shape for name, value in self._fields.items()}
+        self.names = [*self._classes, *self._fields]
 
-    def read(self, name: str) -> Any:
-        shape, matlab_class = self._headers[name]
-        _check_class(self.path, name, matlab_class)
-        values = shape[-1] if matlab_class == "sparse" else math.prod(shape)
-        check_unpacked_size(self.path, 8 * values)
+    def _listed(self, stream: IO[bytes]) -> list[Any]:
+        try:
+            return list(scipy.io.whosmat(stream))
+        except TypeError:  # it stumbles on a string, a table or a date, which have no shape
+            stream.seek(0)
+            pieces = scipy.io.matlab.varmats_from_mat(stream)
+        self._pieces = {name: piece for name, piece in pieces if name not in ("None", "")}
+        return [entry for piece in self._pieces.values() for entry in scipy.io.whosmat(piece)]
+
+    def _load(self, name: str, as_declared: bool) -> Any:
         with (
             reading(self.path, "a MATLAB file"),
             self.path.open("rb") as stream,
             warnings.catch_warnings(),
         ):
             warnings.simplefilter("ignore")  # about which sparse class it will return in future
-            value = scipy.io.loadmat(stream, variable_names=[name])[name]
-            if scipy.sparse.issparse(value):
+            source = self._pieces.get(name, stream)
+            return scipy.io.loadmat(source, variable_names=[name], mat_dtype=as_declared)[name]
+
+    def read(self, name: str) -> Any:
+        if name in self._fields:
+            value = self._fields[name]
+        else:
+            shape, matlab_class = self._classes[name]
+            check_class(self.path, name, matlab_class)
+            check_unpacked_size(
+                self.path, 8 * (shape[-1] if matlab_class == "sparse" else math.prod(shape))
+            )
+            value = self._load(name, False)
+            if value.dtype.kind in "iu":
+                value = self._load(name, True)
+        if scipy.sparse.issparse(value):
+            with reading(self.path, "a MATLAB file"):
                 value = value.tocsc()
                 value.check_format(full_check=True)
         return value
 
 
-class Hdf5MatFile:
-    def __init__(self, path: Path) -> None:
-        import h5py
-
-        self.path = path
-        with reading(path, "a MATLAB v7.3 file"), h5py.File(path, "r") as file:
-            self.names = [name for name in file if not name.startswith("#")]
-
-    def read(self, name: str) -> Any:
-        import h5py
-
-        with reading(self.path, "a MATLAB v7.3 file"), h5py.File(self.path, "r") as file:
-            node = self._member(file, name)
-            is_sparse = "MATLAB_sparse" in node.attrs
-            default = "struct" if isinstance(node, h5py.Group) and not is_sparse else "double"
-            _check_class(
-                self.path, name, np.bytes_(node.attrs.get("MATLAB_class", default)).decode()
-            )
-            if node.attrs.get("MATLAB_empty"):
-                return np.zeros(0)
-            if not is_sparse:
-                return self._values(node).T  # HDF5 sees MATLAB's columns as rows
-            data, rows, starts = (self._values(self._member(node, k)) for k in ("data", "ir", "jc"))
-            matrix = scipy.sparse.csc_array(
-                (data, rows.astype(np.int64), starts.astype(np.int64)),
-                shape=(int(node.attrs["MATLAB_sparse"]), starts.size - 1),
-            )
-            matrix.check_format(full_check=True)
-            return matrix
-
-    def _member(self, group: Any, name: str) -> Any:
-        """HDF5 can point into other files. MATLAB never does, so such a pointer is not followed."""
-        import h5py
-
-        if isinstance(group.get(name, getlink=True), h5py.HardLink):
-            node = group[name]
-            if not getattr(node, "external", None) and not getattr(node, "is_virtual", False):
-                return node
-        raise InputError(f"{name} in {self.path} is missing, or is stored in another file")
-
-    def _values(self, dataset: Any) -> Any:
-        check_unpacked_size(self.path, math.prod(dataset.shape) * dataset.dtype.itemsize)
-        values = np.asarray(dataset[()])
-        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+def _fields_of(name: str, stored: Any, declared: Any) -> Iterator[tuple[str, Any]]:
+    """MATLAB packs whole doubles into small cells. Asking for the declared type undoes that,
+    but would drop an imaginary part, so both forms are needed.
+    """
+    if isinstance(stored, scipy.io.matlab.MatlabOpaque):
+        return
+    if scipy.sparse.issparse(stored) or stored.dtype.kind in "biufc":
+        yield name, declared if stored.dtype.kind in "iu" else stored
+    elif stored.dtype.names:
+        for index, (one, other) in enumerate(
+            zip(stored.ravel("F"), declared.ravel("F"), strict=True), 1
+        ):
+            prefix = name if stored.size == 1 else f"{name}({index})"
+            for field in stored.dtype.names:
+                yield from _fields_of(f"{prefix}.{field}", one[field], other[field])

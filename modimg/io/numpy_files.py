@@ -4,8 +4,9 @@ import io
 import math
 import zipfile
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -18,14 +19,17 @@ NPY_SIGNATURE, NPZ_SIGNATURE = b"\x93NUMPY", b"PK"
 ShapeCheck = Callable[[tuple[int, ...]], None]
 
 
+def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    first = npy_format.read_magic(stream) == (1, 0)
+    read = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    return shape, dtype
+
+
 def _read_array(
     stream: IO[bytes], size: int, label: str, path: Path, check: ShapeCheck | None
 ) -> Array:
-    version = npy_format.read_magic(stream)
-    read_header = (
-        npy_format.read_array_header_1_0 if version == (1, 0) else npy_format.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(stream)
+    shape, dtype = _read_header(stream)
     if dtype.hasobject:
         raise InputError(f"{label} is a pickled array, which is never loaded; save plain numbers")
     if check is not None:
@@ -47,6 +51,8 @@ def read_npy(path: Path, check: ShapeCheck | None = None) -> Array:
 class Archive:
     """The arrays in an .npz, read one at a time."""
 
+    order = "C"
+
     def __init__(self, path: Path) -> None:
         self.path = path
         with reading(path, ".npz"), zipfile.ZipFile(path) as file:
@@ -54,6 +60,18 @@ class Archive:
         check_unpacked_size(path, sum(member.file_size for member in members))
         self._members = {m.filename[:-4]: m for m in members if m.filename.endswith(".npy")}
         self.names = list(self._members)
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of the arrays of numbers."""
+        shapes = {}
+        with reading(self.path, ".npz"), zipfile.ZipFile(self.path) as file:
+            for name, member in self._members.items():
+                with file.open(member) as stream:
+                    shape, dtype = _read_header(stream)
+                if dtype.kind in "biufc":
+                    shapes[name] = shape
+        return shapes
 
     def read(self, name: str, check: ShapeCheck | None = None) -> Array:
         member = self._members[name]

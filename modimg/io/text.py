@@ -1,15 +1,16 @@
-"""Tables of numbers, as people and spreadsheets save them."""
+"""Text files as people and spreadsheets save them, cut into rows of cells."""
 
 import codecs
 import csv
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 from modimg.io.files import read_bytes, reading
 
 BYTE_ORDER_MARKS = (
@@ -22,46 +23,40 @@ TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff":
 NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I
 )
-MISSING = re.compile(r'[ "]*(?:n/?a|null|none|#(?:N/A|[A-Z/0]+[!?]))[ "]*(?:[,;\t]|$)', re.I)
-WORD = re.compile(r"[^\W\d_]")
+COMMENT = re.compile(r'[ \t"]*(?:#(?!N/A|[A-Z/0]+[!?]|#+\W*$)|%|//)')
 DECIMAL_COMMA = re.compile(r"[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)?", re.I)
-THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-WORKING_BYTES = 20  # for each byte of text, while it is held as Python strings
+# A leading zero, an exponent, or more digits than any counter has.
+SURELY_DECIMALS = re.compile(r",(?:0\d|\d+e|\d{7})", re.I)
+WORKING_BYTES = 40  # for each byte of text, while it is held as Python strings
+SAMPLE = 2000  # lines that the separator is judged by
 
-Line = tuple[int, str]
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    line: int
+    text: str
+    cells: list[str]  # without the empty ones at the end
 
 
-def read_table(path: Path) -> Array:
-    """A 2-D array. Titles, headers, comments, blank lines and a row index are left out."""
+def read_rows(path: Path, *, has_columns: bool = False) -> list[Row]:
+    """Every line but the comments. `has_columns` settles whether 3,25 is one number or two."""
     content = read_bytes(path)
     checks.fits_in_memory(f"reading {path}", WORKING_BYTES * len(content), "save it as .npy")
     with reading(path, "text"):
         text = _decode(content)
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise InputError(f"{path} is not text, nor a .mat, .npy or .npz file")
-    header, lines = _split_header(text)
-    if not lines:
-        last = f"; {header.strip()[:40]!r} has words in it" if header else ""
-        raise InputError(f"{path} holds no lines of numbers alone{last}")
-
-    separator = _separator(path, header, [line for _, line in lines])
+    numbered = enumerate(re.split(r"\r*\n|\r", text), 1)
+    lines = [(number, line) for number, line in numbered if not COMMENT.match(line)]
+    separator = _separator(
+        path, [line.strip(" ") for _, line in lines if line.strip()], has_columns
+    )
     with reading(path, "text"):
-        rows = [_cells(line, separator) for _, line in lines]
-    _refuse_thousands(path, rows)
-    if header is not None and separator and _is_damaged_row(header, separator, len(rows[0])):
-        raise InputError(f"{path}: the row {header.strip()[:60]!r} has a cell that is not a number")
-    while all(row and not row[0] for row in rows):  # a spreadsheet's empty first column
-        rows = [row[1:] for row in rows]
-    if len(rows) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:  # pandas' heading
-        header, lines, rows = lines[0][1], lines[1:], rows[1:]
-    values = [
-        _numbers(path, at, row, len(rows[0])) for (at, _), row in zip(lines, rows, strict=True)
-    ]
-    table = np.array(values)
-    unnamed_first = header is not None and re.match(r'(?:"")?[,;\t]', header) is not None
-    if (table.shape[1] == 2 or unnamed_first) and table.shape[1] > 1 and _is_index(table[:, 0]):
-        return table[:, 1:]
-    return table
+        return [Row(number, line, _cells(line, separator)) for number, line in lines]
+
+
+def is_number(cell: str) -> bool:
+    return NUMBER.fullmatch(cell.replace(",", ".")) is not None
 
 
 def _decode(content: bytes) -> str:
@@ -79,93 +74,55 @@ def _decode(content: bytes) -> str:
         return content.decode("latin-1").translate(TYPOGRAPHY)
 
 
-def _split_header(text: str) -> tuple[str | None, list[Line]]:
-    """The last line of words above the numbers, and the numbered lines from there on."""
-    header = None
-    lines: list[Line] = []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        if MISSING.match(line):  # would pass for a comment or a header
-            lines.append((number, line))
-            continue
-        if not line.strip(" \t,;\"'") or line.lstrip(' \t"').startswith(("#", "%", "//")):
-            continue
-        pieces = [] if lines else re.split(r"[\s,;|\"']+", line)
-        is_words = any(WORD.search(piece) and not NUMBER.fullmatch(piece) for piece in pieces)
-        if is_words or (not lines and not re.search(r"\w", line)):
-            header = line
-        else:
-            lines.append((number, line))
-    return header, lines
-
-
-def _separator(path: Path, header: str | None, lines: list[str]) -> str | None:
+def _separator(path: Path, lines: list[str], has_columns: bool) -> str | None:
     """None stands for white space. Where it is not a comma, a comma is a decimal mark."""
-    body = "\n".join(line.strip() for line in lines)
+    has_number = [
+        any(map(NUMBER.fullmatch, re.split(r"[\s,;|\"']+", line))) for line in lines[-SAMPLE:]
+    ]
+    body = [line for line, found in zip(lines[-SAMPLE:], has_number, strict=True) if found]
+    bare = [re.sub(r'"[^"]*"', "0", line) for line in body]
     for separator in ";|\t":
-        if separator in body and (separator != "\t" or ",\t" not in body):
+        if 2 * sum(separator in line and ",\t" not in line for line in bare) > len(bare):
             return separator
-    if "," not in body:
+    if not any("," in line for line in bare):
         return None
-    if not all(DECIMAL_COMMA.fullmatch(piece) for piece in body.replace('"', " ").split()):
+    paired = [line for line in body if all(map(DECIMAL_COMMA.fullmatch, line.split()))]
+    if 2 * len(paired) <= len(body):
         return ","
-    if '"' in body or " " in body:
+    if any(" " in line for line in paired) or SURELY_DECIMALS.search("\n".join(paired)):
         return None
-    # Lines such as 3,25: one number each, unless the first half counts the rows.
-    if all("," in line for line in lines):
-        if _is_index(np.array([float(line.split(",")[0]) for line in lines])):
-            return ","
-        if header is not None and re.fullmatch(r"[^,\s]*,[^,\s]+", header.strip()):
+
+    # Lines such as 50,321: one number each, or a time and a count.
+    first = np.array([float(line.split(",")[0]) for line in paired])
+    header = next((line for line in reversed(lines) if not re.match(r"[-+\d\s]", line)), "")
+    if has_columns or (first.size > 2 and np.all(np.diff(first) > 0)):
+        return ","
+    if all("," in line for line in paired):
+        if re.fullmatch(r'[^,"]*,[^,"]+|"[^"]*","[^"]*"', header):
             raise InputError(
-                f"{path}: {lines[0].strip()!r} under the header {header.strip()[:40]!r} may be "
-                "one number or two; keep one column, and use decimal points"
+                f"{path}: {paired[0]!r} under the header {header[:40]!r} may be one number or two; "
+                "give --column, or use decimal points"
             )
+        notify(f"{path}: {paired[0]!r} is read as one number; if it is two, give --column")
     return None
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
-    # csv, because a quoted cell may hold a decimal comma
-    cells = next(csv.reader([line], delimiter=separator)) if separator else line.split()
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    if separator is None:
+        cells = line.split()
+    elif '"' in line:  # a quoted cell may hold the separator
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip(" \t\"'") for cell in cells]
+    if separator is None and cells:
+        cells[-1] = cells[-1].rstrip(",;")
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _is_damaged_row(header: str, separator: str, width: int) -> bool:
-    """A supposed header that is as wide as the table, and mostly numbers."""
-    cells = [cell.strip(' "').replace(",", ".") for cell in header.split(separator)]
-    return len(cells) == width and 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > width
-
-
-def _refuse_thousands(path: Path, rows: list[list[str]]) -> None:
-    """1,024 among whole numbers such as 987 is as likely a thousand as a decimal."""
-    with_comma = [cell for row in rows for cell in row if "," in cell]
-    if not with_comma or not all(THOUSANDS.fullmatch(cell) for cell in with_comma):
-        return
-    raise InputError(
-        f"{path}: the comma in {with_comma[0]!r} may mark decimals or thousands; "
-        "save the numbers with decimal points and no grouping"
-    )
-
-
-def _numbers(path: Path, line: int, cells: list[str], width: int) -> list[float]:
-    numbers = []
-    for cell in cells:
-        plain = cell.replace(",", ".")
-        if not NUMBER.fullmatch(plain):
-            found = f"{cell[:40]!r} is not a number" if cell else "a cell is empty"
-            raise InputError(f"{path}, line {line}: {found}")
-        numbers.append(float(plain))
-    if len(numbers) != width:
-        raise InputError(f"{path}, line {line}: {len(numbers)} values where the first has {width}")
-    return numbers
-
-
-def _is_index(column: Array) -> bool:
-    counted = (np.arange(start, start + column.size) for start in (0, 1))
-    return column.size > 2 and any(np.array_equal(column, count) for count in counted)
-
-
-def encode_vector(values: Array) -> bytes:
-    """One number to a line, with all its digits."""
-    return "".join(f"{value!r}\n" for value in values.tolist()).encode()
+def encode_table(values: Array) -> bytes:
+    """A row, or one number of a vector, to a line, with all its digits."""
+    rows = values.reshape(len(values), -1).tolist()
+    return "".join(", ".join(map(repr, row)) + "\n" for row in rows).encode()

@@ -51,7 +51,7 @@ def solution_figure(signal: Array, history: Sequence[float], title: str) -> Canv
     figure, (left, right) = panels(1, 2, 1, _header_inches(title))
     figure.set_figwidth(9)
     if signal.ndim > 1:
-        show(left, np.clip(signal / (float(signal.max()) or 1), 0, 1), "reconstruction")
+        show(left, viewable(signal, signal), "reconstruction")
     else:
         left.plot(signal, linewidth=0.8)
         left.set(xlabel="index", ylabel="x")

@@ -10,6 +10,8 @@ from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError
 from modimg.sensing.counts import Tags, tags_of
 
+STACK_HINT = "; in Python, read_counts(path, stack=True) reads all of a TIFF's frames"
+
 
 def checked_counts(values: object, name: str) -> Array:
     array = without_alpha(checks.real_array(name, values), name)
@@ -24,6 +26,13 @@ def checked_exposures(exposures: Any) -> list[float]:
     return [checks.positive("each exposure", exposure) for exposure in exposures]
 
 
+def _unstacked(array: Array, count: int) -> list[Array]:
+    """NumPy stacks frames along the first axis, and MATLAB along the last."""
+    if array.ndim > 1 and len(array) == count:
+        return list(array)
+    return list(np.moveaxis(array, -1, 0)) if array.ndim > 1 < count == array.shape[-1] else [array]
+
+
 def checked_frames(
     frames: Array | Sequence[Array], exposures: Sequence[float] | None
 ) -> tuple[list[Array], list[float]]:
@@ -33,11 +42,15 @@ def checked_frames(
         listed = list(frames)
     else:
         array = checks.real_array("the frame", frames)
-        stacked = exposures is not None and array.ndim > 1 and len(array) == len(times)
-        listed = list(array) if stacked else [array]
+        listed = _unstacked(array, len(times) if exposures is not None else 0)
+    if len(listed) == 1 < len(times):
+        listed = _unstacked(listed[0], len(times))
     if len(listed) != len(times):
         given = 0 if exposures is None else len(times)
-        raise InputError(f"{len(listed)} frame(s) but {given} exposure(s): give one for each frame")
+        raise InputError(
+            f"{len(listed)} frame(s) but {given} exposure(s): give one for each frame"
+            + STACK_HINT * (len(listed) == 1)
+        )
     stack = [checked_counts(frame, "the frame") for frame in listed]
     if len(shapes := dict.fromkeys(frame.shape for frame in stack)) > 1:
         raise InputError(f"the frames differ in shape: {' and '.join(map(shape_text, shapes))}")

@@ -64,7 +64,10 @@ def merged(
             )
     if method == "uhdr":
         floors = exposures.plain([first, *frames[1:]], ratios, step)
-        estimate, confidence = floors, np.where(np.abs(floors.clip(0) - estimate.clip(0)) < 0.5, confidence, 0)
+        estimate, confidence = (
+            floors,
+            np.where(np.abs(floors.clip(0) - estimate.clip(0)) < 0.5, confidence, 0),
+        )
     refined = [times[-1] / float(np.prod(ratios[index:])) for index in range(len(times))]
     answer = Answer(
         np.rint(estimate - frames[-1]), confidence, "the shortest frame did not wrap", doubt, None

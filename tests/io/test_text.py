@@ -6,14 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modimg import InputError
-from modimg.io.text import read_table
+from modimg.io.tables import read_table
 
 
 @pytest.fixture
 def read(tmp_path):
     def through_a_file(content):
         (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "t.csv")
+        return read_table(tmp_path / "t.csv").values
 
     return through_a_file
 
@@ -57,10 +57,10 @@ def test_spreadsheet_habits(read, text):
     ("text", "cause"),
     [
         ("1.5\n2.5\ntotal\n", "line 3: 'total' is not a number"),
-        ("1.5,2\n3.5\n", "line 2: 1 values where the first has 2"),
+        ("1.5,2\n3.5\n", "line 2: a cell is empty"),
         ("1.5\n#N/A\n2.5\n", "line 2: '#N/A'"),
         ("y\nn/a\n2.5\n", "line 2: 'n/a'"),
-        ("a,b,c\n~x,1.5,2\n1.5,2,3\n", "has a cell that is not a number"),
+        ("a,b,c\n~x,1.5,2\n1.5,2,3\n", "line 2: '~x' is not a number"),
         (",1.5,2\n1.5,2,3\n", "line 1: a cell is empty"),
         ("1.5,,2\n", "a cell is empty"),
         ("987\n1,024\n", "decimals or thousands"),

@@ -53,6 +53,7 @@ def test_equals_reconstruct(folder, jobs):
     assert "sub/b.tif" in result._repr_html_()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no such names")
 def test_bad_images_are_rows_and_names_stay_text(cli, folder):
     for name in AWKWARD:
         (folder / name).write_bytes((folder / "a.png").read_bytes()[:60])

@@ -1,7 +1,12 @@
+import contextlib
 import os
 import socket
+import subprocess
 import sys
+import threading
+import time
 
+import dask
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -64,3 +69,66 @@ def test_a_missing_extra_names_its_install_command(refuses, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "modimg.jobs.workers.cluster", raising=False)
     refuses("pip install '.[cluster]'", "sweep", "-o", "out", "--scheduler", "unused")
+
+
+def relay(source, sink, pause):
+    with contextlib.suppress(OSError), sink:
+        while data := source.recv(50_000):
+            time.sleep(pause * len(data))
+            sink.sendall(data)
+        sink.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.fixture
+def slow_link(cluster):
+    """The scheduler's address, through a relay on this machine that returns 1 MB a second."""
+    port = int(cluster.scheduler_address.rpartition(":")[2])
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with contextlib.suppress(OSError):
+                for _ in range(12):  # so that a client that keeps starting again gives up
+                    near, far = server.accept()[0], socket.create_connection(("127.0.0.1", port))
+                    for route in ((near, far, 0), (far, near, 1e-6)):
+                        threading.Thread(target=relay, args=route, daemon=True).start()
+            server.close()
+
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+def test_a_large_result_arrives_over_a_slow_link(slow_link):
+    with dask.config.set({"distributed.comm.timeouts.connect": "3s"}):
+        [(_, result)] = run_tasks(lambda size: os.urandom(size), [2_000_000], 1, None, slow_link)
+    assert len(result) == 2_000_000
+
+
+SCHEDULER_WITHOUT_MODIMG = """
+import asyncio, sys, distributed
+sys.modules["modimg"] = None
+
+async def serve():
+    async with distributed.Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as scheduler:
+        print(scheduler.address, flush=True)
+        await asyncio.sleep(100)
+
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_needs_no_modimg():
+    with contextlib.ExitStack() as running:
+
+        def start(*arguments):
+            options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+            process = running.enter_context(
+                subprocess.Popen([sys.executable, *arguments], **options)
+            )
+            running.callback(process.kill)
+            return process
+
+        address = start("-c", SCHEDULER_WITHOUT_MODIMG).stdout.readline().strip()
+        local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        start("-m", "distributed.cli.dask_worker", address, "--no-nanny", *local)
+        result = modimg.sweep(scheduler=address, method="amp", m=80, s=2, n=100, trials=1)
+    assert result.rows[0]["status"] == "exact"

@@ -12,7 +12,7 @@ from modimg import checks
 from modimg.arrays import Array
 from modimg.compressive.methods import check_method
 from modimg.errors import InputError
-from modimg.io.files import PathLike, check_destinations, make_folder, write_atomically
+from modimg.io.files import PathLike, check_destinations, make_folder, write_together
 from modimg.io.images import read_image
 from modimg.jobs.experiments.trials import Cell, run_cell
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
@@ -138,10 +138,9 @@ def sweep(
             firsts = (finished[cell] for cell in cells)
             pictures = [(runs[0], shades) for runs, shades in firsts if shades is not None]
             figures.append(curves.picture_grid(pictures, viewable(original, original)))
-        for path, table in zip(files, (rows, summary), strict=False):
-            write_atomically(path, encode_csv(list(table[0]), table))
-        for path, figure in zip(files[2:], figures, strict=True):
-            write_atomically(path, encode_figure(figure, path))
+        contents = [encode_csv(list(table[0]), table) for table in (rows, summary)]
+        contents += map(encode_figure, figures, files[2:])
+        write_together(dict(zip(files, contents, strict=True)))
     return SweepResult(tuple(rows), tuple(summary), tuple(files), time.perf_counter() - started)
 
 

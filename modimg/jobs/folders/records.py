@@ -14,7 +14,7 @@ from typing import Any
 
 import modimg
 from modimg.errors import InputError, first_line
-from modimg.io.files import PARTIAL_PATTERN, make_folder, write_atomically
+from modimg.io.files import PARTIAL_PATTERN, make_folder, write_together
 from modimg.jobs.folders.task import ImageOutcome, Recipe
 
 RECORD_FOLDER = ".modimg"
@@ -74,9 +74,9 @@ class Records:
         return None
 
     def store(self, name: str, content: bytes, outcome: ImageOutcome) -> None:
-        for path, data in outcome.files.items():
-            make_folder((self._output / path).parent)
-            write_atomically(self._output / path, data)
+        files = {self._output / path: data for path, data in outcome.files.items()}
+        for path in files:
+            make_folder(path.parent)
         record = {
             "recipe": self._recipe,
             "input": _digest(content),
@@ -84,7 +84,7 @@ class Records:
             "row": outcome.row,
             "thumbnails": outcome.thumbnails,
         }
-        write_atomically(self._path(name), json.dumps(record).encode())
+        write_together(files | {self._path(name): json.dumps(record).encode()})
 
     def thumbnails(self, row: dict[str, Any]) -> list[str]:
         """Read as the page is written, so that memory does not grow with the folder."""

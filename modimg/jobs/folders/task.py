@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from modimg.errors import InputError, collected_notices, first_line
+from modimg.io.silence import owning_streams
 from modimg.jobs.folders.kinds import KINDS, Options
 
 
@@ -40,7 +41,7 @@ def error_outcome(name: str, error: str) -> ImageOutcome:
 
 def process(task: ImageTask) -> ImageOutcome:
     """Never raises: whatever goes wrong with one image must not stop the rest."""
-    with tempfile.TemporaryDirectory() as scratch, collected_notices() as notices:
+    with tempfile.TemporaryDirectory() as scratch, collected_notices() as notices, owning_streams():
         source = Path(scratch, "image")
         try:
             source.write_bytes(task.content)

@@ -1,15 +1,17 @@
 """Workers on a Dask cluster. Tasks carry their data, so no file system is shared."""
 
+import pickle
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+import cloudpickle
 
 from modimg.errors import InputError, first_line, missing_extra
+from modimg.threads import at_most
 
 try:
     import distributed
@@ -37,14 +39,16 @@ class ClusterWorkers:
                 f"cannot reach a Dask scheduler at {address}: {first_line(error)}"
             ) from error
         self._running: list[Any] = []
+        self._download: tuple[Any, Future[Any]] | None = None
         self._workers = len(self._client.nthreads())
 
     def has_room(self) -> bool:
         return len(self._running) < TASKS_PER_WORKER * max(self._workers, 1)
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Any:
-        # In a closure, so that Dask does not take the task's fields for a graph of its own.
-        self._running.append(self._client.submit(lambda: _run(function, task), pure=False))
+        # The scheduler unpacks what it is given, and may not have modimg, so this is sealed.
+        sealed = cloudpickle.dumps(lambda: _run(function, task))
+        self._running.append(self._client.submit(lambda: pickle.loads(sealed)(), pure=False))
         return self._running[-1]
 
     def next_finished(self) -> tuple[Any, Any]:
@@ -63,24 +67,46 @@ class ClusterWorkers:
                 raise OSError("the connection closed")
             self._workers = len(self._client.nthreads())
             with suppress(TimeoutError), self._client.as_current():
-                done = distributed.wait(self._running, POLL_SECONDS, "FIRST_COMPLETED").done
-                future = done.pop()
-                with suppress(distributed.KilledWorker):
-                    return future, future.result(POLL_SECONDS)
-                return future, None
+                if self._download is None:
+                    done = distributed.wait(self._running, POLL_SECONDS, "FIRST_COMPLETED").done
+                    self._download = _download(done.pop())
+                future, arrival = self._download
+                result = arrival.result(POLL_SECONDS)
+                self._download = None
+                return future, result
         except (OSError, CancelledError) as error:
             raise InputError(
                 f"lost the Dask scheduler at {self._address}: {first_line(error)}"
             ) from error
         except ModuleNotFoundError as error:
             raise InputError(f"install modimg on every Dask worker: {error}") from error
+        except RuntimeError as error:
+            raise InputError(
+                f"the Dask cluster at {self._address} failed: {first_line(error)}"
+            ) from error
         return None
 
     def close(self) -> None:
         self._client.close(CONNECT_SECONDS)
 
 
+def _download(future: Any) -> tuple[Any, Future[Any]]:
+    """In a thread, since Dask starts a download afresh each time that a wait for it runs out."""
+    arrival: Future[Any] = Future()
+
+    def fetch() -> None:
+        try:
+            arrival.set_result(future.result())
+        except distributed.KilledWorker:
+            arrival.set_result(None)
+        except BaseException as error:
+            arrival.set_exception(OSError(error) if isinstance(error, TimeoutError) else error)
+
+    threading.Thread(target=fetch, daemon=True).start()
+    return future, arrival
+
+
 def _run(function: Callable[[Any], Any], task: Any) -> Any:
     """Tasks take turns on a worker, and each uses the threads that the worker was given."""
-    with _one_at_a_time, threadpool_limits(distributed.get_worker().state.nthreads):
+    with _one_at_a_time, at_most(distributed.get_worker().state.nthreads):
         return function(task)

@@ -18,8 +18,8 @@ from typing import Any
 import cloudpickle
 import loky
 import psutil
-import scipy.linalg  # noqa: F401  # its BLAS must be loaded before it can be limited
-from threadpoolctl import threadpool_limits
+
+from modimg.threads import allowed_threads, at_most
 
 ORPHAN_CHECK_SECONDS = 0.5
 
@@ -42,7 +42,7 @@ class LocalWorkers:
         cores = loky.cpu_count()
         self._size = max(1, min(jobs or cores, tasks))
         # One thread to a job, unless there are too few tasks to use every job.
-        self._threads = max(1, min(jobs or cores, cores) // self._size)
+        self._threads = max(1, min(min(jobs or cores, cores) // self._size, allowed_threads()))
         self._idle: list[_Worker] = []
         self._busy: dict[Any, _Worker] = {}
 
@@ -90,7 +90,7 @@ class LocalWorkers:
 def _serve(pipe: Connection, parent_id: int, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_leave_with, args=(parent_id,), daemon=True).start()
-    with suppress(EOFError, OSError), threadpool_limits(threads):
+    with suppress(EOFError, OSError), at_most(threads):
         while True:
             function, task = pipe.recv()
             answer: tuple[Any, Exception | None]

@@ -1,0 +1,156 @@
+"""TIFF and DNG, by tifffile: which picture a file means, and what its numbers stand for."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array
+from modimg.errors import InputError, notify
+from modimg.io.files import check_unpacked_size
+from modimg.io.picture import ORIENTATION_TAG, Picture, note_pages, upright
+from modimg.sensing.counts import Tags
+from modimg.sensing.mosaic import ORDERS
+
+RAW = ("CFA", "LINEAR_RAW")
+JPEG = (6, 7)
+
+
+def decode(path: Path, *, stack: bool = False) -> Picture:
+    """With `stack`, every frame, along a new first axis."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        if not file.pages:
+            raise EOFError("it has no pages, and may be cut short")
+        first = file.pages.first
+        page = _main_page(file)
+        checks.pixel_count(str(path), page.imagelength, page.imagewidth)
+        check_unpacked_size(path, page.nbytes)
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if max(ends, default=0) > file.filehandle.size:
+            raise EOFError("it is cut short")
+        if page.is_subsampled and page.compression not in JPEG:
+            return _through_libtiff(path, page)
+        pixels = page.asarray(squeeze=False)  # planes, depth, height, width, samples
+        # ImageJ may write one header for a whole stack, so the series are counted and not the pages.
+        alike = [series for series in file.series if series.keyframe.shape == page.shape]
+        frames = max(sum(series.size for series in alike) // page.size, 1) * pixels.shape[1]
+        orientation = page.tags.valueof(ORIENTATION_TAG, first.tags.valueof(ORIENTATION_TAG))
+        if stack and frames > 1:
+            check_unpacked_size(path, page.nbytes * frames)
+            pixels = np.concatenate(
+                [series.asarray().reshape(-1, *pixels.shape) for series in alike]
+            )
+            layers = [
+                np.concatenate(planes, axis=-1) for each in pixels for planes in each.swapaxes(0, 1)
+            ]
+        else:
+            others = sum(not series.keyframe.is_reduced for series in file.series) - len(alike)
+            note_pages(path, frames + max(others, 0))
+            layers = [np.concatenate(pixels[:, 0], axis=-1)]
+        pictures = [_meaning(path, page, layer, orientation) for layer in layers]
+        tags = _sensor_tags(page, orientation)
+    counts = np.stack([p.counts for p in pictures]) if len(pictures) > 1 else pictures[0].counts
+    # tifffile itself saves a stack of four as the planes of a picture with alpha.
+    has_alpha = page.planarconfig == 1 and any(page.extrasamples) and len(pictures) == 1
+    return replace(pictures[0], counts=counts, tags=tags, has_alpha=has_alpha)
+
+
+def _colour(page: Any) -> str:
+    import tifffile
+
+    return str(tifffile.PHOTOMETRIC(page.photometric).name)
+
+
+def _main_page(file: Any) -> Any:
+    """A DNG begins with a preview, and keeps its raw plane in a directory below that."""
+    first = file.pages.first
+    if not (first.is_reduced or first.subifds):
+        return first
+    pages = [first, *(series.keyframe for series in file.series)]
+    return min(pages, key=lambda page: (page.is_reduced, _colour(page) not in RAW))
+
+
+def _meaning(path: Path, page: Any, pixels: Array, orientation: object) -> Picture:
+    colour, white = _colour(page), Picture.of(pixels).full_scale
+    if white and pixels.dtype.kind != "i" and isinstance(page.bitspersample, int):
+        white = 2**page.bitspersample - 1
+    palette = None
+    if colour == "PALETTE" and page.colormap is not None:
+        # Some writers fill the 16-bit table with 8-bit values, and ImageJ shifts them up by 8.
+        table = page.colormap.T
+        palette = table / (255 if table.max() < 256 else 65535 if (table % 256).any() else 65280)
+    elif colour == "MINISWHITE":
+        lightest = white or max(1, pixels.max())
+        pixels = lightest - pixels.astype(np.result_type(pixels, np.min_scalar_type(lightest)))
+    elif colour == "SEPARATED" and pixels.shape[2] >= 4:
+        paper = 1 - pixels / (white or 1)
+        rgb = paper[..., :3] * paper[..., 3:4]
+        pixels = np.rint(rgb * white).astype(pixels.dtype) if white else rgb
+    elif colour == "YCBCR" and (page.compression not in JPEG or page.planarconfig == 2):
+        pixels = _from_ycbcr(page, pixels, white or 1)  # the JPEG codec does so itself
+    elif colour not in ("MINISBLACK", "RGB", "YCBCR", *RAW):
+        raise InputError(f"{path} is a {colour} TIFF; save it as grey or RGB")
+    pixels = upright(
+        pixels[..., 0] if pixels.shape[2] == 1 or palette is not None else pixels, orientation
+    )
+    return Picture(
+        pixels.astype(np.uint8) if pixels.dtype == bool else pixels, white, palette=palette
+    )
+
+
+def _through_libtiff(path: Path, page: Any) -> Picture:
+    """tifffile does not read chroma that is stored at a lower resolution."""
+    import imagecodecs
+
+    if page.tags.valueof(ORIENTATION_TAG) not in (None, 1):
+        raise InputError(f"{path} is a rotated, subsampled YCbCr TIFF; save it as RGB")
+    return Picture.of(np.asarray(imagecodecs.tiff_decode(path.read_bytes(), asrgb=True))[..., :3])
+
+
+def _fractions(page: Any, name: str, default: tuple[float, ...]) -> Array:
+    tag = page.tags.get(name)
+    if tag is None:
+        return np.array(default, float)
+    values = np.ravel(tag.value).astype(float)
+    return values[::2] / values[1::2] if tag.dtype in (5, 10) else values
+
+
+def _from_ycbcr(page: Any, pixels: Array, white: int) -> Array:
+    red, green, blue = _fractions(page, "YCbCrCoefficients", (0.299, 0.587, 0.114))
+    middle = (white + 1) // 2
+    low, high = (
+        _fractions(page, "ReferenceBlackWhite", (0, white, middle, white, middle, white))
+        .reshape(3, 2)
+        .T
+    )
+    luma, to_blue, to_red = np.moveaxis(
+        (pixels[..., :3] - low) / (high - low) * [white, middle - 1, middle - 1], -1, 0
+    )
+    r, b = luma + to_red * (2 - 2 * red), luma + to_blue * (2 - 2 * blue)
+    rgb = np.stack([r, (luma - red * r - blue * b) / green, b], axis=-1)
+    return np.asarray(np.rint(rgb.clip(0, white)), pixels.dtype)
+
+
+def _sensor_tags(page: Any, orientation: object) -> Tags:
+    period = 2**page.bitspersample if page.dtype.kind == "i" and page.bitspersample <= 16 else None
+    if _colour(page) not in RAW and "CFAPattern" not in page.tags:
+        return Tags(period)
+    top = int(_fractions(page, "WhiteLevel", (0,))[0])
+    levels = _fractions(page, "BlackLevel", (0,))
+    black = float(levels.mean()) or None
+    if np.ptp(levels) > 1:
+        notify(f"the black level differs from pixel to pixel; its mean, {black:g}, is used")
+
+    mosaic, pattern = None, np.array(list(page.tags.valueof("CFAPattern", ())), int)
+    if pattern.size == 4 and pattern.max() < 3:
+        # The pattern starts at the active area, and is turned with the picture.
+        start = _fractions(page, "ActiveArea", (0, 0))[:2].astype(int)
+        corner = np.roll(pattern.reshape(2, 2), start, (0, 1))
+        parity = np.tile(corner, (2, 2))[: 2 + page.imagelength % 2, : 2 + page.imagewidth % 2]
+        mosaic = "".join("RGB"[colour] for colour in upright(parity, orientation)[:2, :2].ravel())
+    is_full_range = top > 0 and top & (top + 1) == 0
+    return Tags(top + 1 if is_full_range else period, mosaic if mosaic in ORDERS else None, black)

@@ -1,0 +1,62 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+OVERLAPPING = """
+import threading, scipy.linalg, threadpoolctl
+from modimg.threads import reproducible
+
+def limits():
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+
+entered, left = threading.Event(), threading.Event()
+
+def second():
+    with reproducible():
+        entered.set()
+        left.wait()
+        print(limits())
+
+with reproducible():
+    (thread := threading.Thread(target=second)).start()
+    entered.wait()
+left.set()
+thread.join()
+print(limits())
+"""
+IN_A_WORKER = """
+import sys, threadpoolctl
+if sys.argv[1] == "unseen":
+    threadpoolctl.ThreadpoolController.select = lambda self, **_: self._from_controllers([])
+from modimg import threads
+from modimg.jobs.workers.tasks import run_tasks
+
+def count(task):
+    with threads.reproducible():
+        return threads.thread_count()
+
+print([done for _, done in run_tasks(count, [1], 1, int(sys.argv[2]), None)])
+"""
+pytestmark = pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores to show a limit")
+
+
+def printed(script, threads, *arguments):
+    others = {name: value for name, value in os.environ.items() if "_THREADS" not in name}
+    environment = others | {"OMP_NUM_THREADS": str(threads)}
+    command = [sys.executable, "-c", script, *arguments]
+    return subprocess.run(
+        command, env=environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_overlapping_calls_give_blas_its_threads_back():
+    assert printed(OVERLAPPING, 2).split() == ["{1}", "{2}"]
+
+
+@pytest.mark.parametrize(
+    ("blas", "allowed", "jobs"), [("seen", 1, "2"), ("unseen", 1, "2"), ("unseen", 2, "1")]
+)
+def test_a_worker_keeps_to_its_share_and_the_users_limit(blas, allowed, jobs):
+    assert printed(IN_A_WORKER, allowed, blas, jobs) == "[1]\n"
