@@ -4,11 +4,11 @@ Undecimated Haar is good at edges and sliding DCT blocks at texture. Their blend
 that tells a second pass how much signal each coefficient holds.
 """
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.fft import dct
-from scipy.ndimage import uniform_filter
 
 from modimg.arrays import Array
 from modimg.threads import map_blocks
@@ -19,40 +19,80 @@ BLOCK = 8
 BLOCK_STRIDE = 4  # 16 of the 64 shifts lose under 0.1 dB
 THRESHOLD = 2.7  # in sigmas, the usual choice for 8x8 blocks
 PILOT_DOUBT = 1.2  # the pilot keeps some noise, so the second pass assumes a little more
-STRIP = 128  # rows to a task
 MARGIN = 1 << HAAR_LEVELS
+TILE = 192, 344  # with its margins, as wide as the compiled kernel's lanes; and it stays in cache
+COMPILED_PIXELS = 200_000  # on a smaller picture, loading the kernel takes longer than it saves
+
+Tile = tuple[slice, slice]
 
 
-def denoise(image: Array, sigma: float) -> Array:
-    """Remove white Gaussian noise of standard deviation `sigma`."""
-    padded = np.pad((image / sigma).astype(np.float32), MARGIN, "symmetric")
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Its variance in each term of a DCT block, and in each band of each Haar level."""
 
-    def strip(rows: slice) -> Array:
-        noisy = padded[rows.start : rows.stop + 2 * MARGIN]
-        clean = _blend(noisy, _blend(noisy, None) / PILOT_DOUBT)
-        return clean[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    blocks: Array
+    haar: Array
 
-    return np.asarray(np.concatenate(map_blocks(strip, len(image), STRIP)) * sigma)
-
-
-def _blend(noisy: Array, pilot: Array | None) -> Array:
-    """From here on the noise has unit variance."""
-    return HAAR_SHARE * _haar_wiener(noisy, pilot) + (1 - HAAR_SHARE) * _dct_wiener(noisy, pilot)
+    @classmethod
+    def white(cls) -> "Noise":
+        levels = np.repeat(0.25 ** np.arange(1, HAAR_LEVELS + 1, dtype=np.float32), 3)
+        return cls(np.ones(BLOCK**2, np.float32), levels.reshape(-1, 3))
 
 
-def _haar_wiener(noisy: Array, pilot: Array | None, level: int = 0) -> Array:
+def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
+    """Of about equal size, and with their edges on the grid of blocks."""
+    sides = (BLOCK * -(-n // (BLOCK * -(-n // most))) for n, most in zip(shape, TILE, strict=True))
+    spans = [[slice(at, min(at + side, n)) for at in range(0, n, side)] for n, side in zip(shape, sides, strict=True)]
+    return [(rows, columns) for rows in spans[0] for columns in spans[1]]
+
+
+def denoise(image: Array, sigma: float, noise: Noise | None = None, tiles: list[Tile] | None = None) -> Array:
+    """Remove Gaussian noise of standard deviation `sigma`: white, or shaped as `noise` says.
+
+    Given `tiles`, only those are cleaned, and the rest is zero.
+    """
+    haar, blocks = _haar_wiener, _dct_wiener
+    if image.size >= COMPILED_PIXELS:
+        from modimg.denoising import compiled  # Numba is slow to import
+
+        haar, blocks = compiled.haar_wiener, compiled.dct_wiener  # type: ignore[assignment]
+    shape, chosen = noise or Noise.white(), tiles or tiles_of(image.shape)
+    out = np.zeros(image.shape, np.float32)
+
+    def blend(noisy: Array, pilot: Array | None) -> Array:
+        edges, texture = haar(noisy, pilot, shape.haar), blocks(noisy, pilot, shape.blocks)
+        return np.asarray(texture + HAAR_SHARE * (edges - texture))
+
+    def clean(at: slice) -> None:
+        noisy = _with_margins(image, chosen[at.start]) * np.float32(1 / sigma)
+        cleaned = blend(noisy, blend(noisy, None) / PILOT_DOUBT)
+        out[chosen[at.start]] = cleaned[MARGIN:-MARGIN, MARGIN:-MARGIN] * sigma
+
+    map_blocks(clean, len(chosen), 1)
+    return out
+
+
+def _with_margins(image: Array, tile: Tile) -> Array:
+    window = image[tuple(slice(max(at.start - MARGIN, 0), at.stop + MARGIN) for at in tile)]
+    missing = [(max(MARGIN - at.start, 0), max(at.stop + MARGIN - n, 0)) for at, n in zip(tile, image.shape, strict=True)]
+    return np.pad(np.ascontiguousarray(window, np.float32), missing, "symmetric")
+
+
+def _haar_wiener(noisy: Array, pilot: Array | None, noise: Array, level: int = 0) -> Array:
     if level == HAAR_LEVELS:
         return noisy
-    gap, variance = 1 << level, 0.25 ** (level + 1)
+    from scipy.ndimage import uniform_filter  # slow to import, and the compiled path has no need
+
+    gap, variances = 1 << level, noise[level]
     smooth, *details = _haar_split(noisy, gap)
     if pilot is None:
-        window = 5 + 2 * level
-        powers = [np.maximum(uniform_filter(d * d, window) - variance, 0) for d in details]
+        local = (uniform_filter(d * d, 5 + 2 * level) for d in details)
+        powers = [np.maximum(power - v, 0) for power, v in zip(local, variances, strict=True)]
     else:
         pilot, *guides = _haar_split(pilot, gap)
         powers = [guide * guide for guide in guides]
-    across, down, both = (d * (p / (p + variance)) for d, p in zip(details, powers, strict=True))
-    smooth = _haar_wiener(smooth, pilot, level + 1)
+    across, down, both = (d * (p / (p + v)) for d, p, v in zip(details, powers, variances, strict=True))
+    smooth = _haar_wiener(smooth, pilot, noise, level + 1)
 
     def merge(low: Array, high: Array, axis: int) -> Array:
         return np.asarray((low + high + np.roll(low - high, -gap, axis)) * 0.5)
@@ -81,7 +121,7 @@ def _blocks(values: Array, top: int, left: int) -> Array:
     return window.reshape(rows, BLOCK, columns, BLOCK).transpose(0, 2, 1, 3)
 
 
-def _dct_wiener(noisy: Array, pilot: Array | None) -> Array:
+def _dct_wiener(noisy: Array, pilot: Array | None, noise: Array) -> Array:
     basis = _block_dct()
     # The untouched rim falls back on the input.
     total, weights = noisy * 1e-6, np.full_like(noisy, 1e-6)
@@ -91,13 +131,13 @@ def _dct_wiener(noisy: Array, pilot: Array | None) -> Array:
             spectra = blocks.reshape(-1, BLOCK**2) @ basis.T
             if pilot is None:
                 # A smooth threshold: a hard one has no derivative for the probe to measure.
-                power = np.minimum(np.square(spectra / THRESHOLD), 100)
+                power = np.minimum(np.square(spectra) / (THRESHOLD**2 * noise), 100)
                 power = np.square(np.square(power))
             else:
-                power = np.square(_blocks(pilot, top, left).reshape(-1, BLOCK**2) @ basis.T)
+                power = np.square(_blocks(pilot, top, left).reshape(-1, BLOCK**2) @ basis.T) / noise
             gains = power / (power + 1)
             gains[:, 0] = 1
-            trust = 1 / np.einsum("ij,ij->i", gains, gains)[:, None]
+            trust = 1 / (np.square(gains) @ noise)[:, None]
             cleaned = (spectra * gains * trust) @ basis
             _blocks(total, top, left)[:] += cleaned.reshape(blocks.shape)
             _blocks(weights, top, left)[:] += trust.reshape(*blocks.shape[:2], 1, 1)

@@ -13,6 +13,8 @@ from modimg.io.text import Row, is_number, read_rows
 
 DAMAGED = re.compile(r"n/?a|null|none|err(or)?|missing|ov(er)?fl?(ow)?|ovl|#.*|\W{1,2}|\?+", re.I)
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+NUMBER_LIKE = re.compile(r"[-+]?[\d.,]+(?:[ ']\d{3})*[.,\d]* ?[^\W\d]{0,3}")
 INDEX_NAME = re.compile(r"|unnamed: 0|index|idx|n|row|no\.?|#", re.I)
 SAMPLE = 200  # rows that tell which columns hold numbers
 CHANNELS = 8  # a table of more columns is a map, unless a time column leads it
@@ -75,6 +77,9 @@ class Table:
             if not _is_even(first):
                 notify(f"{self.path}: its steps are uneven, so samples may be missing")
             table, narrow = self.without_first(), True
+        elif width == 2 and _is_even(self.values[:, 1]):
+            notify(f"{self.path}: the second column is taken for time or an index, and left out")
+            return first
         if table.values.shape[1] == 1:
             return table.values[:, 0]
         if narrow and not (colours and table.values.shape[1] == 3):
@@ -172,7 +177,9 @@ def _headings(path: Path, above: list[Row], numeric: list[int], width: int) -> l
     if len(last.cells) == 1 and labels == ["0"]:
         return None  # pandas' heading, which has had its note
     if has_digit or len(filled) > 1 or (len(numeric) == 1 and last is not above[-1]):
-        notify(f"{path}: the numbers are taken to begin on line {above[-1].line + 1}")
+        notify(f"{path}, line {last.line}: {last.text.strip()[:30]!r} is taken for a heading")
+    if len(last.cells) > width and len(numeric) == 1 and last.cells != last.text.split():
+        notify(f"{path}: there are no values under {last.cells[-1][:20]!r}")
     wide = [row for row in filled[-2:] if len(row.cells) > numeric[-1]]
     named = [
         row for row in wide if numbered or not any(is_number(_cell(row, at)) for at in numeric)
@@ -200,6 +207,9 @@ def _check_the_rest(path: Path, rows: list[Row], numeric: list[int]) -> None:
             raise InputError(
                 f"{path}, line {row.line}: {row.text.strip()[:40]!r} has more numbers than other lines"
             )
+        # Numbers with spaces or units in them are damaged data, and no remarks.
+        if 4 * sum(bool(NUMBER_LIKE.fullmatch(row.cells[at])) for row in filled) > len(rows):
+            _numbers(path, rows, at, gaps=False)
         if not filled and numeric[0] < at < numeric[-1]:
             notify(f"{path}: column {at + 1} is empty, and is left out")
         if filled:
@@ -225,7 +235,11 @@ def _numbers(path: Path, rows: list[Row], at: int, gaps: bool) -> list[float]:
         )
     if with_comma and any("." in cell for cell in cells):
         raise InputError(f"{path}: {with_comma[0]!r} has a comma where other numbers have a point")
-    return [float(cell.replace(",", ".")) for cell in cells]
+    numbers = [float(cell.replace(",", ".")) for cell in cells]
+    pointed = [cell for cell in cells if "." in cell]
+    if pointed and all(map(GROUPED_BY_POINT.fullmatch, pointed)) and max(map(float, pointed)) < max(numbers):
+        notify(f"{path}: the point in {pointed[0]!r} is read as a decimal one, not as thousands")
+    return numbers
 
 
 def _counts_rows(column: Array) -> bool:

@@ -104,3 +104,13 @@ def test_a_phase_map_goes_through_text_and_matlab(cli, ending):
     assert cli("unwrap", f"map{ending}", "--R", "2pi", "-o", f"out{ending}").code == 0
     assert np.allclose(modimg.read_counts(f"out{ending}"), phase)
     assert modimg.read_image(f"map{ending}").shape == (20, 30)
+
+
+def test_grouped_thousands_are_never_silent(read):
+    assert "thousands" in read(["t;v", "0;788", "1;1.714", "2;68", "3;1.109"])[1]
+    with pytest.raises(modimg.InputError, match="line 3: '1 714'"):
+        read(["t;v", "0;788", "1;1 714", "2;1 530", "3;1 109"])
+
+
+def test_time_may_be_the_second_column(read):
+    assert read(["CH1,time", *(f"{v},{5 * i}" for i, v in enumerate(WAVE))])[0] == WAVE
