@@ -7,7 +7,16 @@ from pathlib import Path
 import click
 
 import modimg
-from benchmarks import accuracy, folders, paper_grid, per_pixel, real_cameras, speed, verdicts
+from benchmarks import (
+    accuracy,
+    folders,
+    paper_grid,
+    per_pixel,
+    photographs,
+    real_cameras,
+    speed,
+    verdicts,
+)
 from benchmarks.harness import Inputs
 
 PARTS = {
@@ -18,6 +27,8 @@ PARTS = {
     "block-camera": real_cameras.run_blocks,
     "calibration": real_cameras.run_calibration,
     "verdicts": verdicts.run,
+    "photographs": photographs.run_quality,
+    "large": photographs.run_large,
     "batch": folders.run,
     "per-pixel": per_pixel.run,
 }

@@ -2,20 +2,12 @@
 
 from pathlib import Path
 
-from skimage import color, data, transform
-
-import modimg
 from benchmarks.harness import Inputs, command, table, timed
 
 BASELINE = Path(__file__).with_name("baseline.py")
 
 
 def run(inputs: Inputs) -> None:
-    def sized(side: int) -> Path:
-        path = inputs.scratch / f"{side}.png"
-        modimg.write_image(path, transform.resize(color.rgb2gray(data.astronaut()), (side, side)))
-        return path
-
     def row(label: str, baseline: float, source: Path, *flags: object, repeats: int = 3) -> list:
         output = inputs.scratch / "out.png"
         ours = command("reconstruct", source, *flags, "-o", output, repeats=repeats, expect=(0, 3))
@@ -38,9 +30,5 @@ def run(inputs: Inputs) -> None:
             yield row(f"`--m {m} --s 800`", seconds[m], inputs.picture, "--m", m, "--s", 800)
         for flags in ("--method moram-paper", "--m 1200 --s 800", "--R 0.3", "--R 0.2"):
             yield row(f"`{flags}`", seconds[6000], inputs.picture, *flags.split(), repeats=1)
-        for side in (512, 1024, 1620):
-            for method in ("moram", "amp"):
-                label = f"{side}x{side}, `{method}`"
-                yield row(label, seconds[6000], sized(side), "--method", method, repeats=1)
 
     table("Speed", ["run", "result", "seconds", "faster than the baseline", "peak MB"], rows())

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from modimg.arrays import Array, channels_of, decibels, energy
+from modimg.arrays import Array, decibels, energy
+from modimg.threads import CACHE_BLOCK, map_blocks
 
-SSIM_WINDOW = 7
+SSIM_WINDOW, SSIM_STRIP = 7, 32
 SCORE_KEYS = ("psnr_db", "snr_db", "psnr_original_db", "ssim")
 
 
@@ -12,28 +13,47 @@ def scores(
     original: Array, image: Array, peak: float, scene: Array | None = None
 ) -> dict[str, Any]:
     """`scene` is what the sensor saw, if that was not the original."""
-    scene = original if scene is None else scene
+    from_original = _squared_error(original, image)
+    from_scene = from_original if scene is None else _squared_error(scene, image)
     return {
-        "psnr_db": psnr_db(scene, image, peak),
-        "snr_db": decibels(energy(scene), energy(image - scene)),
-        "psnr_original_db": psnr_db(original, image, peak),
+        "psnr_db": decibels(peak**2, from_scene / image.size),
+        "snr_db": decibels(energy(original if scene is None else scene), from_scene),
+        "psnr_original_db": decibels(peak**2, from_original / image.size),
         "ssim": ssim(original, image, peak),
     }
 
 
-def psnr_db(reference: Array, image: Array, peak: float) -> float:
-    """As scikit-image's, whose module would import all of scipy.stats, but always finite."""
-    return decibels(peak**2, energy(image - reference) / image.size)
+def _squared_error(reference: Array, image: Array) -> float:
+    rows = 1 + CACHE_BLOCK * len(image) // image.size
+    return sum(map_blocks(lambda at: energy(image[at] - reference[at]), len(image), rows))
 
 
 def ssim(reference: Array, image: Array, peak: float) -> float | None:
-    """None for a signal, or a picture smaller than the window."""
+    """As scikit-image's, but in strips: that needs 15 copies of the picture at once.
+
+    None for a signal, or a picture smaller than the window.
+    """
     if image.ndim < 2 or min(image.shape[:2]) < SSIM_WINDOW:
         return None
-    from skimage.metrics import structural_similarity  # slow to import
+    reach, unbiased = SSIM_WINDOW - 1, SSIM_WINDOW**2 / (SSIM_WINDOW**2 - 1)
 
-    each = [
-        structural_similarity(a / peak, b / peak, data_range=1, win_size=SSIM_WINDOW)
-        for a, b in zip(channels_of(reference), channels_of(image), strict=True)
-    ]
-    return float(sum(each) / len(each))
+    def strip(rows: slice) -> float:
+        a, b = (picture[rows.start : rows.stop + reach] / peak for picture in (reference, image))
+        mean_a, mean_b, squares, products = map(_window_means, (a, b, a * a + b * b, a * b))
+        alike, levels = mean_a * mean_b, mean_a**2 + mean_b**2
+        brightness = (2 * alike + 0.01**2) / (levels + 0.01**2)
+        structure = (2 * unbiased * (products - alike) + 0.03**2) / (
+            unbiased * (squares - levels) + 0.03**2
+        )
+        return float((brightness * structure).sum())
+
+    height, width = (side - reach for side in image.shape[:2])
+    return float(sum(map_blocks(strip, height, SSIM_STRIP)) / (height * width * image[0, 0].size))
+
+
+def _window_means(values: Array) -> Array:
+    """Over 7 x 7, as three pairs and one more along each axis."""
+    for _ in range(2):
+        pairs = values[:-1] + values[1:]
+        values = (pairs[:-5] + pairs[2:-3] + pairs[4:-1] + values[6:]).swapaxes(0, 1)
+    return values / SSIM_WINDOW**2

@@ -25,6 +25,8 @@ from modimg.threads import reproducible
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+LARGE = 2**23  # values; the operator of such a picture is not worth the memory that it holds
+
 
 @dataclass(frozen=True, eq=False)
 class Result(Shown):
@@ -129,8 +131,9 @@ def simulate(
         Turn colour to luminance.
     wavelet : str
         Any orthogonal wavelet of PyWavelets.
-    sensing : {'auto', 'gaussian', 'dct', 'hadamard'}
-        'auto' is Gaussian up to 2**27 entries, and 'dct' beyond.
+    sensing : {'auto', 'gaussian', 'dct', 'hadamard', 'multiscale'}
+        'auto' is Gaussian up to 2**27 entries, and 'dct' beyond. 'multiscale' spends more
+        readouts on coarse detail, and gives the best picture of a photograph.
     noise : float
         Standard deviation of Gaussian noise added before the fold.
     bits : int, optional
@@ -225,7 +228,11 @@ def reconstruct_with(
     """`reconstruct`, for a caller who keeps the operator from one image to the next."""
     check_decoder(method, denoiser)
     capture, original, sensed = photograph(image, settings, operators)
-    return _scored(recover_with(operators, capture, method, denoiser, progress), original, sensed)
+    result = recover_with(operators, capture, method, denoiser, progress)
+    if original.size > LARGE:
+        operators.clear()
+    original = original.copy() if original is image else original  # the caller may change theirs
+    return _scored(result, original, sensed)
 
 
 def recover_with(
@@ -241,7 +248,7 @@ def recover_with(
     found = decode(setup_of(capture, operators), capture.readouts, method, denoiser, progress)
     error = found.mean_squared_error
     return Result(
-        image=np.stack(found.channels, axis=-1).reshape(capture.shape),
+        image=image_of(found.channels(), capture.shape),
         status=found.status,
         message=found.message,
         method=found.method,
@@ -265,12 +272,17 @@ def _prepare_reference(reference: object, capture: Capture) -> Array:
 
 
 @reproducible()
-def _scored(result: Result, original: Array, sensed: list[Array] | None = None) -> Result:
+def _scored(
+    result: Result, original: Array, sensed: list[tuple[Array, Array]] | None = None
+) -> Result:
     """Add the scores. `sensed` spares transforming `original` again."""
-    capture, image, scene = result.capture, result.image, original
+    capture, scene = result.capture, None
     if capture.s is not None:
         basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
-        sensed = sensed or coefficients_of(original, basis, capture.s)
-        scene = image_of(sensed, basis, capture.shape)
-    scores = metrics.scores(original, image, capture.peak, scene)
-    return replace(result, original=original, scene=scene, **scores)
+        terms = (np.bincount(*kept, basis.size).astype(float, copy=False) for kept in sensed or ())
+        planes = map(
+            basis.synthesise, terms if sensed else coefficients_of(original, basis, capture.s)
+        )
+        scene = image_of(planes, capture.shape)
+    scores = metrics.scores(original, result.image, capture.peak, scene)
+    return replace(result, original=original, scene=original if scene is None else scene, **scores)

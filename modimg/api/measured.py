@@ -203,8 +203,11 @@ def solve(
     )
     found = decode(setup, y, method, denoiser, progress)
 
-    signal, error = np.stack(found.channels, axis=-1).reshape(expected), found.mean_squared_error
-    x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in found.channels])
+    signal, error = (
+        np.stack(list(found.channels()), axis=-1).reshape(expected),
+        found.mean_squared_error,
+    )
+    x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in found.channels()])
     solution = Solution(
         x=x if len(x) > 1 else x[0],
         image=None if basis is None else signal,

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
     from modimg.compressive.problem import Progress, Step
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
-SHARE_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, about {remaining} left"
+SHARE_BAR = {
+    "total": 1.0,
+    "bar_format": "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, about {remaining} left",
+    "smoothing": 0,
+    "miniters": 0,
+}
 
 
 def say(message: str) -> None:
@@ -65,18 +70,19 @@ class Console:
     @contextmanager
     def iterations(self) -> Iterator["Progress | None"]:
         """A solver's progress callback, or None when nobody is watching."""
-        with self._bar(desc="recovering") as bar:
+        with self._bar(desc="recovering", **SHARE_BAR) as bar:
 
             def advance(step: "Step") -> None:
-                bar.set_postfix_str(f"misfit {step.residual:.1e} R", refresh=False)
-                bar.update()
+                if step.channels > 1:
+                    bar.set_description_str(f"channel {step.channel + 1} of {step.channels}")
+                bar.update(max(step.share - bar.n, 0))
 
             yield None if bar is None else advance
 
     @contextmanager
     def shares(self, activity: str) -> Iterator[Callable[[float], None] | None]:
         """A callback for the share that is done, which draws a bar with the time left."""
-        with self._bar(desc=activity, total=1.0, bar_format=SHARE_BAR, smoothing=0) as bar:
+        with self._bar(desc=activity, **SHARE_BAR) as bar:
             yield None if bar is None else lambda share: bar.update(share - bar.n)
 
     @contextmanager

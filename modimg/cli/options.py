@@ -15,7 +15,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
 METHOD_NAMES = "moram, amp, smooth, moram-paper, altmin-bp or altmin-cosamp"
-SENSING_NAMES = "gaussian, dct or hadamard"
+SENSING_NAMES = "gaussian, dct, hadamard or multiscale"
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:

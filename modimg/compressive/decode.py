@@ -36,7 +36,8 @@ MAX_TOLERANCE = 3e-5  # of the spread; a coarser fit is never exact, however y w
 class Decoded:
     """The signal in its own units, with the verdict on its worst channel."""
 
-    channels: list[Array]  # each a picture, or without a basis a vector
+    packed: list[tuple[Array | slice, Array]]  # each channel's terms, and where they go
+    setup: Setup
     status: str
     message: str
     method: str
@@ -46,6 +47,13 @@ class Decoded:
     sensors: list[Sensor]  # for each channel, as fitted
     glitches: int
     history: tuple[tuple[float, ...], ...]
+
+    def channels(self) -> Iterator[Array]:
+        """Each a picture, or without a basis a vector."""
+        for places, values in self.packed:
+            terms = np.zeros(self.setup.A.shape[1])
+            terms[places] = values
+            yield terms if self.setup.basis is None else self.setup.basis.synthesise(terms)
 
     @property
     def iterations(self) -> int:
@@ -67,34 +75,78 @@ def decode(
 ) -> Decoded:
     """`readouts` has a row for each channel. Nothing here has seen the scene."""
     check_decoder(method, denoiser)
-    outcomes, channels, errors, energies, sensors = [], [], [], [], []
-    for channel, y in enumerate(readouts):
-        problem, spread, unit = _pose(setup, y, channel, denoiser)
-        outcome = min(_attempts(method, setup, problem, progress, channel), key=_rank)
-        found, scales = outcome.verdict.estimate, unit * setup.scales
-        terms = found.x * scales
-        channels.append(terms if setup.basis is None else setup.basis.synthesise(terms))
-        energies.append(energy(terms))
-        errors.append(found.squared_error * (energies[-1] / energy(found.x) if terms.any() else 1))
-        sensors.append(
-            _sensor(setup, None if outcome.verdict.status == "failed" else found.fit, spread)
-        )
-        outcomes.append(outcome)
-
-    worst = max(outcomes, key=lambda outcome: STATUSES.index(outcome.verdict.status))
-    estimates, error = [outcome.verdict.estimate for outcome in outcomes], math.fsum(errors)
-    usable = worst.verdict.status != "failed" and all(found.backed for found in estimates)
+    channels = []
+    for index, y in enumerate(readouts):
+        watch = _watching(progress, index, len(readouts))
+        channels.append(_decode_channel(setup, y, index, method, denoiser, watch))
+    worst = max(channels, key=lambda channel: STATUSES.index(channel.status))
+    errors = [channel.squared_error for channel in channels if channel.squared_error is not None]
+    error, backed = math.fsum(errors), len(errors) == len(channels)
     return Decoded(
-        channels=channels,
-        status=worst.verdict.status,
-        message=worst.verdict.message,
+        packed=[channel.packed for channel in channels],
+        setup=setup,
+        status=worst.status,
+        message=worst.message,
         method=worst.method,
-        terms=max(int(np.count_nonzero(found.x)) for found in estimates),
-        sensors=sensors,
-        glitches=sum(found.fit.glitches.size for found in estimates if found.fit),
-        mean_squared_error=error / (len(channels) * channels[0].size) if usable else None,
-        relative_error=error / (math.fsum(energies) or 1) if usable else None,
-        history=tuple(outcome.history for outcome in outcomes),
+        terms=max(int(np.count_nonzero(channel.packed[1])) for channel in channels),
+        sensors=[channel.sensor for channel in channels],
+        glitches=sum(channel.glitches for channel in channels),
+        mean_squared_error=error / (len(channels) * setup.A.shape[1]) if backed else None,
+        relative_error=error / (sum(energy(c.packed[1]) for c in channels) or 1)
+        if backed
+        else None,
+        history=tuple(channel.history for channel in channels),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    packed: tuple[Array | slice, Array]
+    status: str
+    message: str
+    method: str
+    squared_error: float | None
+    sensor: Sensor
+    glitches: int
+    history: tuple[float, ...]
+
+
+def _decode_channel(
+    setup: Setup,
+    y: Array,
+    index: int,
+    method: str,
+    denoiser: Denoiser | None,
+    progress: Progress | None,
+) -> _Channel:
+    problem, spread, unit = _pose(setup, y, index, denoiser)
+    outcome = min(_attempts(method, setup, problem, progress), key=_rank)
+    verdict, found = outcome.verdict, outcome.verdict.estimate
+    terms = found.x * (unit * setup.scales)
+    places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
+    error = found.squared_error * (energy(terms) / energy(found.x) if terms.any() else unit**2)
+    backed = found.backed and (setup.even or found.exact or outcome.method == "amp")
+    fit = None if verdict.status == "failed" else found.fit
+    return _Channel(
+        packed=(places, terms[places]),
+        status=verdict.status,
+        message=verdict.message,
+        method=outcome.method,
+        squared_error=error if backed and verdict.status != "failed" else None,
+        sensor=_sensor(setup, fit, spread),
+        glitches=fit.glitches.size if fit else 0,
+        history=outcome.history,
+    )
+
+
+def _watching(progress: Progress | None, channel: int, channels: int) -> Progress | None:
+    """Turns the steps of one channel into steps of the whole."""
+    return progress and (
+        lambda step: progress(
+            replace(
+                step, channel=channel, channels=channels, share=(channel + step.share) / channels
+            )
+        )
     )
 
 
@@ -119,7 +171,7 @@ def _pose(
         R / spread,
         noise_variance=setup.sensor.noise_variance / spread**2,
         tolerance=max(float64_tolerance(R / spread), min(setup.rounding / spread, MAX_TOLERANCE)),
-        unit_norm=setup.gain is not None,
+        unit_norm=setup.gain is not None and setup.even,
         s=setup.s,
         basis=setup.basis,
         denoiser=denoiser,
@@ -132,6 +184,8 @@ def _pose(
 
 def _plans(method: str, setup: Setup, problem: Problem) -> list[tuple[str, Problem]]:
     """Where nothing says whether the signal is sparse, each likely model gets a turn."""
+    if not setup.even and method in ("auto", "amp"):
+        return [("amp", problem)]
     photograph = replace(problem, denoiser=problem.denoiser or built_in_denoiser)
     if method not in ("auto", "amp"):
         return [(method, problem)]
@@ -151,11 +205,11 @@ def _plans(method: str, setup: Setup, problem: Problem) -> list[tuple[str, Probl
 
 
 def _attempts(
-    method: str, setup: Setup, problem: Problem, progress: Progress | None, channel: int
+    method: str, setup: Setup, problem: Problem, progress: Progress | None
 ) -> Iterator[Outcome]:
     usable = False
     for name, attempt in _plans(method, setup, problem):
-        outcome = run_method(name, attempt, progress, channel)
+        outcome = run_method(name, attempt, progress)
         yield outcome
         if outcome.verdict.status == "exact" or outcome.verdict.ambiguous:
             return
@@ -164,9 +218,9 @@ def _attempts(
         return
     # Message passing can diverge on a matrix far from Gaussian, which the others do not mind.
     if problem.basis is not None and problem.traits.mixing:
-        yield run_method("smooth", problem, progress, channel)
+        yield run_method("smooth", problem, progress)
     elif problem.basis is None and problem.noise_variance:
-        yield run_method("moram", problem, progress, channel)
+        yield run_method("moram", problem, progress)
 
 
 def _rank(outcome: Outcome) -> tuple[bool, int, float]:

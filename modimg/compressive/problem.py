@@ -25,14 +25,18 @@ class Step:
         RMS of the wrapped misfit, as a fraction of R. Guessing gives 0.29.
     bins : ndarray
         The present guess at each readout's period: A x is near y - R * bins.
-    channel : int
-        The colour channel in hand.
+    channel, channels : int
+        The colour channel in hand, and how many there are.
+    share : float
+        A rough guess at how much of the whole recovery is done, from 0 to 1.
     """
 
     iteration: int
     residual: float
     bins: Array = field(repr=False)
     channel: int = 0
+    channels: int = 1
+    share: float = 0.0
 
 
 Progress = Callable[[Step], None]

@@ -9,7 +9,7 @@ from modimg.compressive.problem import Traits
 from modimg.errors import InputError
 from modimg.sensing.capture import Capture, sensor_of
 from modimg.sensing.linear import Operator
-from modimg.sensing.operators import OperatorCache
+from modimg.sensing.operators import OPERATORS, OperatorCache
 from modimg.sensing.sensor import Sensor
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -23,6 +23,7 @@ class Setup:
     basis: WaveletBasis | None = None
     scales: Array | float = 1.0  # what the columns of a user's matrix were multiplied by
     gain: Array | None = None  # that gave each channel unit norm, where the exposure is known
+    even: bool = True  # false for patterns of ours that favour coarse detail
     sparse: bool | None = None  # None where nothing says
     s: int | None = None  # only the paper's own methods read it
     traits: Traits | None = None  # of a user's matrix
@@ -38,5 +39,11 @@ def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
         )
     sparse = capture.s is not None
     return Setup(
-        camera.A, sensor_of(capture), camera.basis, gain=capture.gain, sparse=sparse, s=capture.s
+        camera.A,
+        sensor_of(capture),
+        camera.basis,
+        gain=capture.gain,
+        even=OPERATORS[capture.sensing].even,
+        sparse=sparse,
+        s=capture.s,
     )

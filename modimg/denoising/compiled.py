@@ -19,7 +19,10 @@ ZERO, ONE, QUARTER = (np.float32(value) for value in (0, 1, 0.25))
 SCALE, CAP = np.float32(THRESHOLD**-2), np.float32(100)
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": True}
-inlined = njit(inline="always", **OPTIONS)
+
+
+def inlined(function: Any) -> Any:
+    return njit(inline="always", **OPTIONS)(function)
 
 
 def kernel(function: Any) -> Any:
@@ -104,7 +107,9 @@ def _shrink(terms: Any, guide: Any, guided: bool, noise: Any, trust: Any) -> Non
 
 
 @kernel
-def _slide(noisy: Any, pilot: Any, guided: bool, noise: Any, width: int, total: Any, weights: Any) -> None:
+def _slide(
+    noisy: Any, pilot: Any, guided: bool, noise: Any, width: int, total: Any, weights: Any
+) -> None:
     terms, guide = np.empty(BLOCK * ROW, np.float32), np.empty(BLOCK * ROW, np.float32)
     trust = np.empty(LANES, np.float32)
     for top in range(len(noisy) - BLOCK + 1):
@@ -152,7 +157,9 @@ def _averaged(total: Any, weights: Any, noisy: Any, out: Any) -> None:
                 summed[at] += flat[top, at]
         for x in range(out.shape[1]):
             phase, block = uintp(x) % uintp(BLOCK), uintp(x) // uintp(BLOCK)
-            out[y, x] = (total[y, phase, block] + rim * noisy[y, x]) / summed[phase * columns + block]
+            out[y, x] = (total[y, phase, block] + rim * noisy[y, x]) / summed[
+                phase * columns + block
+            ]
 
 
 def dct_wiener(noisy: Array, pilot: Array | None, noise: Array) -> Array:

@@ -38,15 +38,38 @@ class Noise:
         levels = np.repeat(0.25 ** np.arange(1, HAAR_LEVELS + 1, dtype=np.float32), 3)
         return cls(np.ones(BLOCK**2, np.float32), levels.reshape(-1, 3))
 
+    @classmethod
+    def of_spectrum(cls, variances: Array) -> "Noise":
+        """From the variance of each term of the whole picture's DCT."""
+        down, across = (np.pi * np.arange(side) / side for side in variances.shape)
+        line = dct(np.eye(BLOCK), norm="ortho", axis=0)
+        rows, columns = (
+            np.abs(line @ np.exp(1j * np.outer(np.arange(BLOCK), w))) ** 2 for w in (down, across)
+        )
+        blocks, haar = rows @ variances @ columns.T, []
+        rows, columns = np.ones((1, down.size)), np.ones((1, across.size))
+        for level in range(HAAR_LEVELS):
+            rows, columns = (
+                low[0] * np.square([np.cos(w * 2**level / 2), np.sin(w * 2**level / 2)])
+                for low, w in ((rows, down), (columns, across))
+            )
+            haar.append((rows @ variances @ columns.T).ravel()[1:])
+        return cls(blocks.ravel() / variances.size, np.array(haar) / variances.size)
+
 
 def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
     """Of about equal size, and with their edges on the grid of blocks."""
     sides = (BLOCK * -(-n // (BLOCK * -(-n // most))) for n, most in zip(shape, TILE, strict=True))
-    spans = [[slice(at, min(at + side, n)) for at in range(0, n, side)] for n, side in zip(shape, sides, strict=True)]
+    spans = [
+        [slice(at, min(at + side, n)) for at in range(0, n, side)]
+        for n, side in zip(shape, sides, strict=True)
+    ]
     return [(rows, columns) for rows in spans[0] for columns in spans[1]]
 
 
-def denoise(image: Array, sigma: float, noise: Noise | None = None, tiles: list[Tile] | None = None) -> Array:
+def denoise(
+    image: Array, sigma: float, noise: Noise | None = None, tiles: list[Tile] | None = None
+) -> Array:
     """Remove Gaussian noise of standard deviation `sigma`: white, or shaped as `noise` says.
 
     Given `tiles`, only those are cleaned, and the rest is zero.
@@ -74,7 +97,10 @@ def denoise(image: Array, sigma: float, noise: Noise | None = None, tiles: list[
 
 def _with_margins(image: Array, tile: Tile) -> Array:
     window = image[tuple(slice(max(at.start - MARGIN, 0), at.stop + MARGIN) for at in tile)]
-    missing = [(max(MARGIN - at.start, 0), max(at.stop + MARGIN - n, 0)) for at, n in zip(tile, image.shape, strict=True)]
+    missing = [
+        (max(MARGIN - at.start, 0), max(at.stop + MARGIN - n, 0))
+        for at, n in zip(tile, image.shape, strict=True)
+    ]
     return np.pad(np.ascontiguousarray(window, np.float32), missing, "symmetric")
 
 
@@ -91,7 +117,9 @@ def _haar_wiener(noisy: Array, pilot: Array | None, noise: Array, level: int = 0
     else:
         pilot, *guides = _haar_split(pilot, gap)
         powers = [guide * guide for guide in guides]
-    across, down, both = (d * (p / (p + v)) for d, p, v in zip(details, powers, variances, strict=True))
+    across, down, both = (
+        d * (p / (p + v)) for d, p, v in zip(details, powers, variances, strict=True)
+    )
     smooth = _haar_wiener(smooth, pilot, noise, level + 1)
 
     def merge(low: Array, high: Array, axis: int) -> Array:

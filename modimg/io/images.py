@@ -17,7 +17,7 @@ from modimg.io import decoders, encoders, exr, netpbm, numpy_files, radiance, ti
 from modimg.io.files import PathLike, first_bytes, reading, write_atomically
 from modimg.io.picture import Picture
 from modimg.io.tables import read_table
-from modimg.sensing.scene import note_unfilled
+from modimg.sensing.counts import note_unfilled
 
 SAMPLE_TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32, 64: np.float64}
 
@@ -64,6 +64,7 @@ FORMATS = (
     ImageFormat("NumPy", (".npy",), rb"\x93NUMPY", decoders.npy, numpy_files.encode_npy, (64,)),
 )
 SIGNATURE_LENGTH = 32
+STRIP = 64
 EIGHT_BIT_PEAKS = (32, 300)  # floats that reach this far are most likely counts of up to 255
 
 
@@ -172,21 +173,27 @@ def encode_image(path: Path, image: Array, depth: int, *, in_counts: bool = Fals
     stored = next((bits for bits in kind.depths if bits >= depth), kind.depths[-1])
     if stored < 64 and image.shape[2:] == (1,):
         image = image[..., 0]
+    scale = 1.0
     if stored <= 16:
         low, high = 0.0, 2.0**stored - 1
-        image = image if in_counts else _within_white(path, image)
-        image = np.rint(image if in_counts else image * high)
+        scale = 1.0 if in_counts else high / _white(path, image)
         if stored < min(depth, 16):
             notify(f"{path}: {kind.name} holds only 8 bits; .png or .tif would keep more")
     else:
         high = math.inf if stored == 64 else float(np.finfo(np.float32).max)
         low = -high if kind.signed else 0.0
-    if clipped := np.count_nonzero((image < low) | (image > high)):
+    samples, clipped = np.empty(image.shape, SAMPLE_TYPES[stored]), 0
+    for top in range(0, len(image), STRIP):  # whole copies of a large picture would take gigabytes
+        strip = (
+            np.rint(image[top : top + STRIP] * scale) if stored <= 16 else image[top : top + STRIP]
+        )
+        clipped += int(np.count_nonzero((strip < low) | (strip > high)))
+        samples[top : top + STRIP] = np.clip(strip, low, high)
+    if clipped:
         notify(
             f"{path}: {clipped} of {image.size} values are clipped to the range of "
             f"{kind.name}; .exr and .npy are never clipped"
         )
-    samples = np.ascontiguousarray(np.clip(image, low, high), SAMPLE_TYPES[stored])
     assert kind.encode is not None
     try:
         return kind.encode(samples)
@@ -194,11 +201,11 @@ def encode_image(path: Path, image: Array, depth: int, *, in_counts: bool = Fals
         raise InputError(f"cannot write {path} as {kind.name}: {first_line(error)}") from error
 
 
-def _within_white(path: Path, image: Array) -> Array:
-    """Scaled down if most of it would be clipped, as floats that run to 255 would."""
+def _white(path: Path, image: Array) -> float:
+    """More than 1 if most of it would be clipped, as floats that run to 255 would."""
     brightest = float(image.max())
     if brightest < 2 or 2 * np.count_nonzero(image > 1) <= np.count_nonzero(image > 0.01):
-        return image
+        return 1.0
     white = 255 if EIGHT_BIT_PEAKS[0] < brightest < EIGHT_BIT_PEAKS[1] else brightest
     notify(f"{path}: white stands for {white:.4g}; .npy, .tif and .exr keep the true scale")
-    return image / white
+    return white

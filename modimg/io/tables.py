@@ -105,7 +105,9 @@ def read_table(path: Path, *, has_columns: bool = False, gaps: bool = False) -> 
     names = _headings(path, rows[:start], numeric, len(rows[-1].cells))
     body = _without_blanks(path, rows[start:], numeric)
     if len(body) < 3:  # too few rows to tell a column of remarks from a damaged cell
-        numeric = list(range(numeric[0] if _cell(body[0], 0) else 0, max(len(r.cells) for r in body)))
+        numeric = list(
+            range(numeric[0] if _cell(body[0], 0) else 0, max(len(r.cells) for r in body))
+        )
     _check_the_rest(path, body, numeric)
 
     values = np.array([_numbers(path, body, at, gaps) for at in numeric]).T
@@ -237,7 +239,11 @@ def _numbers(path: Path, rows: list[Row], at: int, gaps: bool) -> list[float]:
         raise InputError(f"{path}: {with_comma[0]!r} has a comma where other numbers have a point")
     numbers = [float(cell.replace(",", ".")) for cell in cells]
     pointed = [cell for cell in cells if "." in cell]
-    if pointed and all(map(GROUPED_BY_POINT.fullmatch, pointed)) and max(map(float, pointed)) < max(numbers):
+    if (
+        pointed
+        and all(map(GROUPED_BY_POINT.fullmatch, pointed))
+        and max(map(float, pointed)) < max(numbers)
+    ):
         notify(f"{path}: the point in {pointed[0]!r} is read as a decimal one, not as thousands")
     return numbers
 

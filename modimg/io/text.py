@@ -19,7 +19,10 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""} | {chr(0xFEE0 + ord(c)): c for c in "0123456789.,+-"})
+TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+    | {chr(0xFEE0 + ord(c)): c for c in "0123456789.,+-"}
+)
 NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I
 )
@@ -95,7 +98,9 @@ def _separator(path: Path, lines: list[str], has_columns: bool) -> str | None:
     # Lines such as 50,321: one number each, or a time and a count.
     first = np.array([float(line.split(",")[0]) for line in paired])
     second = np.diff([float(line.partition(",")[2] or "nan") for line in paired])
-    has_columns |= bool(second.size > 2 and second[0] > 0 and np.all(second == second[0]) and second.sum() > 9)
+    has_columns |= bool(
+        second.size > 2 and second[0] > 0 and np.all(second == second[0]) and second.sum() > 9
+    )
     header = next((line for line in reversed(lines) if not re.match(r"[-+\d\s]", line)), "")
     if has_columns or (first.size > 2 and np.all(np.diff(first) > 0)):
         return ","

@@ -1,5 +1,6 @@
 """A result in words."""
 
+import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 # Control characters, line separators, undecodable bytes, and marks that reorder the text.
 UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
 DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+EVEN_SENSING = ("gaussian", "dct", "hadamard")
+LOW_RATE = 0.3  # readouts per pixel; above this, favouring coarse detail gains little
 
 
 def printable(text: str) -> str:
@@ -61,6 +64,12 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
         lines.append(f"the sensor, as fitted: {', '.join(faults)}")
     if facts["status"] == "approximate" and facts["estimated_psnr_db"] is not None:
         lines.append(f"estimated from the readouts alone: PSNR {facts['estimated_psnr_db']:.1f} dB")
+    if (
+        facts["sensing"] in EVEN_SENSING
+        and facts["s"] is None
+        and facts["m"] <= LOW_RATE * math.prod(facts["shape"][:2])
+    ):
+        lines.append("with so few readouts, --sensing multiscale gives a better picture")
     return lines
 
 

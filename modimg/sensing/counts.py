@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.errors import notify
+
+MOST_SENSOR_BITS = 14  # of the sensors whose counts are saved in 16
 
 
 @dataclass(frozen=True)
@@ -65,3 +68,13 @@ def tags_of(frame: object) -> Tags:
     if not tags.period and isinstance(frame, np.ndarray) and frame.dtype.kind in "iu":
         return replace(tags, period=2 ** (8 * frame.itemsize) if frame.itemsize <= 2 else None)
     return tags
+
+
+def note_unfilled(counts: Array, name: str) -> None:
+    """For 16-bit counts."""
+    bits = int(counts.max()).bit_length()
+    if 0 < bits <= MOST_SENSOR_BITS:
+        notify(
+            f"{name} fills {bits} of its 16 bits, which flatters PSNR by {6 * (16 - bits)} dB "
+            "and leaves the picture dark; SNR is not affected"
+        )

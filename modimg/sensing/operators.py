@@ -11,20 +11,24 @@ from modimg.errors import InputError
 from modimg.sensing import streams
 from modimg.sensing.dense import GaussianOperator
 from modimg.sensing.linear import Operator
+from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.scrambled import DctOperator, HadamardOperator
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 
 AUTO_GAUSSIAN_ENTRIES = 2**27  # 512 MiB of float32
 BYTES_PER_ENTRY = 4.4  # float32, and a working set
-BYTES_PER_PIXEL = 150  # a little above the peak measured with a matrix-free operator
+BYTES_PER_PIXEL = 120  # a little above the peak measured with a matrix-free operator
 FINGERPRINT_LENGTH = 8
+
+Builder = Callable[[int, tuple[int, int], int], Operator]
 
 
 @dataclass(frozen=True)
 class OperatorKind:
-    build: Callable[[int, int, int], Operator]  # from m, n and the seed
+    build: Builder  # from m, the picture's shape and the seed
     # A dense one acts on coefficients, as in the paper; the others are patterns on pixels.
     dense: bool
+    even: bool = True  # it sees every term alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +38,15 @@ class Camera:
     fingerprint: Array
 
 
+def _of_any_shape(build: Callable[[int, int, int], Operator]) -> Builder:
+    return lambda m, shape, seed: build(m, shape[0] * shape[1], seed)
+
+
 OPERATORS = {
-    "gaussian": OperatorKind(GaussianOperator, dense=True),
-    "dct": OperatorKind(DctOperator, dense=False),
-    "hadamard": OperatorKind(HadamardOperator, dense=False),
+    "gaussian": OperatorKind(_of_any_shape(GaussianOperator), dense=True),
+    "dct": OperatorKind(_of_any_shape(DctOperator), dense=False),
+    "hadamard": OperatorKind(_of_any_shape(HadamardOperator), dense=False),
+    "multiscale": OperatorKind(MultiscaleOperator, dense=False, even=False),
 }
 
 
@@ -61,7 +70,7 @@ def build_operator(sensing: str, m: int, basis: WaveletBasis, seed: int) -> Oper
     """The map from wavelet coefficients to unfolded readouts."""
     check_memory(sensing, m, basis.size)
     kind = OPERATORS[sensing]
-    operator = kind.build(m, basis.size, seed)
+    operator = kind.build(m, basis.shape, seed)
     return operator if kind.dense else OnCoefficients(operator, basis)
 
 
@@ -84,6 +93,9 @@ class OperatorCache:
     def __init__(self) -> None:
         self._key: tuple[object, ...] = ()
         self._camera: Camera | None = None
+
+    def clear(self) -> None:
+        self._camera = None
 
     def get(self, sensing: str, m: int, shape: tuple[int, ...], wavelet: str, seed: int) -> Camera:
         key = (sensing, m, shape[:2], wavelet, seed)

@@ -12,6 +12,7 @@ from modimg.sensing.linear import Operator
 from modimg.sensing.streams import Purpose
 from modimg.threads import CACHE_BLOCK, map_blocks, thread_count
 
+ALIASING = 128  # rows of a multiple of this length put a whole column on the same cache lines
 HADAMARD_RADIX_BITS = 5  # 32x32 factors: small enough to be cheap, large enough for BLAS
 
 
@@ -41,7 +42,8 @@ class ScrambledOperator(Operator):
         raise NotImplementedError
 
     def forward(self, x: Array) -> Array:
-        signed = np.zeros(self.length, x.dtype)
+        signed = np.empty(self.length, x.dtype)
+        signed[x.size :] = 0
         np.multiply(x, self._signs[: x.size], out=signed[: x.size])
         spectrum = self.transform(_gather(signed, self._order), inverse=False)
         return _gather(spectrum, self._rows) * math.sqrt(self.length)
@@ -76,12 +78,22 @@ class DctOperator(ScrambledOperator):
         return math.prod(_dct_grid(n))
 
     def transform(self, values: Array, *, inverse: bool) -> Array:
-        from scipy import fft  # not needed by the Gaussian path, and slow to import
+        return np.ravel(cosine_transform(values.reshape(_dct_grid(self.length)), inverse=inverse))
 
-        workers = thread_count() if values.size > CACHE_BLOCK else 1
-        grid = values.reshape(_dct_grid(self.length))
-        dct = fft.idctn if inverse else fft.dctn
-        return np.ravel(dct(grid, norm="ortho", overwrite_x=True, workers=workers))
+
+def cosine_transform(grid: Array, *, inverse: bool) -> Array:
+    """The orthonormal DCT-II along both axes. It may overwrite `grid`."""
+    from scipy import fft  # not needed by the Gaussian path, and slow to import
+
+    large, (height, width) = grid.size > CACHE_BLOCK, grid.shape
+    if large and width % ALIASING == 0:
+        spaced = np.empty((height, width + 16), grid.dtype)[:, :width]
+        spaced[:] = grid
+        grid = spaced
+    dct = fft.idctn if inverse else fft.dctn
+    return np.asarray(
+        dct(grid, norm="ortho", overwrite_x=True, workers=thread_count() if large else 1)
+    )
 
 
 @cache

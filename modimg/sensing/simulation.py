@@ -1,11 +1,14 @@
 """Simulating the compressive camera: image -> scene -> Capture."""
 
+import math
+from typing import Any
+
 import numpy as np
 
-from modimg.arrays import Array, energy, peak_of
+from modimg.arrays import Array, energy, peak_of, rms
 from modimg.errors import notify
 from modimg.sensing.capture import Capture
-from modimg.sensing.operators import OperatorCache, choose_sensing
+from modimg.sensing.operators import OPERATORS, OperatorCache, choose_sensing
 from modimg.sensing.scene import coefficients_of, prepare
 from modimg.sensing.sensor import read_out
 from modimg.sensing.settings import Settings
@@ -18,9 +21,9 @@ DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 
 @reproducible()
 def photograph(
     image: object, settings: Settings, operators: OperatorCache
-) -> tuple[Capture, Array, list[Array]]:
-    """The capture, the picture as prepared, and the coefficients that were sensed."""
-    original = prepare(image, size=settings.size, gray=settings.gray)
+) -> tuple[Capture, Array, list[tuple[Array, Array]]]:
+    """The capture, the picture as prepared, and the places and values of the terms kept."""
+    original = prepare(image, size=settings.size, gray=settings.gray, copy=False)
     n = original.shape[0] * original.shape[1]
     m, s = settings.readouts_for(n), settings.terms_for(n)
     sensing = choose_sensing(settings.sensing, m, n)
@@ -31,24 +34,27 @@ def photograph(
             "a smaller --size or a higher --rate would give a better picture"
         )
 
-    scene = coefficients_of(original, camera.basis, s)
-    norms = np.sqrt([energy(terms) for terms in scene])
-    gain = 1 / np.where(norms > DARK, norms, 1)
-    readouts = [
-        read_out(
-            camera.A.forward(terms * gain[channel]),
-            settings.R,
-            noise=settings.noise,
-            bits=settings.bits,
-            seed=settings.seed,
-            stream=channel,
+    gain, readouts, sensed = [], [], []
+    for channel, terms in enumerate(coefficients_of(original, camera.basis, s)):
+        # Where the patterns favour some terms, the norm no longer gives the readouts' spread.
+        spread = (
+            math.sqrt(energy(terms)) if OPERATORS[sensing].even else rms(camera.A.forward(terms))
         )
-        for channel, terms in enumerate(scene)
-    ]
+        gain.append(1 / spread if spread > DARK else 1.0)
+        sensor: dict[str, Any] = {
+            "noise": settings.noise,
+            "bits": settings.bits,
+            "seed": settings.seed,
+        }
+        readouts.append(
+            read_out(camera.A.forward(terms * gain[-1]), settings.R, stream=channel, **sensor)
+        )
+        if s is not None:
+            sensed.append((np.flatnonzero(terms), terms[terms != 0]))
     capture = Capture(
         readouts=np.stack(readouts),
         R=settings.R,
-        gain=gain,
+        gain=np.array(gain),
         shape=original.shape,
         sensing=sensing,
         wavelet=settings.wavelet,
@@ -61,4 +67,4 @@ def photograph(
         size=settings.size,
         gray=bool(settings.gray),
     )
-    return capture, original, scene
+    return capture, original, sensed

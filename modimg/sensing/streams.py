@@ -52,16 +52,16 @@ def noise(seed: int, count: int, block: int) -> Array:
     return np.asarray(ndtri(((words >> np.uint64(12)) + 0.5) * 2.0**-52))
 
 
-def signs(seed: int, purpose: Purpose, count: int) -> Array:
-    words = raw_words(seed, purpose, -(-count // 64))
+def signs(seed: int, purpose: Purpose, count: int, block: int = 0) -> Array:
+    words = raw_words(seed, purpose, -(-count // 64), block)
     bits = np.unpackbits(words.astype("<u8", copy=False).view(np.uint8), count=count)
     return np.asarray(1 - 2 * bits.astype(np.int8))
 
 
-def permutation(seed: int, purpose: Purpose, count: int) -> Array:
+def permutation(seed: int, purpose: Purpose, count: int, block: int = 0) -> Array:
     # Each key ends in its own index: no two are equal, so every sort gives the same order.
     index_mask = np.uint64((1 << count.bit_length()) - 1)
-    keys = raw_words(seed, purpose, count) & ~index_mask
+    keys = raw_words(seed, purpose, count, block) & ~index_mask
     keys |= np.arange(count, dtype=np.uint64)
     keys.sort()
     return np.asarray(keys & index_mask, np.intp)

@@ -10,6 +10,7 @@ import pywt
 from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.sensing.linear import Operator, Rows
+from modimg.threads import CACHE_BLOCK, map_blocks
 
 # PyWavelets tabulates symlets to about 1e-11; its 'dmey' misses by 1e-3 and must be refused.
 ORTHOGONALITY_TOLERANCE = 1e-9
@@ -79,6 +80,10 @@ class WaveletBasis:
     def analyse(self, image: Array) -> Array:
         coefficients = np.empty(self.size, image.dtype)
         for level in self.levels:
+            # A scene's largest terms are chosen in float64, where ties must fall as they always have.
+            if self._is_plain(level) and image.dtype == np.float32:
+                image = _haar_split(image, [band.of(coefficients) for band in level.bands])
+                continue
             low, high = self._split(image, level.last_cell[0])
             low_low, low_high = self._split(low.T, level.last_cell[1])
             high_low, high_high = self._split(high.T, level.last_cell[1])
@@ -91,11 +96,18 @@ class WaveletBasis:
     def synthesise(self, coefficients: Array) -> Array:
         image = coefficients[:1].reshape(1, 1)
         for level in reversed(self.levels):
+            if self._is_plain(level):
+                image = _haar_merge(image, [band.of(coefficients) for band in level.bands])
+                continue
             high_low, low_high, high_high = (band.of(coefficients).T for band in level.bands)
             low = self._merge(image.T, low_high, level.last_cell[1]).T
             high = self._merge(high_low, high_high, level.last_cell[1]).T
             image = self._merge(low, high, level.last_cell[0])
         return np.ascontiguousarray(image)
+
+    def _is_plain(self, level: Level) -> bool:
+        """Haar on whole cells of equal size, which takes both axes in one pass."""
+        return self._is_haar and level.last_cell == (1, 1) and not any(n % 2 for n in level.shape)
 
     def _split(self, values: Array, last_cell: float) -> tuple[Array, Array]:
         """One filter step down the first axis."""
@@ -136,6 +148,35 @@ class WaveletBasis:
     def _butterfly_pays(self, values: Array) -> bool:
         """Solvers iterate in float32, where sums and differences beat a general filter."""
         return self._is_haar and values.dtype == np.float32
+
+
+def _haar_split(image: Array, details: list[Array]) -> Array:
+    smooth = np.empty_like(details[0])
+
+    def strip(rows: slice) -> None:
+        pixels = image[2 * rows.start : 2 * rows.stop] * 0.5
+        low, high = pixels[::2] + pixels[1::2], pixels[::2] - pixels[1::2]
+        for half, sums, steps in ((low, smooth, details[1]), (high, details[0], details[2])):
+            np.add(half[:, ::2], half[:, 1::2], out=sums[rows])
+            np.subtract(half[:, ::2], half[:, 1::2], out=steps[rows])
+
+    map_blocks(strip, len(smooth), 1 + CACHE_BLOCK // (2 * smooth.shape[1]))
+    return smooth
+
+
+def _haar_merge(smooth: Array, details: list[Array]) -> Array:
+    image = np.empty((2 * len(smooth), 2 * smooth.shape[1]), smooth.dtype)
+
+    def strip(rows: slice) -> None:
+        mean, down, along, both = (band[rows] * 0.5 for band in (smooth, *details))
+        pixels = image[2 * rows.start : 2 * rows.stop]
+        for row, combine in enumerate((np.add, np.subtract)):
+            level, step = combine(mean, down), combine(along, both)
+            np.add(level, step, out=pixels[row::2, ::2])
+            np.subtract(level, step, out=pixels[row::2, 1::2])
+
+    map_blocks(strip, len(smooth), 1 + CACHE_BLOCK // (2 * smooth.shape[1]))
+    return image
 
 
 def _plan_levels(shape: tuple[int, int]) -> list[Level]:

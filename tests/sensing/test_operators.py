@@ -29,18 +29,18 @@ def test_adjoint(name, height, width, m):
 
 @each_operator
 def test_pickle_holds_the_seed_and_not_the_matrix(name, random):
-    A = OPERATORS[name].build(200, 1000, 5)
+    A = OPERATORS[name].build(200, (25, 40), 5)
     stored, x = pickle.dumps(A), random.standard_normal(1000)
     assert len(stored) < 500
     assert np.array_equal(pickle.loads(stored) @ x, A @ x)
-    assert not np.allclose(OPERATORS[name].build(200, 1000, 6) @ x, A @ x)
+    assert not np.allclose(OPERATORS[name].build(200, (25, 40), 6) @ x, A @ x)
 
 
 @each_operator
 def test_selected_columns_and_float32_agree_with_the_matrix(name, random):
-    A = OPERATORS[name].build(40, 143, 0)
+    A = OPERATORS[name].build(40, (11, 13), 0)
     matrix, columns = A @ np.eye(143), np.array([3, 50, 142])
-    assert np.mean(matrix**2) == pytest.approx(1, abs=0.06)
+    assert not OPERATORS[name].even or np.mean(matrix**2) == pytest.approx(1, abs=0.06)
     assert np.allclose(A.select(columns) @ np.eye(3), matrix[:, columns])
     x = random.standard_normal(143).astype(np.float32)
     assert A.forward(x).dtype == np.float32
@@ -53,32 +53,32 @@ def test_thread_count_changes_no_bit(name, random):
     x, results = random.standard_normal(n).astype(np.float32), []
     for threads in (1, 3):
         with threadpool_limits(threads), reproducible():
-            A = OPERATORS[name].build(m, n, 0)
+            A = OPERATORS[name].build(m, (n // 100, 100), 0)
             results.append(A.backward(A.forward(x)))
     assert np.array_equal(*results)
 
 
 @pytest.mark.parametrize("name", ["dct", "hadamard"])
 def test_padded_rows_are_orthogonal(name):
-    A = OPERATORS[name].build(30, 143, 0)
+    A = OPERATORS[name].build(30, (11, 13), 0)
     wide = A.padded() @ np.eye(A.padded().shape[1])
     assert np.allclose(wide @ wide.T, wide.shape[1] * np.eye(30))
     assert np.allclose(wide[:, :143], A @ np.eye(143))
 
 
 def test_hadamard_patterns_are_plus_or_minus_one():
-    assert np.allclose(np.abs(OPERATORS["hadamard"].build(50, 99, 1) @ np.eye(99)), 1)
+    assert np.allclose(np.abs(OPERATORS["hadamard"].build(50, (9, 11), 1) @ np.eye(99)), 1)
 
 
 def test_draws_are_normal():
-    entries = OPERATORS["gaussian"].build(300, 500, 0).columns.ravel()
+    entries = OPERATORS["gaussian"].build(300, (20, 25), 0).columns.ravel()
     assert stats.kstest(entries, "norm").pvalue > 0.01
     assert stats.kstest(streams.noise(0, 20_000, 0), "norm").pvalue > 0.01
 
 
 def test_gaussian_entries_never_change():
     """Stored captures depend on these bits, across several blocks."""
-    entries = OPERATORS["gaussian"].build(700, 500, 7).columns.astype("<f4")
+    entries = OPERATORS["gaussian"].build(700, (20, 25), 7).columns.astype("<f4")
     assert hashlib.sha256(entries.tobytes()).hexdigest()[:16] == "7ab84bf6369aad1c"
 
 

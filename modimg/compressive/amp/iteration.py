@@ -25,6 +25,7 @@ from modimg.compressive.problem import (
 )
 from modimg.compressive.verdict import certificate
 from modimg.sensing.linear import Operator
+from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 
 MAX_ITERATIONS = 300
 DAMPING = 0.8  # undamped, small problems oscillate
@@ -67,7 +68,11 @@ def _iterate(
 ) -> Estimate:
     (m, n), R, w = problem.A.shape, problem.R, problem.noise_variance
     A = problem.A if orthogonal is None else orthogonal
-    length = A.shape[1]
+    length, basis = A.shape[1], problem.basis
+    if problem.denoiser and isinstance(
+        A, OnCoefficients
+    ):  # neither A nor the denoiser needs wavelets
+        A, start, basis = A.on_pixels, A.basis.synthesise(start).ravel(), None
     channel = Channel(problem) if problem.traits is None else CalibratingChannel(problem)
 
     # p predicts each readout as if that one had been held out; v is its error's variance.
@@ -75,7 +80,7 @@ def _iterate(
     p = A.forward(x)
     report(channel.observe(p))
     v = first_error = _starting_variance(problem, x, channel)
-    prior = _prior(problem, v)
+    prior = _prior(problem, basis, v)
     best, best_error, error, idle = x[:n], v, v, 0
     fit, explained = channel.fit(), v
 
@@ -120,6 +125,8 @@ def _iterate(
             break
         if error > SLOW * last_error and w < v < (FOLDED * R) ** 2:
             prior.try_harder()
+    if basis is None and problem.basis is not None:
+        best = problem.basis.analyse(best.reshape(problem.basis.shape))
     if fit is not None:
         # The prior accounts for `explained`. A misfit far beyond that is the sensor's noise.
         noise = best_error - explained if CONVERGED < explained < MOSTLY_NOISE * best_error else 0
@@ -129,9 +136,9 @@ def _iterate(
     return _finish(problem, best.astype(np.float64), best_error)
 
 
-def _prior(problem: Problem, energy: float) -> Prior:
+def _prior(problem: Problem, basis: WaveletBasis | None, energy: float) -> Prior:
     if problem.basis is not None and problem.denoiser is not None:
-        return DenoiserPrior(problem.basis, problem.denoiser)
+        return DenoiserPrior(problem.basis.shape, basis, problem.denoiser)
     return MixturePrior(problem.A.shape, problem.basis, energy)
 
 

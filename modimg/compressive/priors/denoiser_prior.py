@@ -12,25 +12,59 @@ from modimg.sensing.wavelets import WaveletBasis
 
 # In sigmas. A probe of 0.2 overstated the divergence and put the PSNR estimate 1 dB out.
 PROBE_SIZE = 0.02
+TILES_PROBED, MOST_TURNS = (
+    3,
+    8,
+)  # at the least; and the iterations after which a tile is probed again
 
 
 class DenoiserPrior:
-    patience = 3  # iterations are dear, and there is no collapse to wait for
+    """On coefficients, or without a basis on the pixels of a picture of this shape."""
 
-    def __init__(self, basis: WaveletBasis, denoiser: Denoiser) -> None:
-        self._basis, self._denoiser = basis, denoiser
-        self._random = np.random.default_rng(0)
+    patience = 1  # iterations are dear, and there is no collapse to wait for
+
+    def __init__(
+        self, shape: tuple[int, int], basis: WaveletBasis | None, denoiser: Denoiser
+    ) -> None:
+        self._shape, self._basis, self._denoiser = shape, basis, denoiser
+        self._random, self._calls = np.random.default_rng(0), 0
+        self._tiles: list[tuple[slice, slice]] = [(slice(None), slice(None))]
+        if denoiser is built_in_denoiser:
+            from modimg.denoising.wiener import tiles_of
+
+            self._tiles = tiles_of(shape)
+        self._shares = np.zeros(len(self._tiles))  # of the divergence
 
     def try_harder(self) -> None:
         """A denoiser has one level of effort."""
 
     def __call__(self, r: Array, v: float) -> tuple[Array, float]:
-        noisy, sigma = self._basis.synthesise(r), math.sqrt(v)
-        probe = self._random.choice(np.array([-1, 1], np.float32), noisy.shape)
-        nudged = self._denoiser(noisy + PROBE_SIZE * sigma * probe, sigma)
-        clean = self._denoiser(noisy, sigma)
-        divergence = float(np.mean((nudged - clean) * probe)) / (PROBE_SIZE * sigma)
-        return self._basis.analyse(clean.astype(np.float32, copy=False)), divergence
+        noisy = r.reshape(self._shape) if self._basis is None else self._basis.synthesise(r)
+        clean = self._denoiser(noisy, math.sqrt(v)).astype(np.float32, copy=False)
+        divergence = self._divergence(noisy, clean, math.sqrt(v))
+        return clean.ravel() if self._basis is None else self._basis.analyse(clean), divergence
+
+    def _divergence(self, noisy: Array, clean: Array, sigma: float) -> float:
+        """On a large picture a few tiles are probed each time, and the rest move as they do."""
+        turns = min(len(self._tiles) // TILES_PROBED, MOST_TURNS) if self._calls else 1
+        chosen = slice(self._calls % max(turns, 1), None, max(turns, 1))
+        self._calls += 1
+        probe = self._random.integers(0, 2, noisy.shape, np.int8) * np.float32(2) - 1
+        nudged = noisy + PROBE_SIZE * sigma * probe
+        if turns > 1:
+            nudged = built_in_denoiser(nudged, sigma, self._tiles[chosen])
+        else:
+            nudged = self._denoiser(nudged, sigma)
+        sums = [
+            np.sum((nudged[at] - clean[at]) * probe[at], dtype=float) for at in self._tiles[chosen]
+        ]
+        shares, before = (
+            np.array(sums) / (PROBE_SIZE * sigma * noisy.size),
+            self._shares[chosen].sum(),
+        )
+        self._shares *= shares.sum() / before if before > 0 else 1
+        self._shares[chosen] = shares
+        return float(self._shares.sum())
 
 
 def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
@@ -51,7 +85,9 @@ def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
     return scaled
 
 
-def built_in_denoiser(image: Array, sigma: float) -> Array:
+def built_in_denoiser(
+    image: Array, sigma: float, tiles: list[tuple[slice, slice]] | None = None
+) -> Array:
     from modimg.denoising.wiener import denoise  # SciPy's FFT and filters are slow to import
 
-    return denoise(image, sigma)
+    return denoise(image, sigma, tiles=tiles)

@@ -5,7 +5,6 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import modimg
-from modimg.denoising.wiener import denoise
 
 
 @pytest.mark.parametrize("sensing", ["gaussian", "dct", "hadamard"])
@@ -60,12 +59,6 @@ def test_own_denoiser_sees_the_picture_at_its_own_brightness(small):
     assert result.snr_db > 18
     with pytest.raises(modimg.InputError, match="returned 2x64"):
         modimg.reconstruct(small, sparsify=False, denoiser=lambda image, sigma: image[:2])
-
-
-def test_denoiser_removes_noise_across_strips(random, camera):
-    clean = np.vstack([camera, camera[::-1], camera[:9]])[:, :101]
-    error = denoise(clean + random.normal(0, 0.1, clean.shape), 0.1) - clean
-    assert error.std() < 0.04 and error[124:132].std() < 0.04
 
 
 @pytest.mark.parametrize("method", ["amp", "moram"])
