@@ -8,7 +8,7 @@ from skimage.restoration import unwrap_phase
 
 import modimg
 from benchmarks.harness import Inputs, table
-from modimg.unwrapping.offset import darkest_unwrapped
+from modimg.unwrapping.surfaces.offset import darkest_unwrapped
 
 R, PEAK, EXPOSURES = 256, 1023, [1 / 32, 1]
 

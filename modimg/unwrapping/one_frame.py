@@ -8,10 +8,10 @@ from modimg import checks
 from modimg.arrays import Array, channels_of, shape_text
 from modimg.errors import InputError
 from modimg.sensing import mosaic
-from modimg.unwrapping import offset
+from modimg.unwrapping.surfaces import offset
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.differences import is_oversampled, unlimited_sampling
-from modimg.unwrapping.least_squares import denoised_least_squares, least_squares
+from modimg.unwrapping.signals.differences import is_oversampled, unlimited_sampling
+from modimg.unwrapping.surfaces.least_squares import denoised_least_squares, least_squares
 from modimg.unwrapping.wrap_lines import steep_steps
 
 PHOTO_BYTES, PUMA_BYTES = 60, 500  # for each value; a little above what was measured
@@ -84,7 +84,7 @@ def _surface(method: Callable[[Array, Frame], Array]) -> Callable[[Frame], Answe
 
 
 def _puma(plane: Array, frame: Frame) -> Array:
-    from modimg.unwrapping.puma import puma
+    from modimg.unwrapping.surfaces.puma import puma
 
     checks.fits_in_memory("method 'puma'", PUMA_BYTES * plane.size, "crop, or use 'least-squares'")
     return puma(plane, frame.tuning.power)

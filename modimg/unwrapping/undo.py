@@ -14,7 +14,7 @@ from modimg.threads import reproducible
 from modimg.unwrapping.answer import Advance, Answer, Frame, Tuning
 from modimg.unwrapping.noise import denoised, folded_noise
 from modimg.unwrapping.one_frame import ONE_FRAME, default_for, planes_of
-from modimg.unwrapping.several_frames import SEVERAL_FRAMES, merged
+from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES, merged
 from modimg.unwrapping.wrap_lines import steep_steps
 
 TRUSTED, MOSTLY_WRONG = 0.995, 0.5  # shares of the values that are estimated to be right

@@ -11,7 +11,7 @@ from modimg.cli.main import group
 from modimg.compressive.methods import METHODS
 from modimg.sensing.operators import OPERATORS
 from modimg.unwrapping.one_frame import ONE_FRAME
-from modimg.unwrapping.several_frames import SEVERAL_FRAMES
+from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES
 
 KEYS = {"method", "sensing", "m", "s", "R", "status", "iterations", "seconds", "estimated_psnr_db"}
 SCORES = {"psnr_db", "snr_db", "psnr_original_db", "ssim"}

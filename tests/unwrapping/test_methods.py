@@ -5,8 +5,8 @@ import pytest
 
 import modimg
 from modimg.unwrapping.cuts import best_move, grid_edges
-from modimg.unwrapping.least_squares import denoise_on_circle
-from modimg.unwrapping.offset import darkest_unwrapped
+from modimg.unwrapping.surfaces.least_squares import denoise_on_circle
+from modimg.unwrapping.surfaces.offset import darkest_unwrapped
 
 
 def psnr(a, b):

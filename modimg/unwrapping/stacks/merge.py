@@ -6,7 +6,7 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.errors import InputError
-from modimg.unwrapping import exposure_fit, exposures
+from modimg.unwrapping.stacks import exposure_fit, recursion
 from modimg.unwrapping.answer import Answer, Frame
 from modimg.unwrapping.one_frame import ONE_FRAME, default_for
 from modimg.unwrapping.wrap_lines import steep_steps
@@ -44,7 +44,7 @@ def merged(
         black = levels[0] if levels and not black_known else 0.0
         frames = [(frame - black) % 1 for frame in frames]
 
-    estimate = first = exposures.without_dips(frames[0], frames[1], ratios[0], step)
+    estimate = first = recursion.without_dips(frames[0], frames[1], ratios[0], step)
     confidence = np.full(estimate.shape, sureness, np.float32)
     if (guess := _unwrapped(replace(shortest, values=frames[0]), estimate)) is not None:
         estimate = first = frames[0] + np.rint(guess.wraps)
@@ -54,7 +54,7 @@ def merged(
         if index:
             pair = exposure_fit.sample(estimate, frame)
             ratios[index] = exposure_fit.fitted_ratio(*pair, ratios[index], step)
-        estimate, chances, doubtful = exposures.robust(estimate, frame, ratios[index], step)
+        estimate, chances, doubtful = recursion.robust(estimate, frame, ratios[index], step)
         confidence *= chances
         if doubtful > DISAGREEING:
             confidence = np.minimum(confidence, 0.4)
@@ -63,7 +63,7 @@ def merged(
                 "their order, or take exposures closer together"
             )
     if method == "uhdr":
-        floors = exposures.plain([first, *frames[1:]], ratios, step)
+        floors = recursion.plain([first, *frames[1:]], ratios, step)
         estimate, confidence = (
             floors,
             np.where(np.abs(floors.clip(0) - estimate.clip(0)) < 0.5, confidence, 0),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.unwrapping.exposures import MAX_DIP, disagreement
+from modimg.unwrapping.stacks.recursion import MAX_DIP, disagreement
 
 SAMPLE = 30_000
 RATIO_ERROR = 0.06  # a shutter is seldom further out; beyond this the user has the wrong list

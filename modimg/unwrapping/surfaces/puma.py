@@ -4,7 +4,7 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.unwrapping.cuts import best_move, grid_edges
-from modimg.unwrapping.least_squares import least_squares
+from modimg.unwrapping.surfaces.least_squares import least_squares
 
 COST_STEP = 2.0**-16  # finer than a count of a 16-bit frame
 

@@ -1,0 +1,1 @@
+"""Unwrapping 1-D signals."""

@@ -1,0 +1,1 @@
+"""Unwrapping several exposures of one scene."""

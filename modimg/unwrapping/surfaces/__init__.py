@@ -1,0 +1,1 @@
+"""Unwrapping smooth maps and volumes."""
