@@ -6,7 +6,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 # The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
-BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(if $(HDR),--hdr "$(HDR)") $(FLAGS)
+BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(FLAGS)
 
 .PHONY: demo test lint bench notebooks
 

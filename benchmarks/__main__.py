@@ -14,6 +14,7 @@ from benchmarks import (
     per_pixel,
     photographs,
     real_cameras,
+    signals,
     speed,
     verdicts,
 )
@@ -30,7 +31,10 @@ PARTS = {
     "photographs": photographs.run_quality,
     "large": photographs.run_large,
     "batch": folders.run,
-    "per-pixel": per_pixel.run,
+    "one-frame": per_pixel.run_one_frame,
+    "exposures": per_pixel.run_exposures,
+    "large-frames": per_pixel.run_speed,
+    "signals": signals.run,
 }
 EXISTING = click.Path(exists=True, resolve_path=True, path_type=Path)
 
@@ -38,7 +42,6 @@ EXISTING = click.Path(exists=True, resolve_path=True, path_type=Path)
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--picture", type=EXISTING, help="128x128 grey.  [default: the camera sample]")
-@click.option("--hdr", type=EXISTING, help="A folder of 12-bit scenes in 16-bit PNG.")
 @click.option("--camera", type=EXISTING, help="A real block camera's .npz.")
 @click.option("--problems", type=EXISTING, help="A module like benchmarks/problems.py.")
 @click.option("--panoramas", type=EXISTING, help="A folder of Poly Haven's 1k Radiance files.")

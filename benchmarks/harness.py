@@ -25,7 +25,6 @@ class Inputs:
 
     scratch: Path
     picture: Path
-    hdr: Path | None
     camera: Path | None
     problems: Path | None
     panoramas: Path | None

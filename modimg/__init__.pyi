@@ -7,6 +7,8 @@ from .api.measured import solve as solve
 from .api.per_pixel import Unwrapped as Unwrapped
 from .api.per_pixel import recover_frames as recover_frames
 from .api.per_pixel import unwrap as unwrap
+from .api.spikes import Spikes as Spikes
+from .api.spikes import find_spikes as find_spikes
 from .compressive.problem import Step as Step
 from .errors import InputError as InputError
 from .errors import Notice as Notice

@@ -67,7 +67,7 @@ def _as_shown(values: Any) -> Any:
     return values
 
 
-def real_array(name: str, values: object) -> Array:
+def real_array(name: str, values: object, advice: str = "") -> Array:
     """Finite real numbers, in the dtype they came in."""
     try:
         array = np.asarray(_as_shown(values))
@@ -87,9 +87,8 @@ def real_array(name: str, values: object) -> Array:
             bad = ~np.isfinite(array)
             colour = array.ndim == 3
             count = np.count_nonzero(bad.any(axis=-1) if colour else bad)
-            raise InputError(
-                f"{name} has NaN or Inf in {count} of its {'pixels' if colour else 'values'}"
-            )
+            unit = "pixels" if colour else "values"
+            raise InputError(f"{name} has NaN or Inf in {count} of its {unit}{advice}")
         if peak > LARGEST:
             raise InputError(f"{name} has values beyond {LARGEST:g}; scale them down")
     return array
@@ -120,7 +119,8 @@ def image_shape(name: str, shape: tuple[int, ...]) -> None:
     """Refuse a shape that the compressive camera cannot take."""
     if len(shape) < 2 or shape[2:] not in ((), (1,), (3,)):
         raise InputError(
-            f"{name} must be HxW (grey) or HxWx3 (colour), not {shape_text(shape)}; pass one slice of a stack"
+            f"{name} must be HxW (grey) or HxWx3 (colour), not {shape_text(shape)}; "
+            "pass one slice of a stack"
         )
     if min(shape[:2]) < defaults.MIN_SIDE:
         side = defaults.MIN_SIDE

@@ -52,7 +52,7 @@ def _set_threads(counts: list[int]) -> None:
 
 
 def allowed_threads() -> int:
-    """What the user leaves us. Where no BLAS can be seen, as with Accelerate, their variables say."""
+    """What the user leaves us. Where no BLAS shows, as with Accelerate, their variables say."""
     if _holders:
         return _threads
     limits = [library["num_threads"] for library in _blas().info()]

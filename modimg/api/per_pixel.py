@@ -1,5 +1,6 @@
 """The per-pixel camera: `unwrap`, and `recover_frames` with its `Unwrapped`."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,10 +13,12 @@ from modimg.api.shown import Shown
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 from modimg.metrics import SCORE_KEYS
-from modimg.sensing.frames import checked_frames, checked_period, shared_tags
+from modimg.sensing.counts import Tags
+from modimg.sensing.frames import Frames, checked_frames, checked_period, shared_tags
 from modimg.sensing.mosaic import ORDERS, sampled
 from modimg.sensing.per_pixel import bits_spanned, scene_counts
 from modimg.unwrapping.answer import Advance, Tuning
+from modimg.unwrapping.signals.methods import estimated_R
 from modimg.unwrapping.undo import Request, undo_folding
 
 if TYPE_CHECKING:
@@ -58,6 +61,8 @@ class Unwrapped(Shown):
         The sensor, as given or as found from the frames and their files.
     frames, exposures : tuple
         Shortest first. The exposures are refined where the frames show them to be off.
+    glitches : tuple of int
+        The samples of a signal that fit nothing around them.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
         Against `reference`, if one was given. The first and the third are the same.
     peak : int or None
@@ -78,6 +83,7 @@ class Unwrapped(Shown):
     black: float
     mosaic: str | None
     exposures: tuple[float, ...]
+    glitches: tuple[int, ...] = field(repr=False)
     seconds: float
     frames: tuple[Array, ...] = field(repr=False)
     reference: Array | None = field(default=None, repr=False)
@@ -95,7 +101,7 @@ class Unwrapped(Shown):
         return (
             {key: getattr(self, key) for key in REPORTED + scores}
             | camera
-            | {"exposures": list(self.exposures)}
+            | {"exposures": list(self.exposures), "glitches": len(self.glitches)}
         )
 
     def plot(self) -> "Figure":
@@ -120,6 +126,10 @@ def unwrap(
     denoise: bool = False,
     black: float | None = None,
     mosaic: str | None = None,
+    ceiling: float | None = None,
+    mask: Array | None = None,
+    gaps: bool = False,
+    volume: bool = False,
     progress: Advance | None = None,
 ) -> Array:
     """Undo a per-pixel modulo camera. Returns float64 counts at exposure 1.
@@ -130,14 +140,16 @@ def unwrap(
     ----------
     frames : ndarray or list of ndarray
         In counts: a 1-D signal, H x W or H x W x 3; or one such frame for each exposure.
+        Complex numbers stand for their phase, with R = 2 pi.
     R : float, optional
-        Where the sensor wraps. By default 256 for uint8 frames and 65536 for uint16.
+        Where the sensor wraps. By default 256 for uint8 frames and 65536 for uint16;
+        for a signal of another type, it is estimated from the folds.
     exposures : sequence of float, optional
         In any order. The shortest should not wrap. Small errors in them are put right.
     method : str
-        'photo', 'unlimited', 'least-squares', 'denoised' or 'puma' for one frame; 'uhdr' or
-        'uhdr-robust' for several. 'auto' is 'uhdr-robust' for several frames, 'unlimited' for
-        a signal, 'least-squares' for a smooth surface, and otherwise 'photo'.
+        For one frame: 'photo'; for a signal, 'unlimited' or 'track'; for a map, 'least-squares',
+        'surface', 'denoised' or 'puma'. For several: 'uhdr', 'uhdr-robust' or 'matched'.
+        'auto' goes by the input.
     order : int, optional
         Of the differences in 'unlimited'. By default the lowest that suffices.
     smoothing : float
@@ -152,6 +164,14 @@ def unwrap(
         The count of a pixel that saw no light. It is taken away from the result.
     mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
         The frame is a Bayer mosaic in this order, and so is the result.
+    ceiling : float, optional
+        For 'matched': no value is larger than this in size, in counts at exposure 1.
+    mask : ndarray, optional
+        True where there is no data. With it, or with masked frames, the result is masked too.
+    gaps : bool
+        NaN means no data, and stays NaN in the result.
+    volume : bool
+        The frame has three spatial axes.
     progress : callable, optional
         Called with the share of the work that is done.
 
@@ -179,6 +199,10 @@ def recover_frames(
     denoise: bool = False,
     black: float | None = None,
     mosaic: str | None = None,
+    ceiling: float | None = None,
+    mask: Array | None = None,
+    gaps: bool = False,
+    volume: bool = False,
     progress: Advance | None = None,
     reference: Array | None = None,
     scene_bits: int | None = None,
@@ -195,22 +219,25 @@ def recover_frames(
     Examples
     --------
     >>> result = recover_frames(np.array([10, 60, 110, 160, 210, 4, 54], np.uint8))
-    >>> result.trusted, float(result.counts[-1])
-    (True, 310.0)
+    >>> result.status, float(result.counts[-1])
+    ('approximate', 310.0)
     """
     started = time.perf_counter()
-    stack, times = checked_frames(frames, exposures)
+    given = checked_frames(frames, exposures, mask=mask, gaps=gaps, volume=volume)
+    stack = given.stack
     tags = shared_tags(frames)
     black = tags.black if black is None else checks.non_negative("black", black)
     request = Request(
-        R=checked_period(stack, tags.period if R is None else R),
-        R_is_assumed=R is None,
+        R=checked_period(stack, _implied_R(given, tags) if R is None else R),
+        R_is_assumed=R is None and tags.period is not None,
         method=method,
-        tuning=Tuning(order, smoothing, power),
+        tuning=Tuning(order, smoothing, power, ceiling),
         noise=None if noise is None else checks.non_negative("noise", noise),
         black=black,
         mosaic=tags.mosaic if mosaic is None else str(mosaic).upper(),
         denoise=bool(denoise),
+        volume=bool(volume),
+        valid=given.valid,
         advance=progress or (lambda share: None),
     )
     truth = (
@@ -218,16 +245,41 @@ def recover_frames(
         if reference is None
         else _checked_reference(reference, scene_bits, stack[0].shape, request.mosaic)
     )
-    found = undo_folding(stack, times, request)
+    found = undo_folding(stack, given.times, request)
     seconds = time.perf_counter() - started
     result = Unwrapped(**vars(found), seconds=seconds, frames=tuple(stack))
-    return result if truth is None else _scored(result, truth)
+    result = result if truth is None else _scored(result, truth, given.valid)
+    holes = np.zeros((), bool) if given.valid is None else ~given.valid
+    if given.is_masked:
+        return replace(
+            result,
+            counts=np.ma.array(result.counts, mask=holes),
+            confidence=result.confidence * ~holes,
+        )
+    if holes.any():
+        result.counts[holes], result.confidence[holes] = np.nan, 0
+    return result
+
+
+def _implied_R(given: Frames, tags: Tags) -> float | None:
+    if given.is_phase or tags.period:
+        return 2 * math.pi if given.is_phase else tags.period
+    samples = np.squeeze(given.stack[0]).astype(np.float64)
+    if samples.ndim > 1 or len(given.stack) > 1 or (R := estimated_R(samples)) is None:
+        return None
+    notify(f"R is estimated from the folds as {R:.6g}; give --R if you know it")
+    return R
 
 
 def _checked_reference(
     reference: object, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
 ) -> Array:
-    truth = scene_counts(reference, scene_bits, "the reference")
+    is_volume = len(shape) == 3 and shape[2] > 3
+    truth = (
+        checks.real_array("the reference", reference).astype(np.float64)
+        if is_volume
+        else scene_counts(reference, scene_bits, "the reference")
+    )
     if mosaic in ORDERS and truth.shape == (*shape, 3):
         truth = sampled(truth, mosaic)
     if truth.shape != shape:
@@ -236,7 +288,10 @@ def _checked_reference(
     return truth
 
 
-def _scored(result: Unwrapped, truth: Array) -> Unwrapped:
+def _scored(result: Unwrapped, truth: Array, valid: Array | None) -> Unwrapped:
+    if valid is not None:  # holes are left out
+        inside = _scored(replace(result, counts=result.counts[valid]), truth[valid], None)
+        return replace(inside, counts=result.counts, reference=truth)
     peak = 2 ** bits_spanned(float(np.abs(truth).max())) - 1
     right = float(np.mean(np.abs(result.counts - truth) < result.R / 2))
     scores = metrics.scores(truth, result.counts, peak)

@@ -58,7 +58,8 @@ def command(
     """Decode a capture, or measurements from MATLAB or NumPy.
 
     CAPTURE is a file from `modimg simulate`; or a .mat, .npz or HDF5 file that holds A, the
-    readouts and R; or readouts alone (.npy, .csv, .txt). The flags from --matrix on are for the last two.
+    readouts and R; or readouts alone (.npy, .csv, .txt). The flags from --matrix on are for
+    the last two.
 
     \b
     Examples:

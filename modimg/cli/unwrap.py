@@ -23,12 +23,19 @@ from modimg.cli.console import Console
 @click.option(
     "--method",
     default="auto",
-    help="For one frame: photo, unlimited, least-squares, denoised or puma. For several: uhdr or "
-    "uhdr-robust. The default, auto, goes by the input.",
+    help="For a photograph: photo. For a signal: unlimited or track. For a map: least-squares, "
+    "surface, denoised or puma. For several frames: uhdr, uhdr-robust or matched. "
+    "The default, auto, goes by the input.",
 )
 @click.option("--order", type=int, help="Of unlimited's differences.  [default: the lowest needed]")
 @click.option("--smoothing", default=1.0, show_default=True, help="How hard denoised smooths.")
 @click.option("--power", default=1.0, show_default=True, help="The exponent of puma, 1 to 2.")
+@click.option(
+    "--ceiling", type=float, help="For matched: the largest value that the scene may hold."
+)
+@click.option("--mask", type=options.PATH, help="A file that is not zero where there is no data.")
+@click.option("--gaps", is_flag=True, help="NaN or an empty cell means no data.")
+@click.option("--volume", is_flag=True, help="The frame has three spatial axes.")
 @click.option("--noise", type=float, metavar="SIGMA", help="In counts.  [default: measured]")
 @options.denoise
 @options.sensor
@@ -45,6 +52,7 @@ def command(
     paths: tuple[Path, ...],
     output: Path,
     reference: Path | None,
+    mask: Path | None,
     column: str | None,
     variable: str | None,
     confidence: Path | None,
@@ -63,17 +71,27 @@ def command(
     """
     from modimg.cli import delivery
     from modimg.io.counts import check_counts_ending, encode_chances, encode_counts
+    from modimg.io.variables import check_array_ending
 
     with Console(as_json, quiet) as console:
         stack = len(paths) == 1 < len(flags["exposures"] or ())
         frames = [
-            modimg.read_counts(path, column=column, variable=variable, stack=stack)
+            modimg.read_counts(
+                path,
+                column=column,
+                variable=variable,
+                stack=stack or flags["volume"],
+                gaps=flags["gaps"],
+            )
             for path in paths
         ]
         for path in filter(None, (output, confidence)):
             check_counts_ending(path, frames[0].ndim - stack)
-        delivery.check_outputs(output, figure, *paths, reference, also=confidence)
+            if flags["volume"]:
+                check_array_ending(path, 3)
+        delivery.check_outputs(output, figure, *paths, reference, mask, also=confidence)
         truth = None if reference is None else modimg.read_counts(reference)
+        flags["mask"] = None if mask is None else modimg.read_counts(mask, stack=flags["volume"])
         with console.shares("unwrapping") as progress:
             result = modimg.recover_frames(frames, reference=truth, progress=progress, **flags)
         files = {output: encode_counts(output, result.counts)}

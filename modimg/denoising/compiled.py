@@ -7,29 +7,17 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit, uintp
+from numba import uintp
 
 from modimg.arrays import Array
 from modimg.denoising.wiener import BLOCK, BLOCK_STRIDE, HAAR_LEVELS, THRESHOLD
+from modimg.kernels import inlined, kernel
 
 LANES = 48  # blocks transformed side by side; two such sets fit a core's first cache
 ROW, COLUMN = BLOCK * LANES, LANES  # steps between the terms of a block
 C1, C2, C3, C4, C5, C6, C7 = (np.float32(math.cos(k * math.pi / 16) / 2) for k in range(1, 8))
 ZERO, ONE, QUARTER = (np.float32(value) for value in (0, 1, 0.25))
 SCALE, CAP = np.float32(THRESHOLD**-2), np.float32(100)
-
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": True}
-
-
-def inlined(function: Any) -> Any:
-    return njit(inline="always", **OPTIONS)(function)
-
-
-def kernel(function: Any) -> Any:
-    try:
-        return njit(cache=True, **OPTIONS)(function)
-    except RuntimeError:  # nowhere to write the cache
-        return njit(**OPTIONS)(function)
 
 
 @inlined

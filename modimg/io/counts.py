@@ -50,8 +50,10 @@ def read_counts(
         if picture.counts.ndim == 2 and 1 in picture.counts.shape
         else picture.counts
     )
-    if counts.dtype.kind != "c":
-        (checks.array_with_gaps if gaps else checks.real_array)(str(path), counts)
+    if gaps and counts.dtype.kind != "c":
+        checks.array_with_gaps(str(path), counts)
+    elif counts.dtype.kind != "c":
+        checks.real_array(str(path), counts, advice="; if NaN means no data, give --gaps")
     white = picture.full_scale if counts.dtype.kind == "u" else None
     tags = replace(picture.tags, period=picture.tags.period or (white + 1 if white else None))
     return tagged(np.array(counts, counts.dtype.newbyteorder("=")), tags)
@@ -64,7 +66,10 @@ def write_counts(path: PathLike, counts: Array) -> None:
     OpenEXR as float32. Clipping raises a `Notice` warning.
     """
     path = Path(path)
-    write_atomically(path, encode_counts(path, checks.real_array("counts", counts)))
+    values, missing = checks.array_with_gaps("counts", counts)
+    write_atomically(
+        path, encode_counts(path, np.where(missing, np.nan, values) if missing.any() else values)
+    )
 
 
 def _is_array(path: Path, dimensions: int) -> bool:
@@ -79,6 +84,8 @@ def check_counts_ending(path: Path, dimensions: int) -> None:
 
 
 def encode_counts(path: Path, counts: Array) -> bytes:
+    """A hole is NaN, or zero in a format of whole numbers."""
+    counts = np.ma.filled(counts, np.nan) if np.ma.is_masked(counts) else np.asarray(counts)
     if _is_array(path, counts.ndim):
         return variables.encode_array(path, counts)
     return images.encode_image(path, counts, Picture.of(counts).depth, in_counts=True)

@@ -1,4 +1,4 @@
-"""The decoders that a library all but provides. Each checks the size in the header before it decodes."""
+"""PNG, the 8-bit formats and .npy. Each decoder checks the size in the header first."""
 
 import logging
 import struct

@@ -188,7 +188,9 @@ def encode_image(path: Path, image: Array, depth: int, *, in_counts: bool = Fals
             np.rint(image[top : top + STRIP] * scale) if stored <= 16 else image[top : top + STRIP]
         )
         clipped += int(np.count_nonzero((strip < low) | (strip > high)))
-        samples[top : top + STRIP] = np.clip(strip, low, high)
+        samples[top : top + STRIP] = np.clip(
+            np.nan_to_num(strip) if stored <= 16 else strip, low, high
+        )
     if clipped:
         notify(
             f"{path}: {clipped} of {image.size} values are clipped to the range of "

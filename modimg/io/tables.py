@@ -57,7 +57,8 @@ class Table:
     def matrix(self) -> Array:
         if self.values.shape[1] > 1 and _counts_rows(self.values[:, 0]):
             notify(
-                f"{self.path}: the first column counts the rows, and is kept; if it is an index, remove it"
+                f"{self.path}: the first column counts the rows, and is kept; "
+                "if it is an index, remove it"
             )
         return self.values
 
@@ -207,7 +208,8 @@ def _check_the_rest(path: Path, rows: list[Row], numeric: list[int]) -> None:
         if filled and all(is_number(row.cells[at]) for row in filled):
             row = filled[0]
             raise InputError(
-                f"{path}, line {row.line}: {row.text.strip()[:40]!r} has more numbers than other lines"
+                f"{path}, line {row.line}: {row.text.strip()[:40]!r} "
+                "has more numbers than other lines"
             )
         # Numbers with spaces or units in them are damaged data, and no remarks.
         if 4 * sum(bool(NUMBER_LIKE.fullmatch(row.cells[at])) for row in filled) > len(rows):
@@ -216,7 +218,8 @@ def _check_the_rest(path: Path, rows: list[Row], numeric: list[int]) -> None:
             notify(f"{path}: column {at + 1} is empty, and is left out")
         if filled:
             notify(
-                f"{path}: column {at + 1} holds text such as {filled[0].cells[at][:20]!r}, and is left out"
+                f"{path}: column {at + 1} holds text such as {filled[0].cells[at][:20]!r}, "
+                "and is left out"
             )
 
 

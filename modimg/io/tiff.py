@@ -35,7 +35,7 @@ def decode(path: Path, *, stack: bool = False) -> Picture:
         if page.is_subsampled and page.compression not in JPEG:
             return _through_libtiff(path, page)
         pixels = page.asarray(squeeze=False)  # planes, depth, height, width, samples
-        # ImageJ may write one header for a whole stack, so the series are counted and not the pages.
+        # ImageJ may write one header for a whole stack, so series are counted and not pages.
         alike = [series for series in file.series if series.keyframe.shape == page.shape]
         frames = max(sum(series.size for series in alike) // page.size, 1) * pixels.shape[1]
         orientation = page.tags.valueof(ORIENTATION_TAG, first.tags.valueof(ORIENTATION_TAG))

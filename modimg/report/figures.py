@@ -69,7 +69,12 @@ def unwrap_figure(
     title: str,
 ) -> Canvas:
     """Each frame, the result and its confidence; with a reference, that and the error too."""
-    counts, confidence = np.squeeze(counts), np.squeeze(confidence)
+    is_volume = counts.ndim == 3 and counts.shape[2] > 3
+    if is_volume:  # its middle slice
+        frames, middle = [frame[len(frame) // 2] for frame in frames], len(counts) // 2
+        counts, confidence = counts[middle], confidence[middle]
+        reference = None if reference is None else reference[middle]
+    counts, confidence = np.squeeze(np.ma.filled(counts, np.nan)), np.squeeze(confidence)
     names = (
         ["folded"] if len(frames) == 1 else [f"frame {i + 1}, folded" for i in range(len(frames))]
     )
@@ -108,7 +113,7 @@ def _unwrapped_pictures(
     )
     figure.set_figwidth(max(figure.get_figwidth(), 9))
     thinned = (slice(None, None, 1 + max(counts.shape) // LARGEST_SIDE | 1),) * 2
-    white = max(float(np.quantile(shown.get("reference", counts)[thinned], HIGHLIGHTS)), R)
+    white = max(float(np.nanquantile(shown.get("reference", counts)[thinned], HIGHLIGHTS)), R)
     for label, frame in folded.items():
         show(axes.pop(0), tone_mapped(np.mod(frame[thinned].astype(float), R), R), label)
     for label, values in shown.items():

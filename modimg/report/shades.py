@@ -30,5 +30,5 @@ def viewable(image: Array, like: Array) -> Array:
 
 
 def error_map(image: Array, reference: Array) -> Array:
-    error = np.abs(image - reference)
+    error = np.nan_to_num(np.abs(image - reference))
     return np.asarray(error.max(axis=-1) if error.ndim == 3 else error)

@@ -25,8 +25,9 @@ class Sensor:
 
 def modulo(values: Array, R: float) -> Array:
     """Fold into [0, R)."""
-    folded = np.mod(values, R)
-    return np.where(folded < R, folded, 0)  # a tiny negative value rounds up to R itself
+    folded = np.asarray(np.mod(values, R))
+    folded[folded >= R] = 0  # a tiny negative value rounds up to R itself
+    return folded
 
 
 def wrap(values: Array, R: float) -> Array:

@@ -80,7 +80,7 @@ class WaveletBasis:
     def analyse(self, image: Array) -> Array:
         coefficients = np.empty(self.size, image.dtype)
         for level in self.levels:
-            # A scene's largest terms are chosen in float64, where ties must fall as they always have.
+            # A scene's terms are chosen in float64, where ties must fall as in stored captures.
             if self._is_plain(level) and image.dtype == np.float32:
                 image = _haar_split(image, [band.of(coefficients) for band in level.bands])
                 continue

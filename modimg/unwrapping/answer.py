@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from modimg import checks
-from modimg.arrays import Array
+from modimg.arrays import Array, channels_of
 from modimg.errors import InputError
+from modimg.sensing.sensor import Sensor
 
 MAX_ORDER = 16  # of differences; each order doubles the noise and the rounding error
 SECOND_EXPOSURE = "a second exposure, short enough not to wrap, is the cure"
@@ -13,15 +14,25 @@ SECOND_EXPOSURE = "a second exposure, short enough not to wrap, is the cure"
 Advance = Callable[[float], None]  # told the share of the work that is done
 
 
+def planes_of(values: Array, order: str | None) -> list[Array]:
+    """Views of each channel, or of each of a mosaic's four sites."""
+    if order is not None:
+        return [values[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+    return channels_of(values) if values.ndim == 3 else [values]
+
+
 @dataclass(frozen=True)
 class Tuning:
     order: int | None = None
     smoothing: float = 1.0
     power: float = 1.0
+    ceiling: float | None = None
 
     def __post_init__(self) -> None:
         if self.order is not None:
             checks.whole("order", self.order, 1, MAX_ORDER)
+        if self.ceiling is not None:
+            checks.positive("ceiling", self.ceiling)
         checks.positive("smoothing", self.smoothing)
         if not 1 <= checks.positive("power", self.power) <= 2:
             raise InputError(f"power must be from 1 to 2, not {self.power}")
@@ -37,12 +48,21 @@ class Frame:
     mosaic: str | None
     tuning: Tuning
     advance: Advance
+    valid: Array | None = None  # where there is data; the rest is filled in from its neighbours
+    volume: bool = False
+    as_read: Array | None = None  # a signal before it was reduced, from which R can be refined
+
+    def planes(self, values: Array) -> list[Array]:
+        return [values] if self.volume else planes_of(values, self.mosaic)
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    wraps: Array  # periods to add to each value; whole, unless the method also denoises
+    wraps: Array  # periods to add to each value
     confidence: Array  # the chance that each is right
     proviso: str  # on which even a trusted answer rests
     doubt: str | None = None  # a reason not to trust it, whatever the confidence
     cure: str | None = SECOND_EXPOSURE
+    whole: bool = True  # the wraps are whole periods, so the result folds back to the frame
+    fitted: Sensor | None = None  # in periods, where the method measures it
+    glitches: tuple[int, ...] = ()

@@ -5,16 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from modimg import checks
-from modimg.arrays import Array, channels_of, shape_text
 from modimg.errors import InputError
 from modimg.sensing import mosaic
-from modimg.unwrapping.surfaces import offset
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.signals.differences import is_oversampled, unlimited_sampling
-from modimg.unwrapping.surfaces.least_squares import denoised_least_squares, least_squares
+from modimg.unwrapping.signals import methods as signals
+from modimg.unwrapping.signals.differences import is_oversampled
+from modimg.unwrapping.surfaces import methods as surfaces
+from modimg.unwrapping.surfaces import offset
 from modimg.unwrapping.wrap_lines import steep_steps
 
-PHOTO_BYTES, PUMA_BYTES = 60, 500  # for each value; a little above what was measured
+TRACKABLE = 12  # samples; fewer cannot tell a model
+PHOTO_BYTES = 60  # for each value; a little above what was measured
 SURE, SURELY_WRAPPED = 0.9, 2e-4  # a confidence, and the share of values that must wrap with it
 UNWRAPPED = "nothing wrapped, as it seems"
 
@@ -23,8 +24,8 @@ def _photo(frame: Frame) -> Answer:
     from modimg.unwrapping.photo.method import unwrap_photo  # SciPy's graphs are slow to import
 
     values = frame.values
-    if values.ndim == 1:
-        raise InputError("method 'photo' is for images; for a signal use 'unlimited'")
+    if values.ndim == 1 or frame.volume:
+        raise InputError("method 'photo' is for images, and not for a signal or a volume")
     steps = steep_steps(values, frame.mosaic)
     if steps.never_wrapped:
         return Answer(
@@ -50,66 +51,34 @@ def _photo(frame: Frame) -> Answer:
     return Answer(wraps, confidence, "the scene is like a photograph")
 
 
-def _unlimited(frame: Frame) -> Answer:
-    values, order = frame.values, frame.tuning.order
-    if values.ndim > 1:
-        raise InputError(f"method 'unlimited' is for 1-D signals, not {shape_text(values.shape)}")
-    if (order or 1) >= values.size:
-        raise InputError(f"order {order} needs more than {values.size} samples")
-    found = offset.darkest_unwrapped(unlimited_sampling(values, order), values)
-    sound = is_oversampled(values, order)
-    doubt = None if sound else "the signal is too noisy or too coarsely sampled"
-    confidence = np.full(values.size, 1 if sound else 0.5, np.float32)
-    return Answer(
-        np.rint(found - values), confidence, "the signal is oversampled, up to whole periods", doubt
-    )
-
-
-def _surface(method: Callable[[Array, Frame], Array]) -> Callable[[Frame], Answer]:
-    """A classical method, on each channel or each colour of a mosaic in turn."""
-
-    def run(frame: Frame) -> Answer:
-        found, confidence = np.empty(frame.values.shape), np.empty(frame.values.shape, np.float32)
-        split = (planes_of(array, frame.mosaic) for array in (frame.values, found, confidence))
-        steep = 0.0
-        for plane, unwrapped, chances in zip(*split, strict=True):
-            unwrapped[:] = offset.darkest_unwrapped(method(plane.astype(np.float64), frame), plane)
-            chances[:] = offset.chance_right(unwrapped)
-            steep = max(steep, offset.steep_share(unwrapped))
-        doubt = f"{100 * steep:.2g}% of its steps exceed R/2" if steep else None
-        proviso = "no true step exceeds R/2 and the darkest part did not wrap"
-        return Answer(found - frame.values, confidence, proviso, doubt)
-
-    return run
-
-
-def _puma(plane: Array, frame: Frame) -> Array:
-    from modimg.unwrapping.surfaces.puma import puma
-
-    checks.fits_in_memory("method 'puma'", PUMA_BYTES * plane.size, "crop, or use 'least-squares'")
-    return puma(plane, frame.tuning.power)
-
-
-def planes_of(values: Array, order: str | None) -> list[Array]:
-    """Views of each channel, or of each of a mosaic's four sites."""
-    if order is not None:
-        return [values[row::2, column::2] for row, column in np.ndindex(2, 2)]
-    return channels_of(values) if values.ndim == 3 else [values]
-
-
 ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {
     "photo": _photo,
-    "unlimited": _unlimited,
-    "least-squares": _surface(lambda plane, frame: least_squares(plane)),
-    "denoised": _surface(
-        lambda plane, frame: denoised_least_squares(plane, frame.tuning.smoothing)
-    ),
-    "puma": _surface(_puma),
+    "unlimited": signals.unlimited,
+    "track": signals.tracked,
+    "least-squares": surfaces.plain,
+    "surface": surfaces.noisy,
+    "denoised": surfaces.denoised,
+    "puma": surfaces.cut,
 }
 
 
 def default_for(frame: Frame) -> str:
     if frame.values.ndim == 1:
-        return "unlimited"
-    smooth = all(offset.is_smooth(plane) for plane in planes_of(frame.values, frame.mosaic))
-    return "least-squares" if smooth else "photo"
+        clean = frame.valid is None and is_oversampled(
+            frame.values, frame.tuning.order, clearly=True
+        )
+        short = frame.values.size < TRACKABLE and frame.valid is None
+        return "unlimited" if clean or short or frame.tuning.order else "track"
+    planes = frame.planes(frame.values)
+    if frame.valid is None and all(map(offset.is_smooth, planes)):
+        return "least-squares"
+    is_map = frame.valid is not None or frame.volume or not frame.step
+    could_be_map = len(planes) == 1 and (is_map or not steep_steps(frame.values).never_wrapped)
+    if could_be_map and min(frame.values.shape) > 2 and surfaces.is_noisy_map(frame):
+        return "surface"
+    # Camera counts are whole numbers. Other values with holes or in three dimensions are phases.
+    return (
+        "puma"
+        if frame.volume or (len(planes) == 1 and frame.valid is not None and not frame.step)
+        else "photo"
+    )

@@ -11,13 +11,19 @@ from modimg.sensing.mosaic import ORDERS
 from modimg.sensing.per_pixel import bits_spanned
 from modimg.sensing.sensor import modulo
 from modimg.threads import reproducible
-from modimg.unwrapping.answer import Advance, Answer, Frame, Tuning
+from modimg.unwrapping.answer import Advance, Answer, Frame, Tuning, planes_of
 from modimg.unwrapping.noise import denoised, folded_noise
-from modimg.unwrapping.one_frame import ONE_FRAME, default_for, planes_of
+from modimg.unwrapping.one_frame import ONE_FRAME, default_for
+from modimg.unwrapping.stacks.matched import matched
 from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES, merged
 from modimg.unwrapping.wrap_lines import steep_steps
 
-TRUSTED, MOSTLY_WRONG = 0.995, 0.5  # shares of the values that are estimated to be right
+TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = (
+    0.995,
+    0.95,
+    0.5,
+)  # shares of the values that are estimated to be right
+STRIP = 256  # rows
 LEAST_NOISE = 0.3  # of a count: the rounding itself is as large
 
 
@@ -33,6 +39,8 @@ class Request:
     black: float | None
     mosaic: str | None
     denoise: bool
+    volume: bool
+    valid: Array | None
     advance: Advance
 
 
@@ -50,6 +58,7 @@ class Undone:
     black: float
     mosaic: str | None
     exposures: tuple[float, ...]
+    glitches: tuple[int, ...]
 
 
 @reproducible()
@@ -71,12 +80,23 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
         np.float32 if whole and R <= 2**16 and len(stack) == 1 and len(shape) > 1 else np.float64
     )
     periods = [folded(frame, precision) / R for frame in stack]
-    noise = (
-        _noise(periods[-1], step, request.mosaic) if request.noise is None else request.noise / R
+    valid = None if request.valid is None else np.squeeze(request.valid)
+    noises = [_noise(values, step, request) for values in (periods[0], *periods[1:][-1:])]
+    as_read = (stack[0] - np.float64(black)) / R if stack[0].ndim == 1 == len(stack) else None
+    frame = Frame(
+        periods[0],
+        step,
+        noises[0],
+        request.mosaic,
+        request.tuning,
+        request.advance,
+        valid,
+        request.volume,
+        as_read,
     )
-    in_shortest = _noise(periods[0], step, request.mosaic) if len(stack) > 1 else noise
-    frame = Frame(periods[0], step, in_shortest, request.mosaic, request.tuning, request.advance)
-    if len(stack) > 1:
+    if method == "matched":
+        answer = matched(periods, times, (request.tuning.ceiling or 0) * times[-1] / R, step)
+    elif len(stack) > 1:
         found = merged(frame, periods[1:], times, method, request.black is not None)
         answer, times, black = found.answer, found.times, black + found.black * R
         black = float(round(black)) if whole and abs(black - round(black)) < 1e-6 else black
@@ -87,17 +107,22 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
             answer = _doubting_the_period(answer, stack[0], R, request.mosaic)
     del periods, frame
 
-    counts = folded(stack[-1])
-    counts += (answer.wraps if method == "denoised" else np.rint(answer.wraps)) * np.float64(R)
+    counts, noise = folded(stack[-1]), noises[-1]
+    for top in range(0, len(counts), STRIP):
+        wraps = answer.wraps[top : top + STRIP]
+        counts[top : top + STRIP] += (np.rint(wraps) if answer.whole else wraps) * np.float64(R)
     if counts.ndim == 1 and len(stack) == 1 and stack[0].min() < 0:
-        counts -= R * np.rint(counts.mean() / R)  # a signed converter, so a signal about zero
-    if request.denoise and counts.ndim > 1 and noise > LEAST_NOISE * step:
+        period = R * (answer.fitted.R if answer.fitted else 1)
+        counts -= period * np.rint(
+            counts.mean() / period
+        )  # a signed converter, so a signal about zero
+    if request.denoise and counts.ndim > 1 and not request.volume and noise > LEAST_NOISE * step:
         _denoise(counts, noise * R, step * R, request.mosaic)
-    if len(stack) > 1 or (request.denoise and method == "photo"):
+    if method.startswith("uhdr") or (request.denoise and method == "photo"):
         np.maximum(counts, 0, out=counts)
     counts /= times[-1]
 
-    share = float(answer.confidence.mean(dtype=np.float64))
+    share = float(answer.confidence.mean(dtype=np.float64, where=True if valid is None else valid))
     status, trusted, message = _verdict(answer, share, several=len(stack) > 1)
     return Undone(
         counts=counts.reshape(shape),
@@ -107,11 +132,12 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
         status=status,
         message=message,
         trusted=trusted,
-        R=R,
-        noise=noise * R,
+        R=R * (answer.fitted.R if answer.fitted else 1),
+        noise=R * (answer.fitted.noise if answer.fitted and request.noise is None else noise),
         black=black,
         mosaic=request.mosaic,
         exposures=tuple(times),
+        glitches=answer.glitches,
     )
 
 
@@ -125,6 +151,12 @@ def _checked_method(request: Request, stack: list[Array]) -> str:
         raise InputError(f"method {method!r} needs several frames, and --exposures")
     if len(stack) > 1 and method in ONE_FRAME:
         raise InputError(f"method {method!r} takes one frame, not {len(stack)}")
+    if (method == "matched") != (request.tuning.ceiling is not None):
+        if method != "auto" or len(stack) == 1:
+            raise InputError("method 'matched' and --ceiling go together, and need several frames")
+        return "matched"
+    if request.volume and (stack[0].ndim != 3 or len(stack) > 1 or request.mosaic):
+        raise InputError(f"a volume is one array with three axes, not {shape_text(stack[0].shape)}")
     return "uhdr-robust" if len(stack) > 1 and method == "auto" else method
 
 
@@ -135,8 +167,11 @@ def _stacked(values: Array, mosaic: str | None) -> Array:
     return np.stack(planes_of(values[: len(values) & ~1, : values.shape[1] & ~1], mosaic))
 
 
-def _noise(values: Array, step: float, mosaic: str | None) -> float:
-    return folded_noise(_stacked(values, mosaic), step) if values.ndim > 1 else 0.0
+def _noise(values: Array, step: float, request: Request) -> float:
+    if request.noise is not None:
+        return request.noise / request.R
+    is_image = values.ndim > 1 and not request.volume
+    return folded_noise(_stacked(values, request.mosaic), step) if is_image else 0.0
 
 
 def _denoise(counts: Array, noise: float, step: float, mosaic: str | None) -> None:
@@ -159,12 +194,22 @@ def _doubting_the_period(answer: Answer, counts: Array, R: float, mosaic: str | 
 
 
 def _verdict(answer: Answer, share: float, several: bool) -> tuple[str, bool, str]:
-    if answer.doubt is None and share >= TRUSTED:
+    glitches = (
+        f"{len(answer.glitches)} samples are glitches, the first at index {answer.glitches[0]}"
+        if answer.glitches
+        else None
+    )
+    if answer.doubt is None and glitches is None and share >= TRUSTED:
         lead = "the frames agree; " if several else ""
         cure = "" if not answer.cure else f"; if in doubt, {answer.cure}"
         return "approximate", True, f"{lead}right if {answer.proviso}{cure}"
-    doubt = answer.doubt or f"about {1 - share:.1%} of the values are in the wrong period"
+    doubt = (
+        answer.doubt
+        or (share > SURE_ELSEWHERE and glitches)
+        or f"about {1 - share:.1%} of the values are in the wrong period"
+    )
     cure = "" if not answer.cure else f"; {answer.cure}"
+    cure = "" if doubt == glitches else cure
     if share < MOSTLY_WRONG:
         return "failed", False, f"the result cannot be trusted, as {doubt}{cure}"
     return "approximate", False, f"the result cannot be trusted everywhere, as {doubt}{cure}"

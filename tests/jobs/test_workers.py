@@ -108,7 +108,8 @@ import asyncio, sys, distributed
 sys.modules["modimg"] = None
 
 async def serve():
-    async with distributed.Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as scheduler:
+    local = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(**local) as scheduler:
         print(scheduler.address, flush=True)
         await asyncio.sleep(100)
 

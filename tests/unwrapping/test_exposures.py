@@ -74,3 +74,27 @@ def test_a_short_frame_that_wraps_is_unwrapped_but_not_trusted(camera):
     found = modimg.recover_frames(frames, exposures=[1 / 16, 1], reference=scene)
     assert np.mean(scene < 4096) < 0.8 and found.share_right > 0.88
     assert not found.trusted and "shortest frame wrapped" in found.message
+
+
+UNEVEN = [0.5, 0.571, 0.693, 0.787, 0.912, 1]
+
+
+def test_the_matched_filter_needs_no_short_frame(random):
+    scene = random.integers(0, 4096, (40, 50))
+    frames = modimg.fold(scene, exposures=UNEVEN, noise=1)
+    found = modimg.recover_frames(frames, exposures=UNEVEN, method="matched", ceiling=4095)
+    assert found.trusted and np.abs(found.counts - scene).max() < 4
+    assert found.noise == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize(("times", "ceiling"), [(np.linspace(0.5, 1, 6), 4095), (UNEVEN, 1500)])
+def test_even_exposures_or_a_low_ceiling_are_not_trusted(random, times, ceiling):
+    frames = modimg.fold(random.integers(0, 4096, (40, 50)), exposures=times, noise=1)
+    assert not modimg.recover_frames(frames, exposures=times, ceiling=ceiling).trusted
+
+
+def test_coarse_readouts_of_a_sparse_scene(sparse_problem):
+    A, x, _ = sparse_problem
+    coarse = np.rint(np.outer(UNEVEN, A @ x) % 1 * 16) % 16 / 16
+    z = modimg.unwrap(coarse, 1, exposures=UNEVEN, method="matched", ceiling=4)
+    assert modimg.solve(A, z, 100, reference=x).snr_db > 45

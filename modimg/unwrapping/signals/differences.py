@@ -32,9 +32,12 @@ def lowest_sufficient_order(frame: Array) -> int:
     return next(clear, 0) or min(orders, key=lambda order: float(_sizes(frame, order).mean()))
 
 
-def is_oversampled(frame: Array, order: int | None) -> bool:
+def is_oversampled(frame: Array, order: int | None, *, clearly: bool = False) -> bool:
     """Differences that never come near half a period are unlikely to have passed it."""
-    return bool(_sizes(frame, order or lowest_sufficient_order(frame)).max() < NEAR_HALF)
+    return bool(
+        _sizes(frame, order or lowest_sufficient_order(frame)).max()
+        < (CLEAR if clearly else NEAR_HALF)
+    )
 
 
 def _sizes(frame: Array, order: int) -> Array:

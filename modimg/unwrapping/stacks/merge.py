@@ -6,12 +6,12 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.errors import InputError
-from modimg.unwrapping.stacks import exposure_fit, recursion
 from modimg.unwrapping.answer import Answer, Frame
 from modimg.unwrapping.one_frame import ONE_FRAME, default_for
+from modimg.unwrapping.stacks import exposure_fit, recursion
 from modimg.unwrapping.wrap_lines import steep_steps
 
-SEVERAL_FRAMES = ("uhdr", "uhdr-robust")
+SEVERAL_FRAMES = ("uhdr", "uhdr-robust", "matched")
 DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
 
 

@@ -1,11 +1,17 @@
 """Least-squares unwrapping, plain and denoised. The DCT diagonalises the grid's Laplacian."""
 
+from collections.abc import Iterable
+
 import numpy as np
+from scipy import ndimage
 from scipy.fft import dctn, idctn
-from scipy.optimize import brentq
+from scipy.sparse.linalg import LinearOperator, cg
 
 from modimg.arrays import Array, energy
 from modimg.sensing.sensor import wrap
+
+HOLE_WEIGHT = 1e-5  # enough to carry the level across a hole, and too little to bend the rest
+MAX_STEPS = 80
 
 
 def _laplacian_spectrum(shape: tuple[int, ...]) -> Array:
@@ -13,28 +19,66 @@ def _laplacian_spectrum(shape: tuple[int, ...]) -> Array:
     return np.asarray(sum(np.meshgrid(*lines, indexing="ij", sparse=True)))
 
 
-def integrate_wrapped_differences(frame: Array) -> Array:
-    """The surface whose differences best match the frame's wrapped ones, aligned with it."""
-    divergence = np.zeros(frame.shape)
-    for axis in range(frame.ndim):
-        steps = wrap(np.diff(frame, axis=axis), 1)
-        divergence -= np.diff(steps, axis=axis, prepend=0, append=0)
-    spectrum = _laplacian_spectrum(frame.shape)
+def pairs_of(valid: Array) -> list[Array]:
+    """For each axis, whether both ends of each step have data."""
+    return [np.delete(valid, 0, axis) & np.delete(valid, -1, axis) for axis in range(valid.ndim)]
+
+
+def integrate(steps: list[Array], valid: Array | None) -> Array:
+    """The surface whose differences along each axis best match these, where there is data."""
+    shape = (len(steps[0]) + 1, *steps[0].shape[1:])
+    spectrum = _laplacian_spectrum(shape)
     spectrum.flat[0] = np.inf  # differences say nothing of the mean
-    surface = idctn(dctn(divergence, norm="ortho") / spectrum, norm="ortho")
-    lag = np.angle(np.exp(2j * np.pi * (frame - surface)).sum()) / (2 * np.pi)
-    return np.asarray(surface + lag)
+
+    def divergence(flows: Iterable[Array]) -> Array:
+        return -np.asarray(
+            sum(np.diff(f, axis=axis, prepend=0, append=0) for axis, f in enumerate(flows))
+        )
+
+    def unweighted(sources: Array) -> Array:
+        return np.asarray(
+            idctn(dctn(sources.reshape(shape), norm="ortho") / spectrum, norm="ortho")
+        )
+
+    if valid is None:
+        return unweighted(divergence(steps))
+    pairs, size = pairs_of(valid), (valid.size, valid.size)
+    weights = [np.where(both, 1, HOLE_WEIGHT) for both in pairs]
+
+    def laplacian(surface: Array) -> Array:
+        return divergence(
+            w * np.diff(surface.reshape(shape), axis=axis) for axis, w in enumerate(weights)
+        )
+
+    sources = divergence(step * both for step, both in zip(steps, pairs, strict=True)).ravel()
+    system, guess = (
+        LinearOperator(size, product, dtype=float) for product in (laplacian, unweighted)
+    )
+    return np.asarray(cg(system, sources, rtol=1e-4, maxiter=MAX_STEPS, M=guess)[0].reshape(shape))
 
 
-def least_squares(frame: Array) -> Array:
+def integrate_wrapped_differences(frame: Array, valid: Array | None = None) -> Array:
+    """The surface whose differences best match the frame's wrapped ones, aligned with it."""
+    surface = integrate([wrap(np.diff(frame, axis=axis), 1) for axis in range(frame.ndim)], valid)
+    turns = np.exp(2j * np.pi * (frame - surface))
+    if valid is None:
+        return np.asarray(surface + np.angle(turns.sum()) / (2 * np.pi))
+    parts = ndimage.label(valid)[0]  # each island has a constant of its own
+    sums = np.bincount(parts.ravel(), turns.real.ravel()) + 1j * np.bincount(
+        parts.ravel(), turns.imag.ravel()
+    )
+    return np.asarray(surface + np.angle(sums)[parts] / (2 * np.pi))
+
+
+def least_squares(frame: Array, valid: Array | None = None) -> Array:
     """Ghiglia and Romero (1994), moved to the nearest values that fold to the frame."""
-    return np.asarray(frame + np.rint(integrate_wrapped_differences(frame) - frame))
+    return np.asarray(frame + np.rint(integrate_wrapped_differences(frame, valid) - frame))
 
 
-def denoised_least_squares(frame: Array, smoothing: float) -> Array:
+def denoised_least_squares(frame: Array, smoothing: float, valid: Array | None = None) -> Array:
     """Cucuringu and Tyagi (2018): denoise on the unit circle, then least squares."""
     smooth = denoise_on_circle(np.exp(2j * np.pi * frame), smoothing)
-    return integrate_wrapped_differences(np.angle(smooth) / (2 * np.pi))
+    return integrate_wrapped_differences(np.angle(smooth) / (2 * np.pi), valid)
 
 
 def denoise_on_circle(z: Array, smoothing: float) -> Array:
@@ -42,6 +86,8 @@ def denoise_on_circle(z: Array, smoothing: float) -> Array:
 
     A trust-region subproblem: g = (smoothing L + shift)^-1 z, for the shift that meets the norm.
     """
+    from scipy.optimize import brentq  # slow to import
+
     spectrum, stiffness = dctn(z, norm="ortho"), smoothing * _laplacian_spectrum(z.shape)
     sizes = np.abs(spectrum)
 

@@ -1,6 +1,7 @@
 """What one frame can and cannot tell: the offset, and whether its own steps agree."""
 
 import numpy as np
+from scipy import ndimage
 
 from modimg.arrays import Array
 from modimg.sensing.sensor import wrap
@@ -13,20 +14,23 @@ SMOOTH = 1 / 16  # of a period: second differences all under this leave no room 
 
 
 def darkest_unwrapped(values: Array, frame: Array) -> Array:
-    """Shift by whole periods so that the darkest part of the picture lies in the first one."""
+    """Shift by whole periods so that the darkest part of the picture lies in the first one.
+
+    Here and below, NaN marks a hole.
+    """
     if values.ndim == 1:  # steep steps are normal in a signal, and say nothing of noise
-        return np.asarray(values - np.floor(values.min() + 1e-9))
+        return np.asarray(values - np.floor(np.nanmin(values) + 1e-9))
     if steep_share(values):  # some wraps are then wrong, and the very darkest may be among them
-        periods, counts = np.unique(np.floor(values), return_counts=True)
+        periods, counts = np.unique(np.floor(values[~np.isnan(values)]), return_counts=True)
         return np.asarray(values - periods[np.argmax(counts >= WELL_FILLED * counts.max())])
     # Under white noise this is about five standard deviations; on a smooth surface, nothing.
     dip = min(3 * float(np.median(_bends(frame))), MAX_DIP)
-    return np.asarray(values - np.floor(values.min() + dip + 1e-9))
+    return np.asarray(values - np.floor(np.nanmin(values) + dip + 1e-9))
 
 
 def steep_share(values: Array) -> float:
     """The share of steps between neighbours that exceed half a period."""
-    steps = [np.abs(np.diff(values, axis=axis)).ravel() for axis in range(min(values.ndim, 2))]
+    steps = [np.abs(np.diff(values, axis=axis)).ravel() for axis in range(values.ndim)]
     return float(np.mean(np.concatenate(steps) > 0.5))
 
 
@@ -36,16 +40,16 @@ def chance_right(values: Array) -> Array:
     A lone steep step is noise, and puts only its own ends in doubt. Where they gather there is
     an edge, and beyond it any period is as good as another.
     """
-    from scipy import ndimage
-
     steep = np.zeros(values.shape, bool)
     for axis in range(values.ndim):
         over = np.abs(np.diff(values, axis=axis)) > 0.5
-        steep |= np.diff(over, axis=axis, prepend=False, append=False) | np.insert(
-            over, 0, False, axis
-        )
+        steep |= np.insert(over, 0, False, axis) | np.insert(over, over.shape[axis], False, axis)
+    return chance_beside(steep)
+
+
+def chance_beside(steep: Array) -> Array:
     if not steep.any():
-        return np.ones(values.shape, np.float32)
+        return np.ones(steep.shape, np.float32)
     crowded = ndimage.uniform_filter(steep.astype(np.float32), 7) > CROWDED
     parts = ndimage.label(~crowded)[0]
     sizes = np.bincount(parts.ravel(), minlength=2)
@@ -61,5 +65,5 @@ def is_smooth(frame: Array) -> bool:
 
 
 def _bends(frame: Array) -> Array:
-    bends = [np.abs(wrap(np.diff(frame, 2, axis), 1)).ravel() for axis in range(min(frame.ndim, 2))]
+    bends = [np.abs(wrap(np.diff(frame, 2, axis), 1)).ravel() for axis in range(frame.ndim)]
     return np.concatenate([*bends, [0]])

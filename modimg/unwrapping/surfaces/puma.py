@@ -9,13 +9,16 @@ from modimg.unwrapping.surfaces.least_squares import least_squares
 COST_STEP = 2.0**-16  # finer than a count of a 16-bit frame
 
 
-def puma(frame: Array, power: float) -> Array:
+def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
     """Minimise the sum of |difference|^power over neighbours. Exact for power >= 1.
 
     Each move adds a period to the set of pixels that lowers the sum most. The sum is convex,
     so any start leads to the minimum, and least squares is usually a few moves from it.
     """
     first, second = grid_edges(frame.shape)
+    if valid is not None:
+        both = valid.ravel()[first] & valid.ravel()[second]
+        first, second = first[both], second[both]
 
     def cost(differences: Array) -> Array:
         return np.asarray(np.abs(differences) ** power)
@@ -23,7 +26,7 @@ def puma(frame: Array, power: float) -> Array:
     def total(values: Array) -> float:
         return float(cost(values[first] - values[second]).sum())
 
-    values = min(frame.ravel(), least_squares(frame).ravel(), key=total)
+    values = min(least_squares(frame, valid).ravel(), frame.ravel(), key=total)
     while True:
         gaps = values[first] - values[second]
         pair = (cost(gaps), cost(gaps + 1), cost(gaps - 1), cost(gaps))

@@ -1,0 +1,128 @@
+"""A beam of Kalman filters, each with its own story of which samples wrapped or glitched."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from modimg.kernels import inlined, kernel
+
+LAGS = 4
+SOUND, JOLT, GLITCH, MISSING = range(4)  # a jolt is a sudden change, as after a dropped sample
+GLITCH_COST, JOLT_COST = -math.log(0.02), -math.log(0.003)
+JOLT_VARIANCE = 0.03  # in periods squared
+HOPELESS = 14.0  # a story that costs this much more than the best is dropped
+SAME = 1e-3  # two stories whose states are this near have the same future
+OPTIONS = 7  # for each story: three periods as it is, three after a jolt, and a glitch
+
+
+@inlined
+def _predict(states: Any, covariances: Any, taps: Any, drive: float, mixed: Any) -> None:
+    first = 0.0
+    for i in range(LAGS):
+        mixed[i] = 0
+    for i in range(LAGS):
+        first += taps[i] * states[i]
+        for j in range(LAGS):
+            mixed[j] += taps[i] * covariances[i, j]
+    for i in range(LAGS - 1, 0, -1):
+        states[i] = states[i - 1]
+        for j in range(LAGS - 1, 0, -1):
+            covariances[i, j] = covariances[i - 1, j - 1]
+    states[0], covariances[0, 0] = first, drive
+    for i in range(LAGS):
+        covariances[0, 0] += taps[i] * mixed[i]
+    for i in range(1, LAGS):
+        covariances[0, i] = covariances[i, 0] = mixed[i - 1]
+
+
+@inlined
+def _update(state: Any, covariance: Any, value: float, noise: float) -> None:
+    total, gap = covariance[0, 0] + noise, value - state[0]
+    for i in range(LAGS - 1, -1, -1):  # backwards, as the first row and column are the gain
+        state[i] += covariance[i, 0] / total * gap
+        for j in range(LAGS - 1, -1, -1):
+            covariance[i, j] -= covariance[i, 0] * covariance[0, j] / total
+
+
+@kernel
+def follow(
+    y: Any, valid: Any, taps: Any, drive: float, noise: float, start: Any, width: int
+) -> Any:
+    """The best story: each sample's value in periods, its kind, and its cost.
+
+    The signal is `taps` times its last values plus a change of variance `drive`. A cost is a
+    negative log-density, so a sample that is only uniform costs 0.
+    """
+    count = len(y)
+    parents, kinds = np.zeros((count, width), np.int8), np.zeros((count, width), np.int8)
+    values, paid = np.zeros((count, width), np.float32), np.zeros((count, width), np.float32)
+    states, covariances = np.zeros((2, width, LAGS)), np.zeros((2, width, LAGS, LAGS))
+    costs, offers, targets = (
+        np.zeros((2, width)),
+        np.zeros(width * OPTIONS),
+        np.zeros(width * OPTIONS),
+    )
+    for i in range(LAGS):
+        states[0, 0, i] = y[0]
+        for j in range(LAGS):
+            covariances[0, 0, i, j] = start[i, j]
+    alive = 1
+    mixed = np.zeros(LAGS)
+
+    for at in range(1, count):
+        old, new = 1 - at % 2, at % 2
+        for story in range(alive):
+            _predict(states[old, story], covariances[old, story], taps, drive, mixed)
+            expected = states[old, story, 0]
+            for option in range(OPTIONS):
+                place, target = story * OPTIONS + option, expected
+                offers[place] = costs[old, story] + (GLITCH_COST if valid[at] else 0)
+                if option < OPTIONS - 1:
+                    target = y[at] + math.floor(expected - y[at] + 0.5) + option % 3 - 1
+                    total = covariances[old, story, 0, 0] + noise + JOLT_VARIANCE * (option // 3)
+                    cost = ((target - expected) ** 2 / total + math.log(2 * math.pi * total)) / 2
+                    offers[place] = (
+                        costs[old, story] + cost + JOLT_COST * (option // 3) if valid[at] else 1e30
+                    )
+                targets[place] = target
+        kept, limit = 0, 1e29
+        while kept < width:
+            place = 0
+            for other in range(alive * OPTIONS):
+                place = other if offers[other] < offers[place] else place
+            if offers[place] > limit:
+                break
+            story, kind = place // OPTIONS, place % OPTIONS // 3
+            costs[new, kept], limit = offers[place], min(limit, offers[place] + HOPELESS)
+            offers[place] = 1e30
+            for i in range(LAGS):
+                states[new, kept, i] = states[old, story, i]
+                for j in range(LAGS):
+                    covariances[new, kept, i, j] = covariances[old, story, i, j]
+            if kind != GLITCH:
+                covariances[new, kept, 0, 0] += JOLT_VARIANCE * kind
+                _update(states[new, kept], covariances[new, kept], targets[place], noise)
+            is_new = True
+            for other in range(kept):
+                shift, distance = round(states[new, other, 0] - states[new, kept, 0]), 0.0
+                for i in range(LAGS - 1):
+                    distance += abs(states[new, other, i] - states[new, kept, i] - shift)
+                is_new = is_new and distance > SAME + 0.5 * math.sqrt(noise)
+            if is_new:
+                parents[at, kept], kinds[at, kept] = story, kind if valid[at] else MISSING
+                values[at, kept] = targets[place] - y[at]
+                paid[at, kept] = costs[new, kept] - costs[old, story]
+                kept += 1
+        alive = kept
+
+    story = 0
+    path = np.zeros((3, count))
+    for at in range(count - 1, -1, -1):
+        path[0, at], path[1, at], path[2, at] = (
+            y[at] + values[at, story],
+            kinds[at, story],
+            paid[at, story],
+        )
+        story = parents[at, story]
+    return path

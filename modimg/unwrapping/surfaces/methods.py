@@ -1,0 +1,92 @@
+"""The methods for a map or a volume, on each channel or each colour of a mosaic in turn."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from modimg import checks
+from modimg.arrays import Array
+from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.surfaces import offset
+from modimg.unwrapping.surfaces.least_squares import denoised_least_squares, least_squares
+from modimg.unwrapping.surfaces.noisy import fit_surface
+
+PUMA_BYTES = 500  # for each value; a little above what was measured
+ISLAND = 0.5  # the confidence in a part that a hole cuts off from the largest
+GLANCE = 256  # pixels on a side, which tell most photographs from maps
+PROVISO = "no true step exceeds R/2 and the darkest part did not wrap"
+
+# From a plane, where it has data, and the frame: the values, their confidence, and any doubt.
+PlaneMethod = Callable[[Array, Array | None, Frame], tuple[Array, Array, str | None]]
+
+
+def _each_plane(method: PlaneMethod, whole: bool = True) -> Callable[[Frame], Answer]:
+    def run(frame: Frame) -> Answer:
+        found, confidence = np.empty(frame.values.shape), np.empty(frame.values.shape, np.float32)
+        doubts = []
+        for index, plane in enumerate(frame.planes(frame.values)):
+            valid = None if frame.valid is None else frame.planes(frame.valid)[index]
+            values, chances, doubt = method(plane.astype(np.float64), valid, frame)
+            if valid is not None:
+                parts = ndimage.label(valid)[0]
+                chances = chances * np.where(
+                    parts == 1 + np.bincount(parts.ravel(), minlength=2)[1:].argmax(), 1, ISLAND
+                )
+            frame.planes(found)[index][:], frame.planes(confidence)[index][:] = values, chances
+            doubts.append(doubt)
+        doubt = next(filter(None, doubts), None)
+        return Answer(found - frame.values, confidence, PROVISO, doubt, whole=whole)
+
+    return run
+
+
+def _classical(unwrap: Callable[[Array, Array | None, Frame], Array]) -> PlaneMethod:
+    def run(plane: Array, valid: Array | None, frame: Frame) -> tuple[Array, Array, str | None]:
+        values = unwrap(plane, valid, frame)
+        values = offset.darkest_unwrapped(
+            values if valid is None else np.where(valid, values, np.nan), plane
+        )
+        steep = offset.steep_share(values)
+        doubt = f"{100 * steep:.2g}% of its steps exceed R/2" if steep else None
+        return np.where(np.isnan(values), plane, values), offset.chance_right(values), doubt
+
+    return run
+
+
+def _puma(plane: Array, valid: Array | None, frame: Frame) -> Array:
+    from modimg.unwrapping.surfaces.puma import puma  # SciPy's graphs are slow to import
+
+    checks.fits_in_memory("method 'puma'", PUMA_BYTES * plane.size, "crop, or use 'least-squares'")
+    return puma(plane, frame.tuning.power, valid)
+
+
+def _noisy(plane: Array, valid: Array | None, frame: Frame) -> tuple[Array, Array, str | None]:
+    fit = fit_surface(plane, valid)
+    present = fit.surface if valid is None else fit.surface[valid]
+    values = fit.surface + fit.misfit - np.floor(present.min() + fit.noise + 0.01)
+    doubt = "the map is not smooth everywhere" if fit.edges.any() else None
+    return values, fit.chances * offset.chance_beside(fit.edges), doubt
+
+
+plain = _each_plane(_classical(lambda plane, valid, frame: least_squares(plane, valid)))
+cut = _each_plane(_classical(_puma))
+noisy = _each_plane(_noisy)
+denoised = _each_plane(
+    _classical(
+        lambda plane, valid, frame: denoised_least_squares(plane, frame.tuning.smoothing, valid)
+    ),
+    whole=False,
+)
+
+
+def is_noisy_map(frame: Frame) -> bool:
+    """Whether all that is rough in it can be put down to noise."""
+    middle = tuple(
+        slice(max(side - GLANCE, 0) // 2, (side + GLANCE) // 2) for side in frame.values.shape
+    )
+    parts = [replace(frame, values=frame.values[middle], valid=None)] * (
+        frame.valid is None and max(frame.values.shape) > GLANCE
+    )
+    return not any(fit_surface(part.values, part.valid).edges.any() for part in [*parts, frame])

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from skimage.restoration import unwrap_phase
+
+import modimg
+
+TAU = 2 * np.pi
+ROWS, COLUMNS = np.mgrid[-1:1:90j, -1:1:110j]
+PHASE = 45 * np.exp(-3 * (ROWS**2 + COLUMNS**2)) + 8 * COLUMNS + 9
+HOLES = (np.hypot(ROWS - 0.3, COLUMNS) < 0.2) | ((np.abs(ROWS + 0.4) < 0.08) & (COLUMNS < 0.3))
+
+
+def share_right(found, truth, where=...):
+    periods = np.rint((np.asarray(found) - truth)[where] / TAU)
+    return np.mean(periods == np.median(periods))
+
+
+@pytest.mark.parametrize("method", ["auto", "least-squares", "puma", "surface"])
+def test_a_mask_is_honoured_and_comes_back(random, method):
+    folded = np.where(HOLES, 1e6 * random.random(PHASE.shape), PHASE % TAU)
+    found = modimg.unwrap(np.ma.array(folded, mask=HOLES), TAU, method=method)
+    assert np.array_equal(found.mask, HOLES) and np.ma.allclose(found, PHASE)
+
+
+@pytest.mark.parametrize("noise", [0.3, 0.7, 1.0])
+@pytest.mark.parametrize("holes", [False, True])
+def test_a_noisy_map_is_not_taken_for_a_photograph(random, noise, holes):
+    truth = PHASE + random.normal(0, noise, PHASE.shape)
+    folded = np.ma.array((truth + np.pi) % TAU - np.pi, mask=HOLES & holes)
+    found = modimg.recover_frames(folded, TAU)
+    ours, theirs = (
+        share_right(a, truth, ~folded.mask) for a in (found.counts, unwrap_phase(folded, rng=0))
+    )
+    assert found.method == "surface" and ours >= max(theirs, 0.99)
+    assert found.estimated_share_right == pytest.approx(ours, abs=0.02)
+
+
+def test_nan_and_a_mask_file(cli):
+    np.save("nan.npy", np.where(HOLES, np.nan, PHASE % TAU))
+    np.save("plain.npy", PHASE % TAU * ~HOLES)
+    modimg.write_image("mask.png", HOLES)
+    for source, flags in (("nan.npy", ["--gaps"]), ("plain.npy", ["--mask", "mask.png"])):
+        assert (
+            cli("unwrap", source, "--R", "2pi", *flags, "-o", "u.npy", "--figure", "f.png").code
+            == 0
+        )
+        assert np.allclose(np.load("u.npy"), np.where(HOLES, np.nan, PHASE), equal_nan=True)
+
+
+def test_an_island_is_in_doubt():
+    moat = np.abs(np.hypot(ROWS, COLUMNS) - 0.35) < 0.1
+    found = modimg.recover_frames(PHASE % TAU, TAU, mask=moat)
+    assert not found.trusted and found.confidence[45, 55] < 0.6 < found.confidence[0, 0]
+
+
+def test_complex_input(cli):
+    np.save("field.npy", 3 * np.exp(1j * PHASE))
+    assert cli("unwrap", "field.npy", "-o", "u.npy").code == 0
+    assert np.allclose(np.load("u.npy"), PHASE) and np.allclose(
+        modimg.unwrap(np.exp(1j * PHASE)), PHASE
+    )
+
+
+@pytest.mark.parametrize("depth", [3, 12])
+def test_a_volume_is_unwrapped_along_all_three_axes(cli, random, depth):
+    truth = (
+        PHASE[::2, ::2, None] / 2 + 2 * np.arange(depth) + random.normal(0, 0.3, (45, 55, depth))
+    )
+    np.save("v.npy", truth % TAU)
+    assert (
+        cli("unwrap", "v.npy", "--R", "2pi", "--volume", "-o", "u.npy", "--figure", "f.png").code
+        == 0
+    )
+    assert share_right(np.load("u.npy"), truth) == 1
