@@ -47,18 +47,7 @@ def run(inputs: Inputs) -> None:
         widest = max(_range_of_readouts(picture, seed) for seed in SEEDS)
         yield _row(f"bits=8, unfolded (R={widest:.1f})", picture, s=800, bits=8, R=widest)
 
-    def photograph_rows():
-        camera = modimg.read_image(modimg.sample_path("camera512"))
-        as_it_is = {"sparsify": False, "sensing": "dct"}
-        for options in ({"rate": 0.25, "R": 4.5}, {"rate": 0.25, "R": 2}, {"rate": 0.1, "R": 4.5}):
-            yield _row(f"128x128, {label(options)}", picture, **as_it_is, **options)
-        mixture = {"s": picture.size, "sensing": "dct", "method": "amp", "rate": 0.1}
-        yield _row("the same, with the mixture prior", picture, **mixture)
-        for R in (4.5, 2):
-            yield _row(f"camera512, rate=0.25, R={R}", camera, rate=0.25, R=R, **as_it_is)
-
     table("Sparsified scenes", header, sparse_rows())
-    table("Photographs as they are", header, photograph_rows())
 
 
 def _range_of_readouts(picture: np.ndarray, seed: int) -> float:
@@ -84,8 +73,8 @@ def run_limits(inputs: Inputs) -> None:
     def rows():
         # Each search starts from its own step, to spare the runs that are known to be easy.
         for path, ms, Rs in (
-            (inputs.picture, [2100, 2000, 1900, 1800], [0.75, 0.65, 0.6, 0.55, 0.5]),
-            (modimg.sample_path("camera"), [2100, 2000, 1900, 1800, 1700], [1, 0.9, 0.8, 0.75]),
+            (inputs.picture, [1900, 1800], [0.6, 0.55, 0.5]),
+            (modimg.sample_path("camera"), [1700, 1600, 1500], [0.9, 0.8, 0.75]),
         ):
             image = modimg.read_image(path)
             yield [

@@ -34,6 +34,7 @@ SLOW = 0.7  # ... and as slow progress if it leaves more than this
 AT_NOISE_PATIENCE = 4
 FOLDED = 1 / 6  # of R: with a larger error, many bins are still in doubt
 FOLDED_PATIENCE = 12  # and progress comes in fits
+KNOWN_SPARSE = 3  # times the patience, when there is sure to be an exact answer to collapse to
 CONVERGED = 1e-8  # squared error at which the support is plain and least squares is quicker
 PLAIN_SUPPORT = 0.3  # so it is with an error under this share of the noise variance
 LEAST_VARIANCE = 1e-14  # float32 rounding
@@ -163,7 +164,9 @@ def _checked_variance(predicted: float, total: float, problem: Problem) -> float
 def _patience(prior: Prior, v: float, problem: Problem) -> int:
     if v > (FOLDED * problem.R) ** 2:
         return FOLDED_PATIENCE
-    return min(prior.patience, AT_NOISE_PATIENCE) if v < problem.noise_variance else prior.patience
+    if v < problem.noise_variance:
+        return min(prior.patience, AT_NOISE_PATIENCE)
+    return prior.patience * (KNOWN_SPARSE if problem.unit_norm and not problem.denoiser else 1)
 
 
 def _finish(problem: Problem, x: Array, error: float) -> Estimate:
