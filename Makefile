@@ -8,7 +8,7 @@ endif
 # The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
 BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(FLAGS)
 
-.PHONY: demo test lint bench notebooks
+.PHONY: demo test lint bench notebooks figures
 
 demo: .venv/.installed
 	mkdir -p demo
@@ -29,6 +29,9 @@ bench: .venv/.installed
 
 notebooks: .venv/.dev-installed
 	$(BIN)/python notebooks/refresh.py
+
+figures: .venv/.installed
+	$(BIN)/python docs/figures/draw.py
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -7,7 +7,7 @@ import modimg
 from benchmarks import problems
 from benchmarks.harness import Inputs, table
 
-SEEDS = range(2000, 2012)  # the verdicts were developed on others
+SEEDS = range(3000, 3012)  # the verdicts were developed on others
 COLUMNS = {
     "problems": lambda found: True,
     "`exact`": lambda found: found.status == "exact",

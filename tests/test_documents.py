@@ -17,6 +17,22 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def run_examples(text, cli):
+    """Asserts that each command succeeds, and returns what they print."""
+    assert cli("samples").code == 0
+    namespace, printed = {}, []
+    for language, code in EXAMPLE.findall(text):
+        if language == "python":
+            exec(code, namespace)
+            continue
+        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            if program == "modimg":
+                ran = cli(*arguments)
+                assert ran.code == 0, arguments
+                printed.append(ran.out)
+    return printed
+
+
 def outputs(notebook):
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
@@ -37,7 +53,7 @@ def test_notebook(path, tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
+    [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8")) and page.stem != "guide"],
     ids=lambda p: p.stem,
 )
 def test_examples(page, cli, sparse_problem):
@@ -45,15 +61,7 @@ def test_examples(page, cli, sparse_problem):
     scipy.io.savemat("experiment.mat", {"A": A, "y": y, "R": 4.0})
     np.save("A.npy", A)
     np.savetxt("y.csv", y)
-    assert cli("samples").code == 0
-    namespace = {}
-    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(code, namespace)
-            continue
-        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
-            if program == "modimg":
-                assert cli(*arguments).code == 0, arguments
+    run_examples(page.read_text("utf-8"), cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -65,3 +73,13 @@ def test_links(page):
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs" / "python.md").read_text("utf-8")
     assert [name for name in modimg.__all__ if f"`{name}" not in manual] == []
+
+
+def test_the_guide_shows_what_its_commands_print(cli):
+    def without_numbers(text):
+        return re.sub(r"[\d.]*\d", "N", text).split()
+
+    guide = (ROOT / "docs" / "guide.md").read_text("utf-8")
+    shown = re.findall(r"^```text\n(.*?)^```", guide, re.MULTILINE | re.DOTALL)
+    printed = [out for out in run_examples(guide, cli) if "iterations" in out or "photo" in out]
+    assert list(map(without_numbers, printed)) == list(map(without_numbers, shown))

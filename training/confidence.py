@@ -17,7 +17,7 @@ from modimg.unwrapping.photo.method import solved
 from training import panoramas
 from training.sensor import Scenes
 
-FRAMES, SIDES, PIXELS = 500, (128, 128, 192, 256), 150  # pixels are drawn from each channel
+FRAMES, SIDES, PIXELS = 350, (96, 128, 128, 256), 150  # pixels are drawn from each channel
 OVEREXPOSED = 0.08  # of the frames, so that the model has met results that are mostly wrong
 HIDDEN, RIDGE = 12, 1e-4
 
@@ -27,11 +27,15 @@ def examples(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     scenes = Scenes(panoramas.for_validation(folder), random)
     clues, right = [], []
     for _ in range(FRAMES):
-        light = np.moveaxis(scenes.example(random.choice(SIDES)).light, -1, 0)
+        example = scenes.example(random.choice(SIDES))
+        light = np.moveaxis(example.light, -1, 0)
         if random.random() < OVEREXPOSED:
             light = np.floor(light * random.uniform(3, 30) * 256 + random.random(light.shape)) / 256
         frame = light % 1
-        found = solved(frame, folded_noise(frame, 1 / 256), 1 / 256, lambda share: None)
+        samples = frame[:, ::2, ::2] if example.is_mosaic else frame
+        found = solved(
+            frame, folded_noise(samples, 1 / 256), 1 / 256, example.is_mosaic, lambda share: None
+        )
         for truth, (graph, wraps, dipped) in zip(np.floor(light), found, strict=True):
             at = random.integers(truth.size, size=PIXELS)
             regions = graph.labels.ravel()[at]

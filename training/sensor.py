@@ -17,11 +17,14 @@ COLLAGES = 1200
 class Example:
     light: np.ndarray  # H x W x 3 in periods, with noise and rounding, not yet folded
     dip: float  # what `photo` might take for the reach of the noise
+    is_mosaic: bool
 
 
 class Scenes:
-    def __init__(self, panoramas: list[np.ndarray], random: np.random.Generator) -> None:
-        self.random = random
+    def __init__(
+        self, panoramas: list[np.ndarray], random: np.random.Generator, only_mosaics: bool = False
+    ) -> None:
+        self.random, self.only_mosaics = random, only_mosaics
         self.panoramas = {
             zoom: [transform.rescale(p, zoom, channel_axis=2) for p in panoramas] for zoom in ZOOMS
         }
@@ -83,6 +86,7 @@ class Scenes:
         light = np.rot90(light, random.choice(4, p=[0.7, 0.1, 0.1, 0.1]))
         light = light[..., random.permutation(3)] if random.random() < 0.25 else light
         layout = random.choice(["colour", "grey", "mosaic"], p=[0.72, 0.13, 0.15])
+        layout = "mosaic" if self.only_mosaics else layout
         light = light.mean(axis=-1, keepdims=True) if layout == "grey" else light
 
         read = photon = 0.0
@@ -99,4 +103,4 @@ class Scenes:
         dip = 4 * np.sqrt(read**2 + photon * random.uniform(0, 0.4)) * random.lognormal(0, 0.12)
         dip += random.exponential(0.01) * (random.random() < 0.4)
         light = np.broadcast_to(light, (*light.shape[:2], 3))
-        return Example(light.astype(np.float32), float(min(dip, 0.5)))
+        return Example(light.astype(np.float32), float(min(dip, 0.5)), layout == "mosaic")

@@ -22,6 +22,8 @@ STEPS = 48_000
 BATCHES = ((8, 64), (8, 64), (4, 96), (2, 128))
 LOSS_WEIGHTS = torch.tensor([0.4, 1.0, 1.0])
 REPORTS = 20
+MOSAIC_STEPS, MOSAIC_RATE = 4000, 0.3
+MODELS = Path(features.__file__).parent
 
 
 def losses(model: nn.Module, examples: list[Example]) -> torch.Tensor:
@@ -67,19 +69,24 @@ class Orthogonalised(torch.optim.Optimizer):
                 matrix.sub_((axes * inverse_roots) @ axes.T @ direction, alpha=group["lr"])
 
 
-def train(folder: Path, design: str, steps: int, output: Path) -> None:
+def train(folder: Path, design: str, steps: int | None, output: Path | None, mosaic: bool) -> None:
+    steps = steps or (MOSAIC_STEPS if mosaic else STEPS)
+    output = output or MODELS / ("mosaic.onnx" if mosaic else "photo.onnx")
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
-    scenes = Scenes(panoramas.for_training(folder), np.random.default_rng(0))
-    unseen = Scenes(panoramas.for_validation(folder), np.random.default_rng(1))
+    scenes = Scenes(panoramas.for_training(folder), np.random.default_rng(0), mosaic)
+    unseen = Scenes(panoramas.for_validation(folder), np.random.default_rng(1), mosaic)
     validation = [[unseen.example(128) for _ in range(8)] for _ in range(20)]
 
     model = unet.build(design)
+    if mosaic:
+        unet.load(model, MODELS / "photo.onnx")
+    rate = MOSAIC_RATE if mosaic else 1
     kernels = [p for p in model[0].parameters() if p.ndim == 4]
     others = [p for p in model.parameters() if all(p is not kernel for kernel in kernels)]
     optimisers = [Orthogonalised(kernels), torch.optim.Adam(others, 2e-3, (0.9, 0.98))]
     schedules = [
-        torch.optim.lr_scheduler.LambdaLR(o, lambda t: min((t + 1) / 50, 1 - t / steps))
+        torch.optim.lr_scheduler.LambdaLR(o, lambda t: rate * min((t + 1) / 50, 1 - t / steps))
         for o in optimisers
     ]
     recent, started = [], time.process_time()
@@ -105,8 +112,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="of 1024x512 Radiance panoramas")
     parser.add_argument("--design", choices=unet.DESIGNS, default="deep")
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument(
-        "--output", type=Path, default=Path(features.__file__).with_name("photo.onnx")
-    )
+    parser.add_argument("--steps", type=int)
+    parser.add_argument("--output", type=Path)
+    parser.add_argument("--mosaic", action="store_true", help="go on from photo.onnx, on mosaics")
     train(**vars(parser.parse_args()))

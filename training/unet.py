@@ -70,3 +70,13 @@ def export(model: nn.Module, path: Path) -> None:
         widen = onnx.helper.make_node("Cast", [weight.name], [name], to=onnx.TensorProto.FLOAT)
         exported.graph.node.insert(0, widen)
     path.write_bytes(exported.SerializeToString())
+
+
+def load(model: nn.Module, path: Path) -> None:
+    stored = {
+        w.name: numpy_helper.to_array(w).astype(np.float32)
+        for w in onnx.load(path).graph.initializer
+    }
+    model.load_state_dict(
+        {name: torch.from_numpy(stored[f"{name}.half"]) for name in model.state_dict()}
+    )

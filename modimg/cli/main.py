@@ -17,6 +17,12 @@ from modimg.errors import InputError
 from modimg.io.silence import owning_streams
 
 COMMANDS = (reconstruct, simulate, recover, batch, sweep, fold, unwrap, samples)
+LESS_MEMORY = {
+    **dict.fromkeys(("reconstruct", "simulate"), "try a smaller --size, or --sensing dct"),
+    **dict.fromkeys(("batch", "sweep"), "try fewer --jobs"),
+    **dict.fromkeys(("fold", "unwrap"), "crop the frame, and do it in parts"),
+    "recover": "use a machine with more, or give A as a sparse matrix or with --block",
+}
 
 
 @click.group(
@@ -50,16 +56,28 @@ def _expanded(arguments: Sequence[str] | None) -> list[str]:
     ]
 
 
+def _usage_error(error: click.ClickException) -> str:
+    flags = error.ctx.command.params if isinstance(error, click.NoSuchOption) and error.ctx else []
+    if any("--R" in flag.opts for flag in flags) and getattr(error, "option_name", "") in (
+        "--r",
+        "-R",
+        "-r",
+    ):
+        return "the period is given as --R, with two dashes and a capital"
+    return " ".join(error.format_message().split())
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
+    words = _expanded(arguments)
     try:
         with owning_streams():
-            return int(group.main(_expanded(arguments), "modimg", standalone_mode=False) or 0)
+            return int(group.main(words, "modimg", standalone_mode=False) or 0)
     except click.ClickException as error:
-        say(f"error: {' '.join(error.format_message().split())}")
+        say(f"error: {_usage_error(error)}")
     except InputError as error:
         say(f"error: {error}")
     except MemoryError:
-        say("error: out of memory; try a smaller --size, or --sensing dct")
+        say(f"error: out of memory; {LESS_MEMORY.get(words[0], 'use a smaller input')}")
     except click.Abort:
         say("interrupted")
         return INTERRUPTED

@@ -65,7 +65,7 @@ reference = click.option("--reference", type=PATH, help="The true picture, for s
 method = click.option(
     "--method",
     default="auto",
-    help=f"{METHOD_NAMES}. The default, auto, is moram where its model holds and otherwise amp.",
+    help=f"{METHOD_NAMES}. The default, auto, picks one that suits the data.",
 )
 exposures = click.option(
     "--exposures",
@@ -98,7 +98,7 @@ camera = _together(
         type=Period(),
         default=defaults.R,
         show_default=True,
-        help="Where the sensor wraps, in spreads of the unfolded readouts.",
+        help="Where the sensor wraps, in spreads: the RMS of the readouts before they wrap.",
     ),
     click.option("--s", type=int, help="Wavelet terms to keep.  [default: at most 2m/15]"),
     click.option(
@@ -106,13 +106,15 @@ camera = _together(
     ),
     click.option("--size", type=int, help="Resize so that the longer side is this long."),
     click.option("--gray", is_flag=True, help="Turn colour to grey."),
-    click.option("--wavelet", default=defaults.WAVELET, show_default=True, help="If orthogonal."),
+    click.option(
+        "--wavelet", default=defaults.WAVELET, show_default=True, help="Any orthogonal one."
+    ),
     click.option(
         "--sensing",
         default="auto",
         help=f"{SENSING_NAMES}. The default, auto, is gaussian up to 2^27 entries, then dct.",
     ),
-    click.option("--noise", default=0.0, metavar="SIGMA", help="Before the fold, in R's unit."),
+    click.option("--noise", default=0.0, metavar="SIGMA", help="Before the fold, in spreads."),
     click.option("--bits", type=int, help="Round each readout to 2^bits levels."),
     seed,
 )

@@ -6,6 +6,7 @@ import click
 import modimg
 from modimg.cli import options
 from modimg.cli.console import Console
+from modimg.errors import InputError
 
 
 @click.command("reconstruct")
@@ -33,6 +34,8 @@ def command(
     """
     from modimg.io.images import encode_image, read_picture
 
+    if image.is_dir():
+        raise InputError(f"{image} is a folder: use modimg batch {image} -o results")
     with Console(as_json, quiet) as console:
         picture = read_picture(image, camera.pop("variable"))
         from modimg.cli import delivery  # after the read, so that a bad file is refused at once

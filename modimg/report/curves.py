@@ -4,13 +4,15 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from modimg.arrays import Array
 from modimg.report.canvas import Canvas, panels, show
 
 Cells = Sequence[Mapping[str, Any]]
-ERROR_FLOOR = 1e-16
+EXACT = 1e-7  # a smaller error is rounding, and its ups and downs mean nothing
 MARKERS = "osD^v<>"
 
 
@@ -40,9 +42,12 @@ def error_figure(cells: Cells) -> Canvas:
     for axes, shown in facets:
         for s, marker in zip(_values(cells, "s"), itertools.cycle(MARKERS)):
             line = _where(shown, s=s)
-            errors = [max(cell["mean_error"], ERROR_FLOOR) for cell in line]
+            errors = [max(cell["mean_error"], EXACT) for cell in line]
             axes.semilogy(_values(line, "m"), errors, marker=marker, markersize=4, label=f"s={s}")
         axes.set(xlabel="readouts m", ylabel="mean relative error")
+        axes.set_yticks([EXACT, 1e-4, 1e-2, 1], ["exact", "0.0001", "0.01", "1"])
+        axes.set_ylim(EXACT / 3, max(3, 2 * max(cell["mean_error"] for cell in cells)))
+        axes.minorticks_off()
         axes.grid(alpha=0.3)
         axes.label_outer()
     figure.legend(*facets[0][0].get_legend_handles_labels(), loc="outside right upper")
@@ -57,11 +62,23 @@ def success_figure(cells: Cells, tolerance: float) -> Canvas:
     for axes, shown in facets:
         rates = [[cell["success_rate"] for cell in _where(shown, **{across: v})] for v in levels]
         drawn = axes.imshow(rates, "viridis", vmin=0, vmax=1, origin="lower", aspect="auto")
+        for (row, column), rate in np.ndenumerate(rates):
+            ink = "black" if rate > 0.5 else "white"
+            axes.text(
+                column, row, f"{100 * rate:.0f}", color=ink, fontsize=7, ha="center", va="center"
+            )
+        axes.vlines(np.arange(1, len(ms)) - 0.5, -0.5, len(levels) - 0.5, "white", linewidth=1)
+        axes.hlines(np.arange(1, len(levels)) - 0.5, -0.5, len(ms) - 0.5, "white", linewidth=1)
         axes.set_xticks(range(len(ms)), map(str, ms), rotation=45, fontsize=8)
         axes.set_yticks(range(len(levels)), [f"{level:g}" for level in levels])
         axes.set(xlabel="readouts m", ylabel=across)
         axes.label_outer()
-    figure.colorbar(drawn, ax=figure.axes, label=f"share with error under {tolerance:g}")
+    figure.colorbar(
+        drawn,
+        ax=figure.axes,
+        label=f"trials with error under {tolerance:g}",
+        format=PercentFormatter(1),
+    )
     return figure
 
 
@@ -76,7 +93,7 @@ def picture_grid(pictures: Sequence[tuple[Mapping[str, Any], Array]], original: 
     for index, (row, shades) in enumerate(pictures):
         title = (
             f"{row['method']}, m={row['m']}, s={row['s']}, R={row['R']:g}\n"
-            f"{row['status']}, {row['psnr_db']:.1f} dB"
+            f"{row['status']}" + f", {row['psnr_db']:.1f} dB" * (row["status"] != "exact")
         )
         show(axes[index + index // columns + 1], shades, title)
     figure.suptitle("PSNR is against the sparsified scene", fontsize=10)

@@ -60,10 +60,13 @@ def choose_sensing(sensing: str, m: int, n: int) -> str:
 
 
 def check_memory(sensing: str, m: int, n: int) -> None:
+    """The advice also has to fit someone who is recovering a capture."""
     if OPERATORS[sensing].dense:
-        advice = "use --sensing dct, or a smaller --m or --size"
+        advice = "simulate with --sensing dct, or a smaller --m or --size"
         checks.fits_in_memory(f"a {m}x{n} Gaussian matrix", BYTES_PER_ENTRY * m * n, advice)
-    checks.fits_in_memory(f"a picture of {n} pixels", BYTES_PER_PIXEL * n, "use --size")
+    checks.fits_in_memory(
+        f"a picture of {n} pixels", BYTES_PER_PIXEL * n, "simulate it at a smaller --size"
+    )
 
 
 def build_operator(sensing: str, m: int, basis: WaveletBasis, seed: int) -> Operator:

@@ -15,6 +15,7 @@ from modimg.sensing.settings import Settings
 from modimg.threads import reproducible
 
 THIN_RATE = 0.05  # with fewer readouts per pixel, even an exact result looks blocky
+COUNT_LIKE_R = 32  # no readout comes near half of this
 DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 1
 
 
@@ -34,6 +35,11 @@ def photograph(
             "a smaller --size or a higher --rate would give a better picture"
         )
 
+    if settings.R >= COUNT_LIKE_R:
+        notify(
+            f"R={settings.R:g} is in spreads of the readouts and not in counts, so nothing wraps; "
+            "try --R 4.5, or for a camera that folds each pixel, fold and unwrap"
+        )
     gain, readouts, sensed = [], [], []
     for channel, terms in enumerate(coefficients_of(original, camera.basis, s)):
         # Where the patterns favour some terms, the norm no longer gives the readouts' spread.

@@ -38,7 +38,8 @@ def _photo(frame: Frame) -> Answer:
     checks.fits_in_memory("method 'photo'", PHOTO_BYTES * picture.size, "crop the frame")
     planes = np.ascontiguousarray(np.moveaxis(picture, -1, 0), np.float32)
     found = (
-        np.moveaxis(a, 0, -1) for a in unwrap_photo(planes, frame.noise, frame.step, frame.advance)
+        np.moveaxis(a, 0, -1)
+        for a in unwrap_photo(planes, frame.noise, frame.step, bool(frame.mosaic), frame.advance)
     )
     wraps, confidence = (
         a.reshape(values.shape) if frame.mosaic is None else mosaic.sampled(a, frame.mosaic)

@@ -212,4 +212,4 @@ def _verdict(answer: Answer, share: float, several: bool) -> tuple[str, bool, st
     cure = "" if doubt == glitches else cure
     if share < MOSTLY_WRONG:
         return "failed", False, f"the result cannot be trusted, as {doubt}{cure}"
-    return "approximate", False, f"the result cannot be trusted everywhere, as {doubt}{cure}"
+    return "approximate", False, f"parts cannot be trusted, as {doubt}{cure}"

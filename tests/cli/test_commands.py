@@ -134,3 +134,16 @@ def test_help_loads_nothing_heavy():
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "click" in imported
     assert not [name for name in ("numpy", "scipy", "matplotlib", "skimage") if name in imported]
+
+
+def test_usual_slips_get_a_hint(cli, refuses, picture, monkeypatch):
+    for slip in ("--r", "-R", "--r=4"):
+        refuses("--R, with two dashes", "reconstruct", picture, slip, 4)
+    refuses("use modimg batch", "reconstruct", picture.parent)
+    assert "not in counts" in cli("reconstruct", picture, "--R", 256).err
+
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(modimg, "recover_frames", exhausted)
+    refuses("out of memory; crop", "unwrap", picture, "-o", "u.npy")

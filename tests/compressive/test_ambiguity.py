@@ -92,3 +92,10 @@ def test_a_constant_column_cannot_be_told_from_an_offset(sparse_problem):
     A, x, _ = sparse_problem
     A[:, 0] = 1
     assert_ambiguous(modimg.solve(A, (A @ x + 0.7) % 6, 6), "offset")
+
+
+def test_the_likeliest_rival_need_not_be_the_smallest(random):
+    A, x = random.choice([0.0, 1.0], (160, 200)), sparse(200, {17: -0.035, 81: 0.168, 111: -0.707})
+    R = 2 * np.sqrt(np.mean((A @ x) ** 2))
+    found = modimg.solve(A, A @ x % R, R, reference=x)
+    assert found.status == "failed" or found.snr_db > 80

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 import modimg
+from modimg.report import curves
 from modimg.report.tables import encode_csv
 
 
@@ -18,3 +20,41 @@ def test_the_figure_shows_each_stage_and_says_which_score_is_which(small):
 def test_csv_guards_text_but_not_numbers():
     rows = [{"a": "-x", "b": -1.5}, {"a": " @y\n", "b": None}]
     assert encode_csv(["a", "b"], rows) == b"a,b\r\n'-x,-1.5\r\n' @y\\n,\r\n"
+
+
+def test_rounding_is_not_drawn_as_error(small):
+    panel = modimg.reconstruct(small, size=24).plot().axes[4]
+    assert not panel.images[0].get_array().any() and "rounding" in panel.texts[0].get_text()
+
+
+@pytest.mark.parametrize(
+    "light", [lambda x: x / 50, lambda x: x**6, lambda x: np.exp(12 * x) / 100]
+)
+def test_dark_and_hdr_pictures_can_be_seen(small, light):
+    shades = modimg.reconstruct(light(small), size=24).plot().axes[0].images[0].get_array()
+    assert np.quantile(shades, 0.75) > 0.15
+
+
+def test_every_frame_and_the_confidence_are_shown(small):
+    frames = modimg.fold(small * 2000, exposures=[1 / 16, 1])
+    figure = modimg.recover_frames(frames, exposures=[1 / 16, 1]).plot()
+    assert [axes.get_title()[:7] for axes in figure.axes[:4]] == [
+        "frame 1",
+        "frame 2",
+        "unwrapp",
+        "chance ",
+    ]
+
+
+def test_a_sweep_shows_exact_as_exact_and_numbers_its_cells():
+    cells = [
+        {"method": "amp", "R": 4, "s": 3, "m": m, "mean_error": error, "success_rate": rate}
+        for m, error, rate in ((50, 0.5, 0.4), (100, 1e-15, 1), (200, 1e-11, 1))
+    ]
+    heights = curves.error_figure(cells).axes[0].lines[0].get_ydata()
+    assert heights[0] > heights[1] == heights[2]
+    assert [text.get_text() for text in curves.success_figure(cells, 1e-3).axes[0].texts] == [
+        "40",
+        "100",
+        "100",
+    ]

@@ -122,8 +122,12 @@ def _smallest(
     if problem.basis is not None:
         chosen = int(np.abs(answers - x[terms]).sum(axis=1).argmin())
     x, rival = x.copy(), x.copy()
-    x[terms], rival[terms] = answers[chosen], answers[0 if chosen else 1]
-    if not _is_like(problem, x, rival):
+    x[terms] = answers[chosen]
+    for other in np.delete(answers, chosen, axis=0):
+        rival[terms] = other
+        if _is_like(problem, x, rival):
+            break
+    else:
         return x, None
     return x, (
         "another signal of like size folds to the same readouts; patterns whose values do not "

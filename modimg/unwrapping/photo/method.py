@@ -20,29 +20,33 @@ from modimg.unwrapping.photo.regions import Graph, Piece, graph_of, piece_of
 
 TILE = 512
 NETWORK_SHARE = 0.7  # of the time, for the progress bar
-NOISE_REACH = 4.0  # standard deviations by which noise takes a dark pixel below zero
+NOISE_REACH = 3.0  # standard deviations below zero; at 4, too much that is bright passed for dark
 MOST_WRAPS = 100
 FULL_COUNTERS = (1, 3, 7, 15)  # the wraps of a pixel that saturates 1 to 4 bits above the frame
 PLATEAU = 24  # pixels side by side at the top count, which smooth shading does not give
 
 
-def unwrap_photo(planes: Array, noise: float, step: float, advance: Advance) -> tuple[Array, Array]:
+def unwrap_photo(
+    planes: Array, noise: float, step: float, is_mosaic: bool, advance: Advance
+) -> tuple[Array, Array]:
     """Wraps and confidence for (channels, H, W) planes in periods, with one channel or three."""
     wraps, confidence = np.empty(planes.shape, np.int8), np.empty(planes.shape, np.float32)
-    for channel, (graph, counts, dipped) in enumerate(solved(planes, noise, step, advance)):
+    for channel, (graph, counts, dipped) in enumerate(
+        solved(planes, noise, step, is_mosaic, advance)
+    ):
         np.subtract(counts.astype(np.int8)[graph.labels], dipped, out=wraps[channel])
         confidence[channel] = chance_right(graph, counts)[graph.labels]
     return wraps, confidence
 
 
 def solved(
-    planes: Array, noise: float, step: float, advance: Advance
+    planes: Array, noise: float, step: float, is_mosaic: bool, advance: Advance
 ) -> Iterator[tuple[Graph, Array, Array]]:
     """Each channel's graph, its regions' wraps, and the values that were read as below zero."""
     dip = min(NOISE_REACH * noise, 0.5) if noise > step / 2 else 0.0
     dipped = planes >= 1 - dip
     planes = np.subtract(planes, dipped, dtype=np.float32)
-    graphs = _graphs(planes, dip, advance)
+    graphs = _graphs(planes, dip, is_mosaic, advance)
     full = [_saturated(g, plane, step) for g, plane in zip(graphs, planes, strict=True)]
     most = _full_counter(graphs, full) if not dip else MOST_WRAPS
 
@@ -61,15 +65,15 @@ def _spans(length: int) -> list[slice]:
     return [slice(start, min(start + side, length)) for start in range(0, length, side)]
 
 
-def _graphs(planes: Array, dip: float, advance: Advance) -> list[Graph]:
+def _graphs(planes: Array, dip: float, is_mosaic: bool, advance: Advance) -> list[Graph]:
     def read(tile: tuple[slice, ...]) -> list[Piece]:
-        logits = network.log_odds(planes, tile[0], tile[1], dip)
+        logits = network.log_odds(model, planes, tile[0], tile[1], dip)
         return [
             piece_of(plane, tile[0], tile[1], part)
             for plane, part in zip(planes, logits, strict=True)
         ]
 
-    network.session()
+    model = network.session(is_mosaic)
     tiles = list(itertools.product(*map(_spans, planes.shape[1:])))
     channels: list[list[Piece]] = [[] for _ in planes]
     for done, pieces in enumerate(map_tasks(read, tiles), 1):

@@ -1,0 +1,59 @@
+"""Draw the guide's figures by running its examples, and print what they print."""
+
+import contextlib
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from modimg.cli.main import run
+
+HERE = Path(__file__).resolve().parent
+
+
+def draw_modulo() -> None:
+    time = np.linspace(0, 1, 1500)
+    light = (
+        0.25
+        + 3.2 * np.exp(-(((time - 0.4) / 0.17) ** 2))
+        + 1.3 * np.exp(-(((time - 0.8) / 0.06) ** 2))
+    )
+    figure = Figure((9, 2.3), layout="constrained")
+    shown = {
+        "the light": light,
+        "a sensor that saturates": light.clip(0, 1),
+        "a modulo sensor": light % 1,
+    }
+    for axes, (title, values) in zip(
+        figure.subplots(1, 3, sharey=True), shown.items(), strict=True
+    ):
+        axes.plot(time, light, color="0.85")
+        axes.plot(time, values)
+        axes.axhline(1, color="0.4", linestyle=":")
+        axes.set(title=title, xticks=[], xlabel="position")
+        axes.set_yticks(range(4), ["0", "R", "2R", "3R"])
+    figure.savefig(HERE / "modulo.png", dpi=90)
+
+
+def run_the_guide() -> None:
+    guide = (HERE.parent / "guide.md").read_text("utf-8")
+    run(["samples", "--quiet"])
+    for language, code in re.findall(
+        r"^```(sh|python)\n(.*?)^```", guide, re.MULTILINE | re.DOTALL
+    ):
+        if language == "python":
+            exec(code, {})
+        for line in code.splitlines() if language == "sh" else ():
+            run(shlex.split(line)[1:])
+    for name in ("reconstruct", "recover", "unwrap"):
+        shutil.copy(f"{name}.png", HERE)
+
+
+if __name__ == "__main__":
+    draw_modulo()
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        run_the_guide()
