@@ -23,9 +23,9 @@ class Sensor:
         return self.noise**2 + self.step**2 / 12
 
 
-def modulo(values: Array, R: float) -> Array:
+def modulo(values: Array, R: float, out: Array | None = None) -> Array:
     """Fold into [0, R)."""
-    folded = np.asarray(np.mod(values, R))
+    folded = np.asarray(np.mod(values, R, out=out))
     folded[folded >= R] = 0  # a tiny negative value rounds up to R itself
     return folded
 

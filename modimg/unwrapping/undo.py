@@ -1,6 +1,7 @@
 """The one way from folded frames to a verdict."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,8 +73,10 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
     )
     step = 1 / R if whole else 0.0
 
-    def folded(counts: Array, precision: type = np.float64) -> Array:
-        return modulo(counts.astype(precision) - black, R)
+    def folded(counts: Array, precision: Any = np.float64) -> Array:
+        values = np.subtract(counts, black, dtype=precision)
+        is_reduced = values.min() >= 0 and values.max() < R
+        return np.asarray(values if is_reduced else modulo(values, R, out=values))
 
     # Float32 holds whole counts exactly, and halves what a large photograph needs.
     precision = (

@@ -24,14 +24,14 @@ def clues(graph: Graph, wraps: Array) -> Array:
     """regions x numbers, each of about unit size."""
     count, sizes, ends = wraps.size, graph.sizes, (graph.first, graph.second)
     odds = log_softmax(graph.wrap_costs / -sizes[:, None].astype(np.float32), axis=1)
-    chosen = odds[np.arange(count), np.minimum(wraps, WRAP_CLASSES - 1)]
+    chosen = odds[np.arange(count), np.clip(wraps, 0, WRAP_CLASSES - 1)]
     own = [np.exp(chosen), np.exp(odds[:, 0]), -(np.exp(odds) * odds).sum(axis=1)]
 
     turns = wraps[graph.second] - wraps[graph.first]
     now, up, down = (edge_costs(graph, turns + change) for change in (0, 1, -1))
     margin, strain = np.minimum(up, down) - now, now - graph.step_costs.min(axis=1)
     own.append(sum(np.bincount(end, strain, count) for end in ends) / sizes)
-    columns = [np.log1p(wraps), wraps == 0, np.log(np.maximum(-chosen, 1e-4)) / 4]
+    columns = [np.log1p(np.abs(wraps)), wraps == 0, np.log(np.maximum(-chosen, 1e-4)) / 4]
     for least in (np.inf, *SAME_SURFACE):
         bound = margin > least
         links = np.ones(np.count_nonzero(bound), bool), (ends[0][bound], ends[1][bound])

@@ -7,19 +7,20 @@ from modimg.unwrapping.cuts import best_move
 from modimg.unwrapping.photo.features import SLIP, WRAP_CLASSES
 from modimg.unwrapping.photo.regions import Graph
 
-# Nearby wrap counts rest on the same evidence. At 0.1, a wide sky outvotes its own outline.
-WRAP_WEIGHT = 0.005
+# Nearby wrap counts rest on the same evidence. At 0.02, a wide sky outvotes its own outline.
+WRAP_WEIGHT = 0.006
 FAR_SLIP_COST = 1.0  # for each period beyond the steps that the network tells apart
 FAR_WRAP_COST = 0.1  # likewise for wrap counts
+BELOW_COST = 150.0  # for a value that noise took further below zero than was allowed for
 COST_STEP = 0.05
 MAX_SWEEPS = 20
 SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
 
 
 def region_costs(graph: Graph, wraps: Array) -> Array:
-    known = np.minimum(wraps, WRAP_CLASSES - 1)
+    known = np.clip(wraps, 0, WRAP_CLASSES - 1)
     costs = graph.wrap_costs.take(np.arange(wraps.size) * WRAP_CLASSES + known)
-    return np.asarray(costs + FAR_WRAP_COST * graph.sizes * (wraps - known))
+    return np.asarray(costs + graph.sizes * np.where(wraps < 0, BELOW_COST, FAR_WRAP_COST * (wraps - known)))
 
 
 def edge_costs(graph: Graph, turns: Array) -> Array:

@@ -51,7 +51,7 @@ def solved(
     most = _full_counter(graphs, full) if not dip else MOST_WRAPS
 
     def label(channel: int) -> Array:
-        least = np.where(full[channel], most, 0) if most < MOST_WRAPS else np.zeros(1, int)
+        least = np.where(full[channel], most, 0) if most < MOST_WRAPS else np.array(-1 if dip else 0)
         return cheapest_wraps(graphs[channel], least, np.array(most))
 
     for channel, counts in enumerate(map_tasks(label, range(len(graphs)))):
