@@ -13,18 +13,22 @@ from modimg.arrays import Array
 NEVER = 0.12  # high steps to each middling one; most photographs have under 0.1
 SURELY = 0.42  # unrelated values give a third
 FEW, NOISE_LIKE = 0.01, 0.2  # shares of all steps that exceed a half; unrelated values give 0.25
+MANY = 50  # high steps; had so many been wraps, some would be of all but a period
 STRIP = 256
 
 
 @dataclass(frozen=True)
 class Steps:
+    highest: int
     high: int
     middling: int
     count: int
 
     @property
     def never_wrapped(self) -> bool:
-        return self.high <= NEVER * self.middling
+        return self.high <= NEVER * self.middling or (
+            not self.highest and self.high > MANY and self.are_few
+        )
 
     @property
     def like_wraps(self) -> bool:
@@ -40,14 +44,15 @@ class Steps:
 
 
 def steep_steps(frame: Array, mosaic: str | None = None) -> Steps:
-    reach, high, steep, count = 2 if mosaic else 1, 0, 0, 0
+    reach, highest, high, steep, count = 2 if mosaic else 1, 0, 0, 0, 0
     for top in range(0, len(frame), STRIP):
         strip = frame[top : top + STRIP + reach]
         steps = [strip[reach:] - strip[:-reach]]
         if frame.ndim > 1:
             steps.append(strip[:STRIP, reach:] - strip[:STRIP, :-reach])
         for sizes in map(np.abs, steps):
+            highest += int(np.count_nonzero(sizes > 0.92))
             high += int(np.count_nonzero(sizes > 0.75))
             steep += int(np.count_nonzero(sizes > 0.5))
             count += sizes.size
-    return Steps(high, steep - high, count)
+    return Steps(highest, high, steep - high, count)

@@ -20,7 +20,9 @@ SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
 def region_costs(graph: Graph, wraps: Array) -> Array:
     known = np.clip(wraps, 0, WRAP_CLASSES - 1)
     costs = graph.wrap_costs.take(np.arange(wraps.size) * WRAP_CLASSES + known)
-    return np.asarray(costs + graph.sizes * np.where(wraps < 0, BELOW_COST, FAR_WRAP_COST * (wraps - known)))
+    return np.asarray(
+        costs + graph.sizes * np.where(wraps < 0, BELOW_COST, FAR_WRAP_COST * (wraps - known))
+    )
 
 
 def edge_costs(graph: Graph, turns: Array) -> Array:

@@ -22,7 +22,10 @@ TILE = 512
 NETWORK_SHARE = 0.7  # of the time, for the progress bar
 NOISE_REACH = 3.0  # standard deviations below zero; at 4, too much that is bright passed for dark
 MOST_WRAPS = 100
-FULL_COUNTERS = (1, 3, 7, 15)  # the wraps of a pixel that saturates 1 to 4 bits above the frame
+STRAYS = 0.005  # share of values that a wrong wrap may have put too low
+PLATEAU_SHARE = 0.7  # of a region; noise about zero never puts as many on one count
+FULL_COUNTERS = (3, 7, 15)  # the wraps of a pixel that saturates 2 to 4 bits above the frame
+CLEARLY_LESS = 2.0  # in cost for each saturated pixel
 PLATEAU = 24  # pixels side by side at the top count, which smooth shading does not give
 
 
@@ -47,12 +50,18 @@ def solved(
     dipped = planes >= 1 - dip
     planes = np.subtract(planes, dipped, dtype=np.float32)
     graphs = _graphs(planes, dip, is_mosaic, advance)
-    full = [_saturated(g, plane, step) for g, plane in zip(graphs, planes, strict=True)]
-    most = _full_counter(graphs, full) if not dip else MOST_WRAPS
+    # Under a dip, the top count is read as just below zero, and so as one wrap more.
+    top_dips = int(dip >= step > 0)
+    top = 1 - step - top_dips
+    full = [_saturated(g, plane, top, step) for g, plane in zip(graphs, planes, strict=True)]
+    most = _full_counter(graphs, full, top_dips)
 
     def label(channel: int) -> Array:
-        least = np.where(full[channel], most, 0) if most < MOST_WRAPS else np.array(-1 if dip else 0)
-        return cheapest_wraps(graphs[channel], least, np.array(most))
+        least = np.where(full[channel] & (most < MOST_WRAPS), most, -1 if dip else 0)
+        wraps = cheapest_wraps(graphs[channel], least, np.array(most))
+        # In a bright picture the network may lift a whole channel, and no outline can object.
+        lowest = np.quantile(wraps, STRAYS, weights=graphs[channel].sizes, method="inverted_cdf")
+        return np.asarray(np.maximum(wraps - max(lowest, 0), np.minimum(least, wraps)))
 
     for channel, counts in enumerate(map_tasks(label, range(len(graphs)))):
         advance(NETWORK_SHARE + (1 - NETWORK_SHARE) * (channel + 1) / len(graphs))
@@ -83,13 +92,13 @@ def _graphs(planes: Array, dip: float, is_mosaic: bool, advance: Advance) -> lis
     return [graph_of(plane, channels.pop(0)) for plane in planes]
 
 
-def _saturated(graph: Graph, plane: Array, step: float) -> Array:
+def _saturated(graph: Graph, plane: Array, top: float, step: float) -> Array:
     """Whether each region is a plateau at the top count."""
-    top = np.bincount(graph.labels[plane >= 1 - 1.5 * step], minlength=graph.sizes.size)
-    return np.asarray((top >= PLATEAU) & (top > 0.5 * graph.sizes) & (step > 0))
+    at_top = np.bincount(graph.labels[np.abs(plane - top) < step / 2], minlength=graph.sizes.size)
+    return np.asarray((at_top >= PLATEAU) & (at_top > PLATEAU_SHARE * graph.sizes))
 
 
-def _full_counter(graphs: list[Graph], saturated: list[Array]) -> int:
+def _full_counter(graphs: list[Graph], saturated: list[Array], top_dips: int) -> int:
     """Saturated pixels all wrapped equally often, and none wrapped more."""
     if not any(regions.any() for regions in saturated):
         return MOST_WRAPS
@@ -101,4 +110,10 @@ def _full_counter(graphs: list[Graph], saturated: list[Array]) -> int:
         )
         return float(sum(costs.sum() for costs in each))
 
-    return min(FULL_COUNTERS, key=cost)
+    likeliest = min((wraps + top_dips for wraps in FULL_COUNTERS), key=cost)
+    area = sum(g.sizes[at].sum() for g, at in zip(graphs, saturated, strict=True))
+    # The network takes a wide plateau for dimmer than it is, so only a clear vote for less counts.
+    is_less = (
+        min(cost(wraps + top_dips) for wraps in (0, 1)) < cost(likeliest) - CLEARLY_LESS * area
+    )
+    return MOST_WRAPS if is_less else likeliest
