@@ -73,7 +73,7 @@ def run_limits(inputs: Inputs) -> None:
     def rows():
         # Each search starts from its own step, to spare the runs that are known to be easy.
         for path, ms, Rs in (
-            (inputs.picture, [1900, 1800], [0.6, 0.55, 0.5]),
+            (inputs.picture, [2000, 1900, 1800], [0.6, 0.55, 0.5]),
             (modimg.sample_path("camera"), [1700, 1600, 1500], [0.9, 0.8, 0.75]),
         ):
             image = modimg.read_image(path)

@@ -15,7 +15,7 @@ from modimg.sensing.settings import Settings
 from modimg.threads import reproducible
 
 THIN_RATE = 0.05  # with fewer readouts per pixel, even an exact result looks blocky
-COUNT_LIKE_R = 32  # no readout comes near half of this
+COUNT_LIKE_R = {2**bits - top for bits in range(6, 17) for top in (0, 1)}  # such as 255 and 256
 DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 1
 
 
@@ -35,7 +35,7 @@ def photograph(
             "a smaller --size or a higher --rate would give a better picture"
         )
 
-    if settings.R >= COUNT_LIKE_R:
+    if settings.R in COUNT_LIKE_R:
         notify(
             f"R={settings.R:g} is in spreads of the readouts and not in counts, so nothing wraps; "
             "try --R 4.5, or for a camera that folds each pixel, fold and unwrap"

@@ -32,7 +32,7 @@ def test_rounding_is_not_drawn_as_error(small):
 )
 def test_dark_and_hdr_pictures_can_be_seen(small, light):
     shades = modimg.reconstruct(light(small), size=24).plot().axes[0].images[0].get_array()
-    assert np.quantile(shades, 0.75) > 0.15
+    assert np.quantile(np.asarray(shades), 0.75) > 0.15
 
 
 def test_every_frame_and_the_confidence_are_shown(small):
