@@ -203,11 +203,9 @@ def solve(
     )
     found = decode(setup, y, method, denoiser, progress)
 
-    signal, error = (
-        np.stack(list(found.channels()), axis=-1).reshape(expected),
-        found.mean_squared_error,
-    )
-    x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in found.channels()])
+    channels, error = list(found.channels()), found.mean_squared_error
+    signal = np.stack(channels, axis=-1).reshape(expected)
+    x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in channels])
     solution = Solution(
         x=x if len(x) > 1 else x[0],
         image=None if basis is None else signal,
