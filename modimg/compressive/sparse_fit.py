@@ -22,8 +22,8 @@ FLOAT32_GAIN = 3e-6  # as far as one float32 solve can shrink a residual
 
 def least_squares(
     A: Operator, b: Array, steps: int, gain: float = FLOAT32_GAIN, worth: float = 0.0
-) -> Array:
-    """Conjugate gradients on the normal equations, in float32, until b shrinks by `gain`.
+) -> tuple[Array, Array]:
+    """x and b - A x, by conjugate gradients in float32, until b shrinks by `gain`.
 
     It also stops after a step that explains less than the share `worth` of what is left.
     SciPy's lsqr would turn the vectors to float64, and with them every product.
@@ -31,7 +31,7 @@ def least_squares(
     x = np.zeros(A.shape[1], np.float32)
     size = rms(b)
     if size == 0 or x.size == 0:
-        return x.astype(np.float64)
+        return x.astype(np.float64), b
     residual = (b / size).astype(np.float32)
     direction = np.zeros_like(x)
     last_slope = math.inf
@@ -49,26 +49,22 @@ def least_squares(
         last_slope = slope
         if rms(residual) <= gain or length * slope < worth * energy(residual):
             break
-    return x.astype(np.float64) * size
+    return x.astype(np.float64) * size, residual * np.float64(size)
 
 
 def refit(
-    problem: Problem, x: Array, false_terms: float = LENIENT, worth: float = ROUGH_FIT
+    problem: Problem,
+    x: Array,
+    misfit: Array,
+    false_terms: float = LENIENT,
+    worth: float = ROUGH_FIT,
 ) -> Array:
-    """Move the terms of x towards least squares, then drop the insignificant ones.
-
-    Misfits are computed in the precision of x.
-    """
-    m = problem.y.size
-    support = np.flatnonzero(x)
-    A = problem.A.select(support)
-
-    def misfit_of(terms: Array) -> Array:
-        return wrap(problem.y - A.forward(terms.astype(precision)), problem.R)
-
-    precision, x = x.dtype, x.astype(np.float64)
-    x[support] += least_squares(A, misfit_of(x[support]), REFIT_STEPS, worth=worth)
-    return prune(x, _least_significant(problem, x, misfit_of(x[support]), false_terms), m)
+    """Move the terms of x, which leaves `misfit`, towards least squares; drop the insignificant."""
+    support, x = np.flatnonzero(x), x.copy()
+    change, left = least_squares(problem.A.select(support), misfit, REFIT_STEPS, worth=worth)
+    x[support] += change
+    floor = _least_significant(problem, x, wrap(left, problem.R), false_terms)
+    return prune(x, floor, misfit.size)
 
 
 def _least_significant(problem: Problem, x: Array, misfit: Array, false_terms: float) -> float:
@@ -95,7 +91,7 @@ def stands_clear(x: Array, standard_error: Array | float) -> bool:
 def settle(problem: Problem, x: Array) -> Estimate:
     """The end of an inexact search: shed the false terms that it let in."""
     for _ in range(SETTLE_PASSES):
-        x = refit(problem, x, STRICT, worth=0.0)
+        x = refit(problem, x, problem.misfit(x), STRICT, worth=0.0)
     return assess(problem, x)
 
 

@@ -26,11 +26,17 @@ class ScrambledOperator(Operator):
         super().__init__(m, n)
         self.seed = seed
         self.length = length = self.transform_length(n)
-        self._order = streams.permutation(seed, Purpose.PERMUTATION, length)
-        self._inverse_order = np.empty_like(self._order)
-        self._inverse_order[self._order] = np.arange(length)
+        order, places = streams.permutation(seed, Purpose.PERMUTATION, length), self.places()
+        self._sources = np.zeros(places[-1] + 1, np.intp)  # the pixel for each place
+        self._sources[places] = order
+        self._targets = np.empty_like(order)  # the place for each pixel
+        self._targets[order] = places
         self._signs = streams.signs(seed, Purpose.SIGNS, length)
-        self._rows = np.sort(streams.permutation(seed, Purpose.ROWS, length)[:m])
+        self._rows = places[np.sort(streams.permutation(seed, Purpose.ROWS, length)[:m])]
+
+    def places(self) -> Array:
+        """Where each of the N values lies in the array that `transform` takes and returns."""
+        return np.arange(self.length)
 
     @staticmethod
     def transform_length(n: int) -> int:
@@ -44,17 +50,14 @@ class ScrambledOperator(Operator):
     def forward(self, x: Array) -> Array:
         signed = np.empty(self.length, x.dtype)
         signed[x.size :] = 0
-        np.multiply(x, self._signs[: x.size], out=signed[: x.size])
-        spectrum = self.transform(_gather(signed, self._order), inverse=False)
-        return _gather(spectrum, self._rows) * math.sqrt(self.length)
+        map_blocks(lambda at: np.multiply(x[at], self._signs[at], out=signed[at]), x.size)
+        spectrum = self.transform(_gather(signed, self._sources), inverse=False)
+        return _gather(spectrum, self._rows, math.sqrt(self.length))
 
     def backward(self, r: Array) -> Array:
-        spectrum = np.zeros(self.length, r.dtype)
-        spectrum[self._rows] = r * math.sqrt(self.length)
-        n = self.shape[1]
-        x = _gather(self.transform(spectrum, inverse=True), self._inverse_order[:n])
-        x *= self._signs[:n]
-        return x
+        spectrum, n = np.zeros(self._sources.size, r.dtype), self.shape[1]
+        map_blocks(lambda at: spectrum.put(self._rows[at], r[at] * math.sqrt(self.length)), r.size)
+        return _gather(self.transform(spectrum, inverse=True), self._targets[:n], self._signs)
 
     def padded(self) -> Operator:
         m, n = self.shape
@@ -64,9 +67,15 @@ class ScrambledOperator(Operator):
         return type(self), (*self.shape, self.seed)
 
 
-def _gather(values: Array, indices: Array) -> Array:
+def _gather(values: Array, indices: Array, factor: Array | float | None = None) -> Array:
     out = np.empty(indices.size, values.dtype)
-    map_blocks(lambda part: values.take(indices[part], out=out[part], mode="wrap"), out.size)
+
+    def block(at: slice) -> None:
+        values.take(indices[at], out=out[at], mode="wrap")  # the default mode copies once more
+        if factor is not None:
+            out[at] *= factor[at] if isinstance(factor, np.ndarray) else factor
+
+    map_blocks(block, out.size)
     return out
 
 
@@ -77,8 +86,23 @@ class DctOperator(ScrambledOperator):
     def transform_length(n: int) -> int:
         return math.prod(_dct_grid(n))
 
+    def places(self) -> Array:
+        height, width = _dct_grid(self.length)
+        return np.add.outer(np.arange(height) * _pitch(height, width), np.arange(width)).ravel()
+
     def transform(self, values: Array, *, inverse: bool) -> Array:
-        return np.ravel(cosine_transform(values.reshape(_dct_grid(self.length)), inverse=inverse))
+        shape = _dct_grid(self.length)
+        strides = _pitch(*shape) * values.itemsize, values.itemsize
+        grid = np.lib.stride_tricks.as_strided(values, shape, strides)
+        result = cosine_transform(grid, inverse=inverse)
+        if not np.may_share_memory(result, grid):  # SciPy does not promise to work in place
+            grid[:] = result
+        return values
+
+
+def _pitch(height: int, width: int) -> int:
+    """How far apart to keep the rows of a grid."""
+    return width + 16 if height * width > CACHE_BLOCK and width % ALIASING == 0 else width
 
 
 def cosine_transform(grid: Array, *, inverse: bool) -> Array:
@@ -86,8 +110,8 @@ def cosine_transform(grid: Array, *, inverse: bool) -> Array:
     from scipy import fft  # not needed by the Gaussian path, and slow to import
 
     large, (height, width) = grid.size > CACHE_BLOCK, grid.shape
-    if large and width % ALIASING == 0:
-        spaced = np.empty((height, width + 16), grid.dtype)[:, :width]
+    if grid.strides[0] < _pitch(height, width) * grid.itemsize:
+        spaced = np.empty((height, _pitch(height, width)), grid.dtype)[:, :width]
         spaced[:] = grid
         grid = spaced
     dct = fft.idctn if inverse else fft.dctn

@@ -17,7 +17,7 @@ def cosamp(A: Operator, b: Array, s: int) -> Array:
     for _ in range(MAX_ITERATIONS):
         columns = np.union1d(np.flatnonzero(x), largest(A.backward(residual), 2 * s))
         trial = x.copy()
-        trial[columns] += least_squares(A.select(columns), residual, LEAST_SQUARES_STEPS)
+        trial[columns] += least_squares(A.select(columns), residual, LEAST_SQUARES_STEPS)[0]
         trial = keep_largest(trial, s)
         trial_residual = b - A.forward(trial)
         if rms(trial_residual) >= HEADWAY * rms(residual):

@@ -16,12 +16,13 @@ from modimg.compressive.problem import Estimate, Problem, Report, spread_is_visi
 from modimg.compressive.verdict import certificate
 from modimg.sensing.sensor import wrap
 
-MAX_ROUNDS = 40  # 4 to 6 are usual; near the least m it takes up to 30
+MAX_ROUNDS = 40  # 3 to 6 are usual; near the least m it takes up to 30
 SMALL = 1000  # with so few readouts a few wrong bins can mislead, and a second try is cheap
 SUSPECT = 0.25  # of R: a readout nearer its prediction than this has the right bin
 STALLED = 0.9  # a round that leaves this share of the error has made no headway
 MAX_STALLS = 3  # thorough rounds in a row without headway, before giving up
 COLLAPSED = 0.2  # a round that leaves only this share has probably found every term
+NEAR, HEADWAY = 0.03, 0.5  # with this error, and falling so fast, only faint terms are missing
 FLOAT32_FLOOR = 1e-5  # below this, float32 rounds can no longer see progress
 NOISE_MARGIN = 1.05  # an error within this factor of the noise is the noise
 
@@ -29,7 +30,7 @@ NOISE_MARGIN = 1.05  # an error within this factor of the noise is the noise
 # the whole problem is solved afresh, tightly and on more columns. `columns` is a share of m,
 # `sigma` a share of the present misfit, and a large `dec_tol` makes spgl1 raise tau sooner.
 # Its first step is `step_max` long, and each halving of that costs a product.
-QUICK = {"columns": 1 / 6, "sigma": 0.4, "iter_lim": 4, "dec_tol": 0.3, "step_max": 1}
+QUICK = {"columns": 1 / 6, "sigma": 0.4, "iter_lim": 3, "dec_tol": 0.3, "step_max": 1}
 THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "step_max": 1e5}
 
 
@@ -53,14 +54,15 @@ def descend(
     # Readouts folded so often that they look uniform give thorough rounds nothing to work on.
     patience = MAX_STALLS if persistent and spread_is_visible(misfit, problem.R) else 0
     for _ in range(MAX_ROUNDS):
-        x = _pursue(problem, x, misfit, thorough=stalls > 0)
-        x = sparse_fit.refit(problem, x.astype(np.float32))
+        x = sparse_fit.refit(problem, *_pursue(problem, x, misfit, thorough=stalls > 0))
         predicted = problem.A.forward(x.astype(np.float32))
         misfit = wrap(problem.y - predicted, problem.R)
         last_error, error = error, rms(misfit) * m / max(m - int(np.count_nonzero(x)), 1)
         finished = None
         if error <= FLOAT32_FLOOR:
             finished = certificate.complete(problem, x) or sparse_fit.settle(problem, x)
+        elif error <= NEAR and error <= HEADWAY * last_error:
+            finished = certificate.complete(problem, x)
         elif error <= COLLAPSED * last_error:
             finished = certificate.certify(problem, x)
         if finished is not None:
@@ -76,8 +78,11 @@ def descend(
     return certificate.certify(problem, best) or sparse_fit.settle(problem, best)
 
 
-def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> Array:
-    """One Justice Pursuit step on the terms in use and those most like the misfit."""
+def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> tuple[Array, Array]:
+    """One Justice Pursuit step on the terms in use and those most like the misfit.
+
+    Returns the new terms and their misfit.
+    """
     effort, m = THOROUGH if thorough else QUICK, misfit.size
     correlations = problem.A.backward(misfit.astype(np.float32))
     chosen = x != 0
@@ -87,15 +92,19 @@ def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> Arr
 
     held = np.zeros(columns.size) if thorough else x[columns]
     b = A.forward(x[columns]) + misfit if thorough else misfit
-    found, _ = justice_pursuit(
+    found = justice_pursuit(
         A,
         b,
         sigma=max(effort["sigma"] * rms(misfit), math.sqrt(problem.noise_variance)),
         suspects=np.flatnonzero(np.abs(misfit) > SUSPECT * problem.R),
+        correlations=None if thorough else correlations[columns],
         iter_lim=effort["iter_lim"],
         dec_tol=effort["dec_tol"],
         step_max=effort["step_max"],
     )
     x = np.zeros(x.size)
-    x[columns] = held + found
-    return sparse_fit.prune(x, 0, m)
+    x[columns] = held + found.x
+    if np.count_nonzero(x) <= sparse_fit.MAX_SUPPORT * m:
+        return x, wrap(found.misfit, problem.R)
+    x = sparse_fit.prune(x, 0, m)
+    return x, problem.misfit(x.astype(np.float32))

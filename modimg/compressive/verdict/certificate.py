@@ -6,20 +6,24 @@ import numpy as np
 
 from modimg.arrays import Array, energy, largest, rms
 from modimg.compressive.problem import Estimate, Problem
-from modimg.compressive.sparse_fit import FLOAT32_GAIN, least_squares, prune
+from modimg.compressive.sparse_fit import FLOAT32_GAIN, ROUGH_FIT, least_squares, prune
 
 SPARE_READOUTS = 6  # a fit with fewer left over could match them by chance
 FINISH_PASSES = 12  # each gains at least a factor of two, and usually a million
 EXPLICIT_ROWS = 128  # with more readouts than this, columns do not coincide by chance
+CLEAR, DOUBTFUL = 3.3, 100  # standard errors that mark a missing term; and more to try besides
 
 
 def certify(problem: Problem, x: Array) -> Estimate | None:
     """Polish x on its support in float64; return it if it then explains every readout."""
+    x = prune(x, 0, problem.y.size)
+    return _certified(problem, x, problem.misfit(x))
+
+
+def _certified(problem: Problem, x: Array, misfit: Array) -> Estimate | None:
     m = problem.y.size
-    x = prune(x, 0, m)
     last_size = math.inf
     for _ in range(FINISH_PASSES):
-        misfit = problem.misfit(x)
         size = rms(misfit)
         if np.abs(misfit).max() <= problem.tolerance:
             break
@@ -27,9 +31,10 @@ def certify(problem: Problem, x: Array) -> Estimate | None:
             return None
         last_size = size
         support = np.flatnonzero(x)
-        gain = max(FLOAT32_GAIN, 0.02 * problem.tolerance / size)
-        x[support] += least_squares(problem.A.select(support), misfit, 100, gain)
+        gain = _gain(problem, size)
+        x[support] += least_squares(problem.A.select(support), misfit, 100, gain)[0]
         x = prune(x, problem.tolerance / math.sqrt(m), m)
+        misfit = problem.misfit(x)
     else:
         return None
     if m - np.count_nonzero(x) < SPARE_READOUTS or not _is_only_answer(problem, x):
@@ -38,22 +43,34 @@ def certify(problem: Problem, x: Array) -> Estimate | None:
 
 
 def complete(problem: Problem, x: Array) -> Estimate | None:
-    """Certify x after adding terms too faint for float32 iterations to have found."""
+    """Certify x after adding the faint terms that it lacks."""
     m = problem.y.size
     last_size = math.inf
-    x = x.copy()
+    x = prune(x, 0, m)
+    misfit = problem.misfit(x)
     for _ in range(FINISH_PASSES):
-        misfit = problem.misfit(x)
         size = rms(misfit)
         if size <= problem.tolerance or size > last_size / 2:
             break
         last_size = size
         chosen = x != 0
-        chosen[largest(problem.A.backward((misfit / size).astype(np.float32)), m // 20 + 1)] = True
+        scores = problem.A.backward((misfit / (size * math.sqrt(m))).astype(np.float32))
+        clear = int(np.count_nonzero(np.abs(scores) > CLEAR))
+        chosen[largest(scores, min(m // 20 + 1, clear + DOUBTFUL))] = True
         columns = np.flatnonzero(chosen)
-        x[columns] += least_squares(problem.A.select(columns), misfit, 30)
-        x = prune(x, 3 * rms(problem.misfit(x)) / math.sqrt(m), m)
-    return certify(problem, x)
+        A, worth = problem.A.select(columns), ROUGH_FIT if clear > DOUBTFUL else 0
+        change, left = least_squares(A, misfit, 30, _gain(problem, size), worth)
+        x[columns] += change
+        # Float32 may report less as left than its own rounding.
+        doubt = max(rms(left), FLOAT32_GAIN * size)
+        x = prune(x, max(3 * doubt, problem.tolerance) / math.sqrt(m), m)
+        misfit = problem.misfit(x)
+    return _certified(problem, x, misfit)
+
+
+def _gain(problem: Problem, size: float) -> float:
+    """How far one solve should shrink a misfit of this RMS: to well within the tolerance."""
+    return max(FLOAT32_GAIN, 0.02 * problem.tolerance / size)
 
 
 def _is_only_answer(problem: Problem, x: Array) -> bool:

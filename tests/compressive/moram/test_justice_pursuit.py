@@ -16,7 +16,7 @@ def test_agrees_with_linear_programming(random, scale, sparse):
     joined = np.hstack([A / np.sqrt(m), np.eye(m)])
     best = linprog(np.ones(2 * (m + n)), A_eq=np.hstack([joined, -joined]), b_eq=b / np.sqrt(m))
 
-    x, errors = justice_pursuit(DenseOperator(A.T.copy()), b * scale, iter_lim=20_000, opt_tol=1e-5)
+    x, errors, _ = justice_pursuit(DenseOperator(A.T.copy()), b * scale, iter_lim=20_000, opt_tol=1e-5)
     x, errors = x / scale, errors / scale
     assert np.abs(x).sum() + np.abs(errors).sum() / np.sqrt(m) == pytest.approx(best.fun, rel=5e-3)
     assert np.allclose(A @ x + errors, b, atol=0.01)
@@ -26,5 +26,5 @@ def test_agrees_with_linear_programming(random, scale, sparse):
 
 def test_sigma_is_the_misfit_of_one_readout(random):
     A, b = random.standard_normal((40, 60)), random.standard_normal(40)
-    x, errors = justice_pursuit(DenseOperator(A.T.copy()), b, sigma=0.3)
+    x, errors, _ = justice_pursuit(DenseOperator(A.T.copy()), b, sigma=0.3)
     assert np.sqrt(np.mean((A @ x + errors - b) ** 2)) == pytest.approx(0.3, rel=0.01)
