@@ -8,18 +8,22 @@ from modimg.cli import options
 from modimg.cli.console import Console
 
 
-@click.command("batch")
+@click.command("batch", short_help="Reconstruct, recover or unwrap every file in a folder.")
 @click.argument("folder", type=options.PATH)
 @options.output("The folder for the images, results.csv and report.html.", required=True)
 @click.option(
     "--task",
     default="reconstruct",
     show_default=True,
-    help="Or recover, for captures; or unwrap, for frames.",
+    help="reconstruct (images), recover (captures) or unwrap (frames).",
 )
 @click.option("--recursive", "-r", is_flag=True, help="Take subfolders too, and mirror them.")
 @options.workers
-@click.option("--format", metavar="ENDING", help="Such as npy.  [default: png, or float for HDR]")
+@click.option(
+    "--format",
+    metavar="ENDING",
+    help="Of the results, such as npy.  [default: png; floating point for HDR; tif for unwrap]",
+)
 @click.option(
     "--figure",
     is_flag=False,
@@ -36,6 +40,8 @@ def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: 
     """Reconstruct every image in a folder, recover every capture, or unwrap every frame.
 
     With --task unwrap, --R and --noise are in counts, and the methods are those of unwrap.
+    --denoise, --black and --mosaic are for that task alone.
+
     Run again, it redoes only what is unfinished or has changed.
 
     \b

@@ -14,12 +14,14 @@ LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
 @click.command("fold")
 @click.argument("image", type=options.PATH)
 @options.output("The frame. Several become OUT_0, OUT_1 and so on.", required=True)
-@click.option("--bits", default=8, show_default=True, help="The sensor's; R is 2^bits.")
+@click.option("--bits", default=8, show_default=True, help="The sensor's depth; R is 2^bits.")
 @click.option("--scene-bits", type=int, help="First rescale the scene to fill this many bits.")
 @options.exposures
 @options.column
 @options.variable
-@click.option("--noise", default=0.0, metavar="SIGMA", help="In counts, before the fold.")
+@click.option(
+    "--noise", default=0.0, metavar="SIGMA", help="Gaussian noise before the fold, in counts."
+)
 @options.sensor
 @options.seed
 @options.printing

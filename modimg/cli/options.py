@@ -60,7 +60,7 @@ def output(description: str, *, required: bool = False) -> Callable[[Command], C
 
 
 seed = click.option("--seed", default=0, show_default=True, help="Fixes all that is random.")
-figure = click.option("--figure", type=PATH, help="Also draw a figure: .png, .pdf or .svg.")
+figure = click.option("--figure", type=PATH, help="Also draw a figure: .png, .pdf, .svg or .jpg.")
 reference = click.option("--reference", type=PATH, help="The true picture, for scores only.")
 method = click.option(
     "--method",
@@ -74,9 +74,13 @@ exposures = click.option(
 )
 sensor = _together(
     click.option("--black", type=float, metavar="LEVEL", help="The count of a pixel in the dark."),
-    click.option("--mosaic", metavar="ORDER", help="Bayer colours: RGGB, BGGR, GRBG or GBRG."),
+    click.option(
+        "--mosaic", metavar="ORDER", help="The frame is a Bayer mosaic: RGGB, BGGR, GRBG or GBRG."
+    ),
 )
-column = click.option("--column", metavar="NAME|N", help="The channel to take from a table.")
+column = click.option(
+    "--column", metavar="NAME|N", help="The column to read from a table, by heading or from 1."
+)
 variable = click.option(
     "--variable", metavar="NAME", help="The array to take from a .mat, .npz or HDF5 file."
 )
@@ -102,19 +106,27 @@ camera = _together(
     ),
     click.option("--s", type=int, help="Wavelet terms to keep.  [default: at most 2m/15]"),
     click.option(
-        "--sparsify/--no-sparsify", default=True, help="Keep s terms, or sense the picture as is."
+        "--sparsify/--no-sparsify",
+        default=True,
+        help="Cut the picture down to s terms first, as the paper does, or leave it whole.",
     ),
     click.option("--size", type=int, help="Resize so that the longer side is this long."),
     click.option("--gray", is_flag=True, help="Turn colour to grey."),
     click.option(
-        "--wavelet", default=defaults.WAVELET, show_default=True, help="Any orthogonal one."
+        "--wavelet",
+        default=defaults.WAVELET,
+        show_default=True,
+        help="The basis in which the picture is sparse: any orthogonal wavelet of PyWavelets.",
     ),
     click.option(
         "--sensing",
         default="auto",
-        help=f"{SENSING_NAMES}. The default, auto, is gaussian up to 2^27 entries, then dct.",
+        help=f"The patterns: {SENSING_NAMES}. multiscale is best with --no-sparsify. The default, "
+        "auto, is gaussian if its matrix fits in 512 MiB, and otherwise dct.",
     ),
-    click.option("--noise", default=0.0, metavar="SIGMA", help="Before the fold, in spreads."),
+    click.option(
+        "--noise", default=0.0, metavar="SIGMA", help="Gaussian noise before the fold, in spreads."
+    ),
     click.option("--bits", type=int, help="Round each readout to 2^bits levels."),
     seed,
 )

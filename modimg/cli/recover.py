@@ -30,21 +30,32 @@ def _shape(
 @options.printing
 @click.option("--matrix", type=options.PATH, help="The file that holds A, if CAPTURE does not.")
 @click.option("--R", "R", type=options.Period(), help="The period, in the readouts' units.")
-@click.option("--shape", metavar="HxW", callback=_shape, help="A acts on a picture's pixels.")
-@click.option("--block", metavar="HxW", callback=_shape, help="A is the patterns of one block.")
+@click.option(
+    "--shape", metavar="HxW", callback=_shape, help="x is a picture of this height and width."
+)
+@click.option(
+    "--block",
+    metavar="HxW",
+    callback=_shape,
+    help="The camera reads blocks of this size, and A holds one block's patterns.",
+)
 @click.option(
     "--order",
     metavar="C|F",
     help="Pixels go by rows (C) or by columns (F).  [default: F if A is in a .mat, else C]",
 )
-@click.option("--wavelet", help="In which the picture is compressible.  [default: db1]")
-@click.option("--noise", type=float, metavar="SIGMA", help="In the units of R.")
-@click.option("--bits", type=int, help="The readouts are the codes of such a converter.")
-@click.option("--s", type=int, help="The sparsity, for moram-paper and the baselines.")
+@click.option("--wavelet", help="The basis in which the picture is nearly sparse.  [default: db1]")
+@click.option(
+    "--noise", type=float, metavar="SIGMA", help="The noise in a readout, in the units of R."
+)
+@click.option(
+    "--bits", type=int, help="The readouts are codes from a converter with this many bits."
+)
+@click.option("--s", type=int, help="The number of terms in x, for moram-paper and altmin.")
 @options.column
 @click.option("--matrix-name", metavar="NAME", help="The variable for A.  [default: A]")
-@click.option("--readouts-name", metavar="NAME", help="For the readouts.  [default: y_mod or y]")
-@click.option("--R-name", "R_name", metavar="NAME", help="For R.  [default: R]")
+@click.option("--readouts-name", metavar="NAME", help="The variable for y.  [default: y_mod or y]")
+@click.option("--R-name", "R_name", metavar="NAME", help="The variable for R.  [default: R]")
 def command(
     source: Path,
     output: Path | None,
@@ -55,7 +66,7 @@ def command(
     quiet: bool,
     **flags: Any,
 ) -> int:
-    """Decode a capture, or measurements from MATLAB or NumPy.
+    """Decode a capture, or your own camera's readouts.
 
     CAPTURE is a file from `modimg simulate`; or a .mat, .npz or HDF5 file that holds A, the
     readouts and R; or readouts alone (.npy, .csv, .txt). The flags from --matrix on are for

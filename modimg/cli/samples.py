@@ -7,7 +7,7 @@ from modimg.cli.console import Console
 from modimg.errors import notify
 
 
-@click.command("samples")
+@click.command("samples", short_help="Copy the sample pictures here.")
 @click.argument("folder", type=options.PATH, default="sample_images")
 @options.printing
 def command(folder: Path, as_json: bool, quiet: bool) -> int:

@@ -22,12 +22,16 @@ WHOLE_NUMBERS = options.Listed(int, "whole numbers")
     help=f"Any of {options.METHOD_NAMES}.  [default: moram,amp; with --image, moram]",
 )
 @click.option("--m", type=WHOLE_NUMBERS, help="Numbers of readouts.")
-@click.option("--s", type=WHOLE_NUMBERS, help="Sparsities.")
+@click.option("--s", type=WHOLE_NUMBERS, help="Numbers of terms that are not zero.")
 @click.option("--R", "R", type=options.Listed(float, "numbers"), help="Periods, in spreads.")
 @click.option("--n", type=int, help="The length of the vectors.  [default: 1000]")
-@click.option("--trials", type=int, help="For each point of the grid.")
-@click.option("--tolerance", type=float, help="The error that is a success.  [default: 0.001]")
-@click.option("--noise", type=float, metavar="SIGMA", help="Before the fold, in spreads.")
+@click.option("--trials", type=int, help="Trials at each point of the grid.")
+@click.option(
+    "--tolerance", type=float, help="A trial with less relative error succeeds.  [default: 0.001]"
+)
+@click.option(
+    "--noise", type=float, metavar="SIGMA", help="Gaussian noise before the fold, in spreads."
+)
 @click.option("--bits", type=int, help="Round each readout to 2^bits levels.")
 @options.seed
 @click.option("--size", type=int, help="With --image: as in reconstruct.")

@@ -15,7 +15,7 @@ from modimg.cli.console import Console
     "--R",
     "R",
     type=options.Period(),
-    help="In counts, or such as 2pi.  [default: an integer file's range]",
+    help="The period in counts, or such as 2pi.  [default: an integer file's range]",
 )
 @options.exposures
 @options.column
@@ -27,16 +27,29 @@ from modimg.cli.console import Console
     "surface, denoised or puma. For several frames: uhdr, uhdr-robust or matched. "
     "The default, auto, goes by the input.",
 )
-@click.option("--order", type=int, help="Of unlimited's differences.  [default: the lowest needed]")
-@click.option("--smoothing", default=1.0, show_default=True, help="How hard denoised smooths.")
-@click.option("--power", default=1.0, show_default=True, help="The exponent of puma, 1 to 2.")
+@click.option(
+    "--order",
+    type=int,
+    help="For unlimited: the order of the differences.  [default: the lowest needed]",
+)
+@click.option(
+    "--smoothing", default=1.0, show_default=True, help="For denoised: how hard it smooths."
+)
+@click.option(
+    "--power", default=1.0, show_default=True, help="For puma: the exponent, from 1 to 2."
+)
 @click.option(
     "--ceiling", type=float, help="For matched: the largest value that the scene may hold."
 )
 @click.option("--mask", type=options.PATH, help="A file that is not zero where there is no data.")
 @click.option("--gaps", is_flag=True, help="NaN or an empty cell means no data.")
 @click.option("--volume", is_flag=True, help="The frame has three spatial axes.")
-@click.option("--noise", type=float, metavar="SIGMA", help="In counts.  [default: measured]")
+@click.option(
+    "--noise",
+    type=float,
+    metavar="SIGMA",
+    help="The noise in counts.  [default: measured from the frame]",
+)
 @options.denoise
 @options.sensor
 @click.option(
@@ -61,7 +74,7 @@ def command(
     quiet: bool,
     **flags: Any,
 ) -> int:
-    """Undo a camera that folds each pixel. The result is in counts at exposure 1.
+    """Unwrap frames, a signal or a phase map. The result is in counts at exposure 1.
 
     One frame is a guess wherever the scene jumps by more than R/2. Two exposures are not.
 

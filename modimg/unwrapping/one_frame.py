@@ -17,7 +17,7 @@ from modimg.unwrapping.wrap_lines import steep_steps
 TRACKABLE = 12  # samples; fewer cannot tell a model
 PHOTO_BYTES = 60  # for each value; a little above what was measured
 SURE, SURELY_WRAPPED = 0.9, 2e-4  # a confidence, and the share of values that must wrap with it
-UNWRAPPED = "nothing wrapped, as it seems"
+UNWRAPPED = "nothing wrapped, and there is no sign that anything did"
 
 
 def _photo(frame: Frame) -> Answer:
