@@ -56,9 +56,10 @@ def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: 
         problems = [row for row in result.rows if row["error"]]
         tally = ", ".join(f"{count} {status}" for status, count in result.counts.items() if count)
         kept = f" ({result.reused} kept from an earlier run)" if result.reused else ""
+        images = f"{len(result.rows)} image{'' if len(result.rows) == 1 else 's'}"
         lines = [
             *(f"{row['file']}: {row['status']}: {row['error']}" for row in problems),
-            f"{len(result.rows)} images in {result.seconds:.1f} s{kept}: {tally}",
+            f"{images} in {result.seconds:.1f} s{kept}: {tally}",
             f"wrote {output / 'results.csv'} and {output / 'report.html'}",
         ]
         facts = {
@@ -73,5 +74,5 @@ def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: 
             "output": str(output),
             "rows": result.rows,
         }
-        failure = f"{len(problems)} of {len(result.rows)} images were not recovered"
+        failure = f"{len(problems)} of {images} could not be recovered"
         return console.finish(facts, lines, failure if problems else None)

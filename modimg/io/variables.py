@@ -45,8 +45,12 @@ def open_binary(path: Path) -> Variables | Array | None:
     if head.startswith(numpy_files.NPZ_SIGNATURE + b"\3\4"):
         return numpy_files.Archive(path)
     if HDF5_SIGNATURE in (head[:4], head[512:]):
-        from modimg.io.hdf5 import Hdf5File  # h5py and scipy.io are slow to import
-
+        try:
+            from modimg.io.hdf5 import Hdf5File  # h5py and scipy.io are slow to import
+        except ModuleNotFoundError:
+            raise InputError(
+                f"{path} is HDF5, which needs h5py: run pip install h5py, or save it with -v7"
+            ) from None
         return Hdf5File(path)
     if (path.suffix.lower() == ".mat" and 0 in head) or head[124:128] in (b"\0\1IM", b"\1\0MI"):
         from modimg.io.matlab import MatFile

@@ -336,3 +336,12 @@ def test_a_figure_that_cannot_be_written_leaves_no_image(refuses, picture, monke
 
     monkeypatch.setattr(step, second_fails)
     refuses("No space", "reconstruct", picture, "--figure", "f.png")
+
+
+def test_hdf5_without_h5py_says_what_to_install(tmp_path, monkeypatch):
+    with h5py.File(tmp_path / "frame.h5", "w") as file:
+        file["frame"] = np.zeros((8, 8))
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    monkeypatch.delitem(sys.modules, "modimg.io.hdf5", raising=False)
+    with pytest.raises(modimg.InputError, match="pip install h5py"):
+        modimg.read_counts(tmp_path / "frame.h5")
