@@ -85,6 +85,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    gc.set_threshold(100_000)  # at the usual 700, a tenth of SciPy's import is spent collecting
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not choke on a name
         sys.stdout.reconfigure(errors="backslashreplace")
     code = run()
