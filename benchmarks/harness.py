@@ -89,7 +89,11 @@ def command(*arguments: object, repeats: int = 1, **options: Any) -> Timed:
     runs = [
         timed("-m", "modimg", *arguments, "--json", "--quiet", **options) for _ in range(repeats)
     ]
-    return sorted(runs, key=lambda each: each.seconds)[repeats // 2]
+    return median(runs)
+
+
+def median(runs: list[Timed]) -> Timed:
+    return sorted(runs, key=lambda each: each.seconds)[len(runs) // 2]
 
 
 def table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:

@@ -1,4 +1,4 @@
-"""The per-pixel camera on HDR scenes that played no part in training or tuning."""
+"""The per-pixel camera on HDR scenes on which nothing was trained."""
 
 from pathlib import Path
 
@@ -29,8 +29,9 @@ def _counts(light: np.ndarray, peak: int = PEAK) -> np.ndarray:
     return np.rint(np.minimum(light / np.quantile(light, 0.99), 1) * peak)
 
 
-def _scenes(inputs: Inputs, peak: int = PEAK) -> list[np.ndarray]:
-    return [_counts(panorama[128:384, 384:640], peak) for panorama in _panoramas(inputs.panoramas)]
+def _scenes(inputs: Inputs, peak: int = PEAK, lefts: tuple[int, ...] = (384,)) -> list[np.ndarray]:
+    panoramas = _panoramas(inputs.panoramas)
+    return [_counts(p[128:384, left : left + 256], peak) for p in panoramas for left in lefts]
 
 
 def _psnr(results: list[np.ndarray], scenes: list[np.ndarray]) -> str:
@@ -44,7 +45,12 @@ def _psnr(results: list[np.ndarray], scenes: list[np.ndarray]) -> str:
 
 
 def run_one_frame(inputs: Inputs) -> None:
-    scenes = _scenes(inputs)
+    _one_frame(inputs, "middle", (384,))
+    _one_frame(inputs, "sides", (64, 704))
+
+
+def _one_frame(inputs: Inputs, crops: str, lefts: tuple[int, ...]) -> None:
+    scenes = _scenes(inputs, lefts=lefts)
     frames = [[modimg.fold(scene, noise=noise) for scene in scenes] for noise in NOISES]
     found = [
         [
@@ -74,7 +80,7 @@ def run_one_frame(inputs: Inputs) -> None:
     }
     header = ["PSNR, linear / mu-law, dB", *(f"noise {noise}" for noise in NOISES)]
     table(
-        "One frame",
+        f"One frame, {crops}",
         header,
         ([name, *(_psnr(row, scenes) for row in rows)] for name, rows in results.items()),
     )
@@ -93,7 +99,9 @@ def run_one_frame(inputs: Inputs) -> None:
         modimg.recover_frames(modimg.fold(s, mosaic="RGGB"), mosaic="RGGB", reference=s)
         for s in scenes
     ]
-    deep = [modimg.recover_frames(modimg.fold(s), reference=s) for s in _scenes(inputs, 4095)]
+    deep = [
+        modimg.recover_frames(modimg.fold(s), reference=s) for s in _scenes(inputs, 4095, lefts)
+    ]
     rows = [*zip(header[1:], found, strict=True), ("RGGB mosaic", mosaics), ("16 periods", deep)]
     header = [
         "frames",
@@ -102,9 +110,9 @@ def run_one_frame(inputs: Inputs) -> None:
         "of those, right",
         "mean miss of the estimate",
     ]
-    table("Confidence", header, (calibration(*row) for row in rows))
+    table(f"Confidence, {crops}", header, (calibration(*row) for row in rows))
     for index, result in enumerate(found[0] + found[2] if inputs.keep else ()):
-        result.plot().savefig(inputs.keep / f"frame_{index}.png")
+        result.plot().savefig(inputs.keep / f"frame_{crops}_{index}.png")
 
 
 def run_exposures(inputs: Inputs) -> None:

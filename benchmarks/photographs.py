@@ -4,7 +4,7 @@ import numpy as np
 from skimage import color, data, transform
 
 import modimg
-from benchmarks.harness import RELEASE, Inputs, command, table, timed
+from benchmarks.harness import RELEASE, Inputs, command, median, table, timed
 from benchmarks.speed import BASELINE
 
 SETTINGS = ({"rate": 0.1}, {"rate": 0.25}, {"rate": 0.1, "R": 2, "bits": 8})
@@ -35,9 +35,11 @@ def run_large(inputs: Inputs) -> None:
     baseline = timed(BASELINE, inputs.picture, 6000).seconds
     command("reconstruct", source, "--size", 512, "--no-sparsify", "-o", output)  # compiles once
 
-    def compared(flags: str) -> list:
+    def compared(flags: str, pairs: int) -> list:
         arguments = ("reconstruct", source, "-o", output, *flags.split())
-        before, now = command(*arguments, cwd=inputs.released()), command(*arguments, repeats=3)
+        # The two take turns, so that a busy spell slows both alike.
+        runs = [command(*arguments, cwd=cwd) for cwd in (inputs.released(), None) * pairs]
+        before, now = (median(runs[first::2]) for first in (0, 1))
         scores = " to ".join(f"{run.facts['psnr_db']:.2f}" for run in (before, now))
         ratios = (f"{seconds / now.seconds:.1f}x" for seconds in (baseline, before.seconds))
         return [f"`{flags}`" if flags else "the defaults", now.seconds, *ratios, scores]
@@ -49,7 +51,7 @@ def run_large(inputs: Inputs) -> None:
         f"than {RELEASE}",
         "PSNR from that to now, dB",
     ]
-    table("A megapixel", header, map(compared, ("", "--no-sparsify --rate 0.25")))
+    table("A megapixel", header, map(compared, ("", "--no-sparsify --rate 0.25"), (7, 3)))
 
     def sized(shape: tuple[int, int]) -> list:
         tiled = np.tile(data.stereo_motorcycle()[0], (7, 6, 1))

@@ -10,7 +10,7 @@ HELD_OUT = (
     *("adams_place_bridge", "blocky_photo_studio", "chinese_garden", "dancing_hall"),
     *("kloppenheim_05", "noon_grass", "sepulchral_chapel_rotunda", "vestibule"),
 )
-# For comparing designs and fitting the confidence. The network is not trained on them.
+# For comparing designs and choosing settings. The networks are not trained on them.
 VALIDATION = ("autoshop_01", "modern_buildings_2", "immenstadter_horn")
 
 

@@ -1,4 +1,4 @@
-"""The network of `photo`, in PyTorch, and its export to ONNX."""
+"""The networks of `photo`, in PyTorch, and their export to ONNX."""
 
 import io
 from pathlib import Path
@@ -10,7 +10,7 @@ from onnx import numpy_helper
 from torch import nn
 from torch.nn import functional
 
-from modimg.unwrapping.photo.features import INPUTS, OUTPUTS
+from modimg.unwrapping.photo.features import CORRECTIONS, INPUTS, OUTPUTS, REVIEW_INPUTS
 
 # For each scale, finest first: its width, and its layers before and after the coarser scales.
 DESIGNS = {
@@ -18,6 +18,7 @@ DESIGNS = {
     "deep": ((32, 0, 1), (48, 1, 1), (64, 2, 1), (96, 1, 1), (96, 1, 1)),
     "fine": ((48, 1, 1), (64, 1, 1), (80, 1, 1), (96, 1, 1)),
 }
+REVIEWER = ((48, 0, 1), (64, 1, 1), (64, 1, 1), (96, 1, 1), (96, 1, 1))
 
 
 class UNet(nn.Module):
@@ -44,9 +45,21 @@ class UNet(nn.Module):
         return planes
 
 
-def build(design: str) -> nn.Sequential:
+def reader(design: str) -> nn.Sequential:
     scales = DESIGNS[design]
     model = nn.Sequential(UNet(scales), nn.Conv2d(scales[0][0], 3 * OUTPUTS, 1))
+    return model.to(memory_format=torch.channels_last)
+
+
+def reviewer() -> nn.Sequential:
+    """It works on cells of 2 x 2 pixels, so that it sees twice as far at half the cost."""
+    width = REVIEWER[0][0]
+    model = nn.Sequential(
+        nn.Conv2d(REVIEW_INPUTS, width, 2, stride=2),
+        nn.ReLU(),
+        UNet(REVIEWER, width),
+        nn.Sequential(nn.Conv2d(width, 4 * 3 * len(CORRECTIONS), 1), nn.PixelShuffle(2)),
+    )
     return model.to(memory_format=torch.channels_last)
 
 
@@ -55,7 +68,7 @@ def export(model: nn.Module, path: Path) -> None:
     stream, sides = io.BytesIO(), {2: "height", 3: "width"}
     torch.onnx.export(
         model,
-        (torch.zeros(1, INPUTS, 32, 32),),
+        (torch.zeros(1, next(model.parameters()).shape[1], 64, 64),),
         stream,
         input_names=["features"],
         output_names=["logits"],

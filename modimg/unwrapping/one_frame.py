@@ -8,6 +8,7 @@ from modimg import checks
 from modimg.errors import InputError
 from modimg.sensing import mosaic
 from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.photo.features import Sensing
 from modimg.unwrapping.signals import methods as signals
 from modimg.unwrapping.signals.differences import is_oversampled
 from modimg.unwrapping.surfaces import methods as surfaces
@@ -15,7 +16,7 @@ from modimg.unwrapping.surfaces import offset
 from modimg.unwrapping.wrap_lines import steep_steps
 
 TRACKABLE = 12  # samples; fewer cannot tell a model
-PHOTO_BYTES = 60  # for each value; a little above what was measured
+PHOTO_BYTES = 45  # for each value; a little above what was measured
 SURE, SURELY_WRAPPED = 0.9, 2e-4  # a confidence, and the share of values that must wrap with it
 UNWRAPPED = "nothing wrapped, and there is no sign that anything did"
 
@@ -36,10 +37,12 @@ def _photo(frame: Frame) -> Answer:
         )
     picture = np.atleast_3d(values) if frame.mosaic is None else mosaic.spread(values, frame.mosaic)
     checks.fits_in_memory("method 'photo'", PHOTO_BYTES * picture.size, "crop the frame")
-    planes = np.ascontiguousarray(np.moveaxis(picture, -1, 0), np.float32)
+    planes = np.array(np.moveaxis(picture, -1, 0), np.float32, order="C")
     found = (
         np.moveaxis(a, 0, -1)
-        for a in unwrap_photo(planes, frame.noise, frame.step, bool(frame.mosaic), frame.advance)
+        for a in unwrap_photo(
+            planes, Sensing(frame.noise, frame.step, bool(frame.mosaic)), frame.advance
+        )
     )
     wraps, confidence = (
         a.reshape(values.shape) if frame.mosaic is None else mosaic.sampled(a, frame.mosaic)

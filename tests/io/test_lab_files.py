@@ -10,7 +10,6 @@ import zipfile
 import zlib
 from pathlib import Path
 
-import h5py
 import imagecodecs
 import numpy as np
 import OpenEXR
@@ -87,6 +86,7 @@ def test_doubles_in_small_cells_do_not_imply_a_period(refuses):
 
 def test_plain_hdf5_goes_by_rows(random):
     A = random.random((12, 12))
+    h5py = pytest.importorskip("h5py")
     with h5py.File("m.h5", "w") as file:
         file.update({"run/A": A, "run/y": A[0], "R": 4.0, "date": "today"})
     data = modimg.read_measurements("m.h5")
@@ -339,6 +339,7 @@ def test_a_figure_that_cannot_be_written_leaves_no_image(refuses, picture, monke
 
 
 def test_hdf5_without_h5py_says_what_to_install(tmp_path, monkeypatch):
+    h5py = pytest.importorskip("h5py")
     with h5py.File(tmp_path / "frame.h5", "w") as file:
         file["frame"] = np.zeros((8, 8))
     monkeypatch.setitem(sys.modules, "h5py", None)

@@ -1,4 +1,3 @@
-import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -9,6 +8,7 @@ from modimg.io.measurements import read_vector
 
 
 def save_v73(path, variables):
+    h5py = pytest.importorskip("h5py")
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             if scipy.sparse.issparse(value):

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import fft, stats
 from scipy.sparse.linalg import LinearOperator
 from threadpoolctl import threadpool_limits
 
 from modimg.sensing import streams
 from modimg.sensing.operators import OPERATORS, OperatorCache, build_operator, choose_sensing
+from modimg.sensing.scrambled import DctOperator
+from modimg.sensing.streams import Purpose
 from modimg.sensing.wavelets import WaveletBasis
 from modimg.threads import reproducible
 
@@ -92,3 +94,14 @@ def test_cache_reuses_an_operator_for_one_shape():
     first = cache.get("gaussian", 20, (8, 9), "db1", 0)
     assert cache.get("gaussian", 20, (8, 9, 3), "db1", 0) is first
     assert cache.get("gaussian", 20, (8, 9), "db1", 1) is not first
+
+
+def test_a_large_dct_with_spaced_rows_is_the_documented_operator(random):
+    m, n = 5000, 512 * 256 - 3
+    A, x, r = DctOperator(m, n, 7), random.standard_normal(n), random.standard_normal(m)
+    assert A.places()[-1] >= A.length == 512 * 256
+    signed = np.pad(x, (0, 3)) * streams.signs(7, Purpose.SIGNS, A.length)
+    grid = signed[streams.permutation(7, Purpose.PERMUTATION, A.length)].reshape(256, 512)
+    rows = np.sort(streams.permutation(7, Purpose.ROWS, A.length)[:m])
+    assert np.allclose(A.forward(x), fft.dctn(grid, norm="ortho").ravel()[rows] * A.length**0.5)
+    assert A.forward(x) @ r == pytest.approx(x @ A.backward(r))

@@ -1,10 +1,15 @@
+import sys
+
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data, transform
 
 import modimg
 from modimg.sensing import mosaic
-from modimg.unwrapping.photo import method
+from modimg.unwrapping.photo import network
+from modimg.unwrapping.photo.features import INPUTS, REVIEW_INPUTS
+from modimg.unwrapping.photo.plain_session import PlainSession
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +74,42 @@ def test_a_frame_that_is_mostly_wrong_fails(scene, cli):
 
 def test_tiles_agree_with_the_whole_and_report_progress(scene, monkeypatch):
     whole, shares = recovered(scene), []
-    monkeypatch.setattr(method, "TILE", 80)
+    monkeypatch.setattr(network, "TILE", 96)
     tiled = recovered(scene, progress=shares.append)
     assert np.mean(tiled.counts == whole.counts) > 0.97
     assert len(shares) > 6 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("noise", [0, 5])
+def test_a_saturated_window_does_not_come_back_black(scene, noise):
+    window = np.zeros_like(scene)
+    window[30:70, 60:90] = 1500
+    sharp, glow = (ndimage.gaussian_filter(window, (width, width, 0)) for width in (1, 5))
+    lit = np.minimum(np.rint(scene / 4 + sharp + 0.3 * glow), 1023)
+    found = recovered(lit, {"noise": noise})
+    assert np.mean(np.abs(found.counts - lit)[lit == 1023] < 128) > 0.95
+
+
+def test_a_black_window_stays_black(scene):
+    dark = scene.copy()
+    dark[30:70, 60:90] = 6
+    found = recovered(dark, {"noise": 5})
+    assert np.mean(np.abs(found.counts - 6)[30:70, 60:90] < 128) > 0.95
+
+
+@pytest.mark.parametrize("bits", [9, 10])
+def test_the_level_of_saturation_is_read_from_the_frame(scene, bits):
+    smooth = ndimage.gaussian_filter(scene, (3, 3, 0))
+    clipped = np.rint(np.minimum(smooth / np.quantile(smooth, 0.97), 1) * (2**bits - 1))
+    assert recovered(clipped).counts.max() == 2**bits - 1
+
+
+@pytest.mark.parametrize(("name", "inputs"), [("photo", INPUTS), ("review", REVIEW_INPUTS)])
+def test_the_networks_run_alike_without_onnx_runtime(name, inputs, random, monkeypatch):
+    pytest.importorskip("onnxruntime")
+    given = {"features": random.random((1, inputs, 32, 64), np.float32)}
+    usual = network.session(name).run(None, given)[0]
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    plain = network.session.__wrapped__(name)
+    assert isinstance(plain, PlainSession)
+    assert np.allclose(plain.run(None, given)[0], usual, atol=1e-3 * np.abs(usual).max())

@@ -1,5 +1,7 @@
 """The wrap counts that are likeliest together, by graph cuts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from modimg.arrays import Array
@@ -7,14 +9,14 @@ from modimg.unwrapping.cuts import best_move
 from modimg.unwrapping.photo.features import SLIP, WRAP_CLASSES
 from modimg.unwrapping.photo.regions import Graph
 
-# Nearby wrap counts rest on the same evidence. At 0.02, a wide sky outvotes its own outline.
-WRAP_WEIGHT = 0.006
 FAR_SLIP_COST = 1.0  # for each period beyond the steps that the network tells apart
 FAR_WRAP_COST = 0.1  # likewise for wrap counts
 BELOW_COST = 150.0  # for a value that noise took further below zero than was allowed for
 COST_STEP = 0.05
 MAX_SWEEPS = 20
 SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
+
+OwnCosts = Callable[[Array], Array]  # what each region pays for its wraps, edges apart
 
 
 def region_costs(graph: Graph, wraps: Array) -> Array:
@@ -33,21 +35,24 @@ def edge_costs(graph: Graph, turns: Array) -> Array:
     return np.asarray(costs + FAR_SLIP_COST * graph.lengths * np.abs(slip - known))
 
 
-def cheapest_wraps(graph: Graph, least: Array, most: Array) -> Array:
-    """Add or take away a period wherever that lowers the cost, until neither does."""
+def fused(graph: Graph, own_costs: OwnCosts, wraps: Array, others: Array) -> Array:
+    """Each region's wraps from one labelling or the other, so that the total cost is least."""
     first, second = graph.first, graph.second
-    wraps = np.clip(graph.wrap_costs.argmin(axis=1), least, most)
+    (a, b), (c, d) = (wraps[first], wraps[second]), (others[first], others[second])
+    neither, first_only, second_only, both = (
+        edge_costs(graph, turns) for turns in (b - a, b - c, d - a, d - c)
+    )
+    own, pair = own_costs(others) - own_costs(wraps), (neither, first_only, second_only, both)
+    return np.where(best_move(own, first, second, pair, COST_STEP), others, wraps)
+
+
+def cheapest_wraps(graph: Graph, own_costs: OwnCosts, start: Array, least: int, most: int) -> Array:
+    """Add or take away a period wherever that lowers the cost, until neither does."""
+    wraps = np.clip(start, least, most)
     for _ in range(MAX_SWEEPS):
         before = wraps
         for change in (-1, 1):
-            moved = np.clip(wraps + change, least, most)
-            (a, b), (c, d) = (wraps[first], wraps[second]), (moved[first], moved[second])
-            neither, first_only, second_only, both = (
-                edge_costs(graph, turns) for turns in (b - a, b - c, d - a, d - c)
-            )
-            own = WRAP_WEIGHT * (region_costs(graph, moved) - region_costs(graph, wraps))
-            pair = neither, first_only, second_only, both
-            wraps = np.where(best_move(own, first, second, pair, COST_STEP), moved, wraps)
+            wraps = fused(graph, own_costs, wraps, np.clip(wraps + change, least, most))
         if np.mean(wraps != before) <= SETTLED:
             break
     return np.asarray(wraps)

@@ -1,44 +1,90 @@
-"""The U-Net that reads a folded frame and gives the odds of each wrap. `training/` makes it."""
+"""Running the U-Nets of `photo`, a tile at a time. `training/` makes them."""
 
+import itertools
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.unwrapping.photo.features import OUTPUTS, features
+from modimg.threads import map_tasks
+from modimg.unwrapping.answer import Advance
 
-GRID = 16  # the network halves a picture four times
+TILE = 384  # each thread needs about 250 MB for one
+GRID = 32  # the networks halve a picture up to five times
 HALO = 32  # pixels of context around a tile
+MANY_TILES = 8  # after so many, loading a network again costs less than keeping its buffers
+
+T = TypeVar("T")
+Tile = tuple[slice, slice]
 
 
 @cache
-def session(is_mosaic: bool) -> Any:
-    """Mosaics have a copy of the network that went on to train on nothing else."""
-    import onnxruntime  # slow to import
+def session(name: str) -> Any:
+    model = resources.files(__package__).joinpath(f"{name}.onnx").read_bytes()
+    try:
+        import onnxruntime  # slow to import
+    except ModuleNotFoundError:
+        from modimg.unwrapping.photo.plain_session import PlainSession
 
+        return PlainSession(model)
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # tiles share out the cores, which changes no result
     options.log_severity_level = 3
-    model = (
-        resources.files(__package__)
-        .joinpath("mosaic.onnx" if is_mosaic else "photo.onnx")
-        .read_bytes()
-    )
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
 
-def log_odds(model: Any, frame: Array, rows: slice, columns: slice, dip: float) -> Array:
-    """(channels, OUTPUTS, h, w) for this part of a (channels, H, W) frame."""
-    top, left = max(rows.start - HALO, 0), max(columns.start - HALO, 0)
-    window = frame[:, top : rows.stop + HALO, left : columns.stop + HALO]
-    window = np.pad(window, [(0, 0), *((0, -side % GRID) for side in window.shape[1:])], "edge")
-    planes = features(np.broadcast_to(window, (3, *window.shape[1:])), dip)
-    logits = model.run(None, {"features": planes[None]})[0]
-    logits = logits.reshape(3, OUTPUTS, *window.shape[1:])
-    logits = logits[
-        ..., rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
-    ]
-    return np.asarray(logits if len(frame) == 3 else logits.mean(axis=0, keepdims=True))
+def _tiles(height: int, width: int) -> list[Tile]:
+    """Of equal size, so that no sliver is left at the end."""
+
+    def spans(length: int) -> list[slice]:
+        side = GRID * -(-length // (GRID * -(-length // TILE)))
+        return [slice(start, min(start + side, length)) for start in range(0, length, side)]
+
+    return list(itertools.product(spans(height), spans(width)))
+
+
+def _surroundings(tile: Tile) -> Tile:
+    rows, columns = (slice(max(span.start - HALO, 0), span.stop + HALO) for span in tile)
+    return rows, columns
+
+
+def as_input(planes: Array) -> Array:
+    """Three channels of a size that the networks take, from one or three of any size."""
+    planes = np.pad(planes, [(0, 0), *((0, -side % GRID) for side in planes.shape[1:])], "edge")
+    return np.broadcast_to(planes, (3, *planes.shape[1:]))
+
+
+def _log_odds(model: Any, features: Array, tile: Tile, channels: int) -> Array:
+    """(channels, outputs, h, w) for a tile, from the features of its surroundings."""
+    logits = model.run(None, {"features": features[None]})[0].reshape(3, -1, *features.shape[1:])
+    rows, columns = (
+        slice(span.start - wider.start, span.stop - wider.start)
+        for span, wider in zip(tile, _surroundings(tile), strict=True)
+    )
+    logits = logits[..., rows, columns]
+    return np.asarray(logits if channels == 3 else logits.mean(axis=0, keepdims=True))
+
+
+def over_tiles(
+    name: str,
+    shape: tuple[int, ...],
+    features: Callable[[Tile], Array],
+    digest: Callable[[int, Tile, Array], T],
+    advance: Advance,
+) -> Iterator[list[T]]:
+    """For each tile of (channels, H, W) planes, `digest` of each channel, tile and log-odds."""
+
+    def work(tile: Tile) -> list[T]:
+        logits = _log_odds(model, features(_surroundings(tile)), tile, shape[0])
+        return [digest(channel, tile, part) for channel, part in enumerate(logits)]
+
+    model, tiles = session(name), _tiles(*shape[1:])
+    if len(tiles) >= MANY_TILES:
+        session.cache_clear()
+    for done, digests in enumerate(map_tasks(work, tiles), 1):
+        yield digests
+        advance(done / len(tiles))

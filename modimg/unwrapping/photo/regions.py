@@ -3,6 +3,7 @@
 Neighbours that surely wrapped equally often are joined. Costs are negative log-probabilities.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class Piece:
     columns: slice
     labels: Array  # each pixel's region, counted from 0 in this piece
     wrap_costs: Array  # regions x WRAP_CLASSES, summed over the region
+    saturation: Array  # the log-odds of it, summed over the pixels that are likely to be
     sizes: Array
     first: Array  # flat indices in the frame, of each pair of neighbours that is not joined
     second: Array
@@ -37,6 +39,7 @@ class Graph:
 
     labels: Array
     wrap_costs: Array
+    saturation: Array
     sizes: Array
     first: Array  # regions
     second: Array
@@ -45,8 +48,9 @@ class Graph:
     lengths: Array  # how many those are
 
 
-def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
-    wraps, *steps = np.split(logits, [WRAP_CLASSES, WRAP_CLASSES + STEP_CLASSES])
+def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, top: float) -> Piece:
+    """`top` is the value of a saturated pixel, but for noise."""
+    wraps, *steps = np.split(logits[:-1], [WRAP_CLASSES, WRAP_CLASSES + STEP_CLASSES])
     tile, (height, width) = plane[rows, columns], logits.shape[1:]
     # Pixels at the even places and steps between them, so that joining is labelling a picture.
     margins = np.full((2 * height + 1, 2 * width + 1), -1, np.float32)
@@ -69,6 +73,8 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
     flat = labels.ravel().astype(np.intp)
     costs = wraps.max(axis=0) - wraps
     wrap_costs = np.stack([np.bincount(flat, c.ravel()) for c in costs], axis=-1, dtype=np.float32)
+    votes = np.maximum(logits[-1], 0) * (np.abs(tile - top) < 0.5)
+    own = wrap_costs, np.bincount(flat, votes.ravel()).astype(np.float32), np.bincount(flat)
     first, second, step_costs = [], [], []
     for axis, (step, span) in enumerate(zip(steps, (rows, columns), strict=True)):
         beyond = -1 if span.stop < plane.shape[axis] else np.take(labels, [-1], axis)
@@ -77,14 +83,16 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
         second.append(first[-1] + (1 if axis else plane.shape[1]))
         chosen = step[:, at[0], at[1]]
         step_costs.append(np.minimum(chosen.max(axis=0) - chosen, DEAREST).T)
-    pairs = (np.concatenate(parts) for parts in (first, second, step_costs))
-    return Piece(rows, columns, labels, wrap_costs, np.bincount(flat), *pairs)
+    ends = (np.concatenate(parts, dtype=np.int32) for parts in (first, second))
+    # A large frame holds all its pieces at once, so they are kept small.
+    labels = labels.astype(np.min_scalar_type(labels.max()))
+    return Piece(rows, columns, labels, *own, *ends, np.concatenate(step_costs, dtype=np.float16))
 
 
-def graph_of(plane: Array, pieces: list[Piece]) -> Graph:
+def graph_of(plane: Array, pieces: Sequence[Piece]) -> Graph:
     labels, count = np.empty(plane.shape, np.int32), 0
     for piece in pieces:
-        labels[piece.rows, piece.columns] = piece.labels + count
+        labels[piece.rows, piece.columns] = piece.labels + np.int32(count)
         count += piece.sizes.size
 
     def joined(name: str) -> Array:
@@ -97,7 +105,7 @@ def graph_of(plane: Array, pieces: list[Piece]) -> Graph:
     keys = keys[order]
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
     pair, seen = np.divmod(keys[starts], 3)
-    step_costs = np.add.reduceat(joined("step_costs")[order], starts)
+    step_costs = np.add.reduceat(joined("step_costs")[order], starts, dtype=np.float32)
     lengths = np.diff(starts, append=keys.size)
-    nodes = labels, joined("wrap_costs"), joined("sizes")
+    nodes = labels, joined("wrap_costs"), joined("saturation"), joined("sizes")
     return Graph(*nodes, pair // count, pair % count, seen - 1, step_costs, lengths)
