@@ -108,7 +108,7 @@ def test_the_paper_and_its_baselines(sparse_problem):
 
 def test_moram_depends_on_spgl1(sparse_problem, monkeypatch):
     A, _, y = sparse_problem
-    monkeypatch.setattr(spgl1, "spg_bpdn", lambda A, *_, **__: [np.zeros(A.shape[1])])
+    monkeypatch.setattr(spgl1, "spg_bpdn", lambda A, b, *_, **__: [np.zeros(A.shape[1]), b])
     assert modimg.solve(A, y, 4, method="moram").status == "failed"
 
 

@@ -14,6 +14,8 @@ FAR_WRAP_COST = 0.1  # likewise for wrap counts
 BELOW_COST = 150.0  # for a value that noise took further below zero than was allowed for
 COST_STEP = 0.05
 MAX_SWEEPS = 20
+# With so many regions to a pixel, a frame is much like noise: slow to cut, and lost in any case.
+SHATTERED, FEW_SWEEPS = 0.3, 2
 SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
 
 OwnCosts = Callable[[Array], Array]  # what each region pays for its wraps, edges apart
@@ -49,7 +51,7 @@ def fused(graph: Graph, own_costs: OwnCosts, wraps: Array, others: Array) -> Arr
 def cheapest_wraps(graph: Graph, own_costs: OwnCosts, start: Array, least: int, most: int) -> Array:
     """Add or take away a period wherever that lowers the cost, until neither does."""
     wraps = np.clip(start, least, most)
-    for _ in range(MAX_SWEEPS):
+    for _ in range(FEW_SWEEPS if wraps.size > SHATTERED * graph.labels.size else MAX_SWEEPS):
         before = wraps
         for change in (-1, 1):
             wraps = fused(graph, own_costs, wraps, np.clip(wraps + change, least, most))

@@ -83,7 +83,7 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, top: floa
         second.append(first[-1] + (1 if axis else plane.shape[1]))
         chosen = step[:, at[0], at[1]]
         step_costs.append(np.minimum(chosen.max(axis=0) - chosen, DEAREST).T)
-    ends = (np.concatenate(parts, dtype=np.int32) for parts in (first, second))
+    ends = np.concatenate(first, dtype=np.int32), np.concatenate(second, dtype=np.int32)
     # A large frame holds all its pieces at once, so they are kept small.
     labels = labels.astype(np.min_scalar_type(labels.max()))
     return Piece(rows, columns, labels, *own, *ends, np.concatenate(step_costs, dtype=np.float16))

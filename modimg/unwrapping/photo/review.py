@@ -34,7 +34,8 @@ def chances_right(
             np.stack([values.take(at) for values, at in zip(fact, labels, strict=True)])
             for fact in facts
         )
-        return review_features(*map(network.as_input, (planes[:, *window], *painted)), sensing)
+        frame, wraps, mean, none = map(network.as_input, (planes[:, *window], *painted))
+        return review_features(frame, wraps, mean, none, sensing)
 
     def judged(channel: int, tile: network.Tile, logits: Array) -> Array:
         labels = graphs[channel].labels[tile]  # numbered consecutively, tile after tile
