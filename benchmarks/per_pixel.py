@@ -85,6 +85,9 @@ def _one_frame(inputs: Inputs, crops: str, lefts: tuple[int, ...]) -> None:
         ([name, *(_psnr(row, scenes) for row in rows)] for name, rows in results.items()),
     )
 
+    if crops != "middle":
+        return
+
     def calibration(label: str, row: list[modimg.Unwrapped]) -> list:
         sure = np.concatenate([result.confidence.ravel() >= 0.9 for result in row])
         right = np.concatenate([np.abs(r.counts - r.reference).ravel() < R / 2 for r in row])

@@ -18,6 +18,7 @@ from modimg.unwrapping.wrap_lines import steep_steps
 TRACKABLE = 12  # samples; fewer cannot tell a model
 PHOTO_BYTES = 45  # for each value; a little above what was measured
 SURE, SURELY_WRAPPED = 0.9, 2e-4  # a confidence, and the share of values that must wrap with it
+SLIGHT = 0.003  # of the values; lamps surely wrapped, though how often is never sure
 UNWRAPPED = "nothing wrapped, and there is no sign that anything did"
 
 
@@ -48,9 +49,11 @@ def _photo(frame: Frame) -> Answer:
         a.reshape(values.shape) if frame.mosaic is None else mosaic.sampled(a, frame.mosaic)
         for a in found
     )
-    if steps.are_few and np.mean((wraps != 0) & (confidence > SURE)) < SURELY_WRAPPED:
+    moved = wraps != 0
+    is_slight = steps.are_few and moved.mean() < SLIGHT
+    if is_slight and np.mean(moved & (confidence > SURE)) < SURELY_WRAPPED:
         # Text or a border, most likely. Only what would have moved is in doubt.
-        confidence = np.where(wraps != 0, 1 - confidence, np.float32(1))
+        confidence = np.where(moved, 1 - confidence, np.float32(1))
         return Answer(np.zeros_like(wraps), confidence, UNWRAPPED, cure=None)
     return Answer(wraps, confidence, "the scene is like a photograph")
 

@@ -13,6 +13,7 @@ from modimg.unwrapping.wrap_lines import steep_steps
 
 SEVERAL_FRAMES = ("uhdr", "uhdr-robust", "matched")
 DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
+FULL = 0.001  # of the shortest frame's values, at its top counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,4 +86,6 @@ def _unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
     ):
         return None
     guess = ONE_FRAME[default_for(shortest)](shortest)
-    return guess if np.any(guess.wraps > 0.5) else None
+    # Lamps that saturate a period up look like lamps that just fill the frame.
+    is_full = np.mean(without_dips >= 1 - 2 * shortest.step) > FULL
+    return guess if is_full or np.any(guess.wraps > 0.5) else None
