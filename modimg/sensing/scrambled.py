@@ -110,8 +110,9 @@ def cosine_transform(grid: Array, *, inverse: bool) -> Array:
     from scipy import fft  # not needed by the Gaussian path, and slow to import
 
     large, (height, width) = grid.size > CACHE_BLOCK, grid.shape
-    if grid.strides[0] < _pitch(height, width) * grid.itemsize:
-        spaced = np.empty((height, _pitch(height, width)), grid.dtype)[:, :width]
+    pitch = _pitch(height, width)
+    if pitch > width and grid.strides[0] < pitch * grid.itemsize:
+        spaced = np.empty((height, pitch), grid.dtype)[:, :width]
         spaced[:] = grid
         grid = spaced
     dct = fft.idctn if inverse else fft.dctn

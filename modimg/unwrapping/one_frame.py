@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from modimg import checks
+from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.sensing import mosaic
 from modimg.unwrapping.answer import Answer, Frame
@@ -22,20 +23,11 @@ SLIGHT = 0.003  # of the values; lamps surely wrapped, though how often is never
 UNWRAPPED = "nothing wrapped, and there is no sign that anything did"
 
 
-def _photo(frame: Frame) -> Answer:
+def by_network(frame: Frame) -> Answer:
+    """What the networks of `photo` make of an image, whether or not it seems to have wrapped."""
     from modimg.unwrapping.photo.method import unwrap_photo  # SciPy's graphs are slow to import
 
     values = frame.values
-    if values.ndim == 1 or frame.volume:
-        raise InputError("method 'photo' is for images, and not for a signal or a volume")
-    steps = steep_steps(values, frame.mosaic)
-    if steps.never_wrapped:
-        return Answer(
-            np.zeros(values.shape, np.int8),
-            np.ones(values.shape, np.float32),
-            UNWRAPPED,
-            cure=None,
-        )
     picture = np.atleast_3d(values) if frame.mosaic is None else mosaic.spread(values, frame.mosaic)
     checks.fits_in_memory("method 'photo'", PHOTO_BYTES * picture.size, "crop the frame")
     planes = np.array(np.moveaxis(picture, -1, 0), np.float32, order="C")
@@ -49,13 +41,25 @@ def _photo(frame: Frame) -> Answer:
         a.reshape(values.shape) if frame.mosaic is None else mosaic.sampled(a, frame.mosaic)
         for a in found
     )
-    moved = wraps != 0
-    is_slight = steps.are_few and moved.mean() < SLIGHT
-    if is_slight and np.mean(moved & (confidence > SURE)) < SURELY_WRAPPED:
-        # Text or a border, most likely. Only what would have moved is in doubt.
-        confidence = np.where(moved, 1 - confidence, np.float32(1))
-        return Answer(np.zeros_like(wraps), confidence, UNWRAPPED, cure=None)
     return Answer(wraps, confidence, "the scene is like a photograph")
+
+
+def _photo(frame: Frame) -> Answer:
+    def unchanged(confidence: Array) -> Answer:
+        return Answer(np.zeros(confidence.shape, np.int8), confidence, UNWRAPPED, cure=None)
+
+    if frame.values.ndim == 1 or frame.volume:
+        raise InputError("method 'photo' is for images, and not for a signal or a volume")
+    steps = steep_steps(frame.values, frame.mosaic)
+    if steps.never_wrapped:
+        return unchanged(np.ones(frame.values.shape, np.float32))
+    answer = by_network(frame)
+    moved = answer.wraps != 0
+    is_slight = steps.are_few and moved.mean() < SLIGHT
+    if is_slight and np.mean(moved & (answer.confidence > SURE)) < SURELY_WRAPPED:
+        # Text or a border, most likely. Only what would have moved is in doubt.
+        return unchanged(np.where(moved, 1 - answer.confidence, np.float32(1)))
+    return answer
 
 
 ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {

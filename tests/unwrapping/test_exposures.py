@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import modimg
 
@@ -74,6 +75,28 @@ def test_a_short_frame_that_wraps_is_unwrapped_but_not_trusted(camera):
     found = modimg.recover_frames(frames, exposures=[1 / 16, 1], reference=scene)
     assert np.mean(scene < 4096) < 0.8 and found.share_right > 0.88
     assert not found.trusted and "shortest frame wrapped" in found.message
+
+
+def merged_at_an_eighth(light):
+    scene = np.minimum(np.rint(light), 4095)
+    frames = modimg.fold(scene, exposures=[1 / 8, 1])
+    return modimg.recover_frames(frames, exposures=[1 / 8, 1], reference=scene)
+
+
+@pytest.mark.parametrize(
+    ("blur", "level"), [(0.4, 6000), (0.7, 6000), (1.2, 6000), (0.7, 2300), (1.2, 3700)]
+)
+def test_lamps_that_wrap_the_short_frame_are_not_trusted(linear_photo, blur, level):
+    lamps = np.zeros_like(linear_photo)
+    lamps[40:52, 50:65] = lamps[90:100, 120:140] = level
+    found = merged_at_an_eighth(linear_photo / 3 + ndimage.gaussian_filter(lamps, (blur, blur, 0)))
+    assert not found.trusted and "a shorter exposure" in found.message
+
+
+def test_a_short_frame_that_is_just_filled_is_trusted(linear_photo):
+    smooth = ndimage.gaussian_filter(linear_photo, (2, 2, 0))
+    found = merged_at_an_eighth(np.minimum(smooth / np.quantile(smooth, 0.98), 1) * 2047)
+    assert found.trusted and found.share_right == 1
 
 
 UNEVEN = [0.5, 0.571, 0.693, 0.787, 0.912, 1]

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data, transform
+from skimage import data
 
 import modimg
 from modimg.sensing import mosaic
@@ -12,14 +12,9 @@ from modimg.unwrapping.photo.features import INPUTS, REVIEW_INPUTS
 from modimg.unwrapping.photo.plain_session import PlainSession
 
 
-@pytest.fixture(scope="module")
-def scene():
-    """A picture that the network was not trained on, in ten bits of linear light."""
-    return np.rint(
-        (transform.rescale(data.stereo_motorcycle()[0][100:400, 200:600], 0.5, channel_axis=2))
-        ** 2.6
-        * 1023
-    )
+@pytest.fixture
+def scene(linear_photo):
+    return linear_photo
 
 
 def recovered(scene, folding=None, **options):

@@ -7,13 +7,11 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.one_frame import ONE_FRAME, default_for
 from modimg.unwrapping.stacks import exposure_fit, recursion
-from modimg.unwrapping.wrap_lines import steep_steps
+from modimg.unwrapping.stacks.shortest import saturates_abruptly, unwrapped
 
 SEVERAL_FRAMES = ("uhdr", "uhdr-robust", "matched")
 DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
-FULL = 0.001  # of the shortest frame's values, at its top counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +45,16 @@ def merged(
 
     estimate = first = recursion.without_dips(frames[0], frames[1], ratios[0], step)
     confidence = np.full(estimate.shape, sureness, np.float32)
-    if (guess := _unwrapped(replace(shortest, values=frames[0]), estimate)) is not None:
+    shortest = replace(shortest, values=frames[0])
+    if (guess := unwrapped(shortest, estimate)) is not None:
         estimate = first = frames[0] + np.rint(guess.wraps)
         confidence *= guess.confidence
         doubt = doubt or "even the shortest frame wrapped; a shorter exposure is the cure"
+    elif saturates_abruptly(shortest, estimate):
+        doubt = doubt or (
+            "the shortest frame has sharp patches at its top count, which may have wrapped; "
+            "a shorter exposure is the cure"
+        )
     for index, frame in enumerate(frames[1:]):
         if index:
             pair = exposure_fit.sample(estimate, frame)
@@ -74,18 +78,3 @@ def merged(
         np.rint(estimate - frames[-1]), confidence, "the shortest frame did not wrap", doubt, None
     )
     return Merged(answer, refined, black)
-
-
-def _unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
-    """None if it did not wrap. At a whole ratio, the longer frames cannot show that it did."""
-    steps = steep_steps(without_dips, shortest.mosaic)
-    if (
-        steps.never_wrapped
-        or steps.like_noise
-        or (shortest.values.ndim == 1 and not steps.like_wraps)
-    ):
-        return None
-    guess = ONE_FRAME[default_for(shortest)](shortest)
-    # Lamps that saturate a period up look like lamps that just fill the frame.
-    is_full = np.mean(without_dips >= 1 - 2 * shortest.step) > FULL
-    return guess if is_full or np.any(guess.wraps > 0.5) else None

@@ -1,0 +1,48 @@
+"""Whether the shortest frame wrapped. At a whole ratio, the longer frames cannot show it."""
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.one_frame import ONE_FRAME, SURE, by_network, default_for
+from modimg.unwrapping.wrap_lines import steep_steps
+
+HEADROOM = 0.6  # of a period; a frame that stays under it is not worth the network's time
+MATTERS = 0.001  # of the values
+# A step in periods, and how many such lie within so many pixels of each step of an outline.
+STEEP, STEEP_OUTLINE, NEAR = 0.25, 0.5, 2
+
+
+def unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
+    """None if nothing is seen to have wrapped."""
+    steps = steep_steps(without_dips, shortest.mosaic)
+    if steps.like_noise or (shortest.values.ndim == 1 and not steps.like_wraps):
+        return None
+    if not steps.never_wrapped:
+        guess = ONE_FRAME[default_for(shortest)](shortest)
+        return guess if np.any(guess.wraps > 0.5) else None
+    # A few lamps with sharp edges leave no wrap lines, but the network may know them.
+    if without_dips.max() < HEADROOM or default_for(shortest) != "photo":
+        return None
+    guess = by_network(shortest)
+    return guess if np.mean((guess.wraps > 0) & (guess.confidence > SURE)) > MATTERS else None
+
+
+def saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:
+    """Lamps that saturate a period up look like lamps that just fill the frame."""
+    top = 1 - 2 * shortest.step
+    if without_dips.ndim == 1 or np.mean(without_dips >= top) <= MATTERS:
+        return False
+    if steep_steps(without_dips, shortest.mosaic).like_noise:  # it takes every count by chance
+        return False
+    from scipy import ndimage  # slow to import
+
+    outline = steep = 0
+    for plane in shortest.planes(without_dips):
+        is_full = plane >= top
+        is_near = ndimage.binary_dilation(is_full, iterations=NEAR)
+        for axis in (0, 1):
+            outline += np.count_nonzero(np.diff(is_full, axis=axis))
+            steps = np.diff(plane, axis=axis, append=np.take(plane, [-1], axis))
+            steep += np.count_nonzero(np.abs(steps[is_near]) > STEEP)
+    return bool(steep > STEEP_OUTLINE * outline)
