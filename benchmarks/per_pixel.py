@@ -12,6 +12,7 @@ from training.panoramas import HELD_OUT
 
 R, PEAK, MU, BEST = 256, 1023, 5000, 50
 NOISES = (0, 5, 25)
+NOISE_NAMES = [f"noise {noise}" for noise in NOISES]
 RELEASED_UNWRAP = """
 import sys, warnings, numpy as np, modimg
 warnings.simplefilter("ignore")
@@ -45,12 +46,14 @@ def _psnr(results: list[np.ndarray], scenes: list[np.ndarray]) -> str:
 
 
 def run_one_frame(inputs: Inputs) -> None:
-    _one_frame(inputs, "middle", (384,))
-    _one_frame(inputs, "sides", (64, 704))
+    found = _accuracy(inputs, "middle", _scenes(inputs))
+    _confidence(inputs, found)
+    for index, result in enumerate(found[0] + found[-1] if inputs.keep else ()):
+        result.plot().savefig(inputs.keep / f"frame_{index}.png")
+    _accuracy(inputs, "sides", _scenes(inputs, lefts=(64, 704)))
 
 
-def _one_frame(inputs: Inputs, crops: str, lefts: tuple[int, ...]) -> None:
-    scenes = _scenes(inputs, lefts=lefts)
+def _accuracy(inputs: Inputs, crops: str, scenes: list[np.ndarray]) -> list[list[modimg.Unwrapped]]:
     frames = [[modimg.fold(scene, noise=noise) for scene in scenes] for noise in NOISES]
     found = [
         [
@@ -78,16 +81,16 @@ def _one_frame(inputs: Inputs, crops: str, lefts: tuple[int, ...]) -> None:
             for noise, row in zip(NOISES, frames, strict=True)
         ],
     }
-    header = ["PSNR, linear / mu-law, dB", *(f"noise {noise}" for noise in NOISES)]
+    header = ["PSNR, linear / mu-law, dB", *NOISE_NAMES]
     table(
         f"One frame, {crops}",
         header,
         ([name, *(_psnr(row, scenes) for row in rows)] for name, rows in results.items()),
     )
+    return found
 
-    if crops != "middle":
-        return
 
+def _confidence(inputs: Inputs, found: list[list[modimg.Unwrapped]]) -> None:
     def calibration(label: str, row: list[modimg.Unwrapped]) -> list:
         sure = np.concatenate([result.confidence.ravel() >= 0.9 for result in row])
         right = np.concatenate([np.abs(r.counts - r.reference).ravel() < R / 2 for r in row])
@@ -100,12 +103,10 @@ def _one_frame(inputs: Inputs, crops: str, lefts: tuple[int, ...]) -> None:
 
     mosaics = [
         modimg.recover_frames(modimg.fold(s, mosaic="RGGB"), mosaic="RGGB", reference=s)
-        for s in scenes
+        for s in _scenes(inputs)
     ]
-    deep = [
-        modimg.recover_frames(modimg.fold(s), reference=s) for s in _scenes(inputs, 4095, lefts)
-    ]
-    rows = [*zip(header[1:], found, strict=True), ("RGGB mosaic", mosaics), ("16 periods", deep)]
+    deep = [modimg.recover_frames(modimg.fold(s), reference=s) for s in _scenes(inputs, 4095)]
+    rows = [*zip(NOISE_NAMES, found, strict=True), ("RGGB mosaic", mosaics), ("16 periods", deep)]
     header = [
         "frames",
         "in the right period",
@@ -113,9 +114,7 @@ def _one_frame(inputs: Inputs, crops: str, lefts: tuple[int, ...]) -> None:
         "of those, right",
         "mean miss of the estimate",
     ]
-    table(f"Confidence, {crops}", header, (calibration(*row) for row in rows))
-    for index, result in enumerate(found[0] + found[2] if inputs.keep else ()):
-        result.plot().savefig(inputs.keep / f"frame_{crops}_{index}.png")
+    table("Confidence", header, (calibration(*row) for row in rows))
 
 
 def run_exposures(inputs: Inputs) -> None:

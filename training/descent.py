@@ -1,4 +1,4 @@
-"""The optimiser and the loop that both networks are trained with."""
+"""The optimiser and the loop that the networks are trained with."""
 
 import time
 from collections.abc import Callable

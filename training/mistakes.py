@@ -12,14 +12,15 @@ import numpy as np
 
 from modimg.unwrapping.noise import folded_noise
 from modimg.unwrapping.photo.features import SLIP, WRAP_CLASSES, Sensing
+from modimg.unwrapping.photo.hindsight import firmness, first_opinion
 from modimg.unwrapping.photo.reading import guessed, read_graphs
 from modimg.unwrapping.photo.regions import Graph
-from modimg.unwrapping.photo.review import first_opinion
 from training import panoramas
 from training.sensor import Example, Scenes
 
 FRAMES, SIDE = 4500, 256
-FRAME_UNIT, WRAP_UNIT, CHANCE_UNIT = 2**-14, 1 / 40, 1 / 255  # of the stored whole numbers
+# Of the stored whole numbers.
+FRAME_UNIT, WRAP_UNIT, CHANCE_UNIT, FIRMNESS_UNIT = 2**-14, 1 / 40, 1 / 255, 1 / 40
 # Regions. Frames with more are all but noise, and slow to cut, so most are passed over.
 QUICK_TO_CUT, SLOW_TO_CUT, SLOW_KEPT = 3000, 7000, 0.12
 
@@ -58,12 +59,14 @@ def record(example: Example, random: np.random.Generator) -> dict[str, np.ndarra
     for graph, guess, other in zip(graphs, guesses, others, strict=True):
         expected, unwrapped = first_opinion(graph)
         numbers = guess, other, np.rint(expected / WRAP_UNIT), np.rint(unwrapped / CHANCE_UNIT)
+        numbers += (*np.rint(firmness(graph, guess) / FIRMNESS_UNIT),)
         channels.append([values.astype(np.int16)[graph.labels] for values in numbers])
-    guess, other, expected, unwrapped = np.stack(channels, axis=1)
+    guess, other, expected, unwrapped, *firm = np.stack(channels, axis=1)
     return {
         "frame": np.rint(planes / FRAME_UNIT).astype(np.int16),
         "wraps": np.stack([truth, guess, other]).astype(np.int8),
         "opinion": np.stack([expected, unwrapped]).astype(np.uint8),
+        "firmness": np.stack(firm).astype(np.int8),
         "sensing": np.array([sensing.noise, sensing.step, sensing.is_mosaic]),
     }
 
@@ -84,7 +87,7 @@ def store(scenes: Path, folder: Path, frames: int, seed: int, validation: bool) 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", type=Path, help="the folder of panoramas")
-    parser.add_argument("folder", type=Path, help="to fill, with 1.3 MB a frame")
+    parser.add_argument("folder", type=Path, help="to fill, with 2 MB a frame")
     parser.add_argument("--frames", type=int, default=FRAMES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--validation", action="store_true", help="use the validation panoramas")

@@ -20,7 +20,7 @@ from training.sensor import DETAIL, EVERYTHING, Example, Scenes
 # The examples, the steps and the learning rate of each.
 PHASES = {
     "detail": (DETAIL, 48_000, 1.0),
-    "surfaces": (EVERYTHING, 25_000, 0.2),
+    "surfaces": (EVERYTHING, 46_000, 0.25),
     "mosaic": (EVERYTHING, 3_000, 0.2),
 }
 # Examples and their side. Small ones give variety, and large ones teach the coarse scales.

@@ -10,6 +10,7 @@ from onnx import numpy_helper
 from torch import nn
 from torch.nn import functional
 
+from modimg.unwrapping.photo import mending, patches
 from modimg.unwrapping.photo.features import CORRECTIONS, INPUTS, OUTPUTS, REVIEW_INPUTS
 
 # For each scale, finest first: its width, and its layers before and after the coarser scales.
@@ -19,6 +20,8 @@ DESIGNS = {
     "fine": ((48, 1, 1), (64, 1, 1), (80, 1, 1), (96, 1, 1)),
 }
 REVIEWER = ((48, 0, 1), (64, 1, 1), (64, 1, 1), (96, 1, 1), (96, 1, 1))
+LEVELLER = 48  # its width
+MENDER = 256, 3  # its width and its depth
 
 
 class UNet(nn.Module):
@@ -61,6 +64,32 @@ def reviewer() -> nn.Sequential:
         nn.Sequential(nn.Conv2d(width, 4 * 3 * len(CORRECTIONS), 1), nn.PixelShuffle(2)),
     )
     return model.to(memory_format=torch.channels_last)
+
+
+class Residual(nn.Conv2d):
+    def forward(self, planes: torch.Tensor) -> torch.Tensor:
+        return (super().forward(planes) + planes).relu()
+
+
+def mender() -> nn.Sequential:
+    """It takes each pixel alone. They stand in a row, as a picture one pixel high."""
+    width, depth = MENDER
+    model = nn.Sequential(
+        nn.Conv2d(mending.INPUTS, width, 1),
+        nn.ReLU(),
+        *(Residual(width, width, 1) for _ in range(depth)),
+        nn.Conv2d(width, 3 * len(CORRECTIONS), 1),
+    )
+    return model.to(memory_format=torch.channels_last)
+
+
+def leveller() -> nn.Sequential:
+    """It scores each patch at each shift alone. They are the rows and columns of a picture."""
+    return nn.Sequential(
+        *(nn.Conv2d(patches.INPUTS, LEVELLER, 1), nn.ReLU()),
+        *(nn.Conv2d(LEVELLER, LEVELLER, 1), nn.ReLU()),
+        nn.Conv2d(LEVELLER, 1, 1),
+    ).to(memory_format=torch.channels_last)
 
 
 def export(model: nn.Module, path: Path) -> None:

@@ -66,3 +66,4 @@ class Answer:
     whole: bool = True  # the wraps are whole periods, so the result folds back to the frame
     fitted: Sensor | None = None  # in periods, where the method measures it
     glitches: tuple[int, ...] = ()
+    hedges: Array | None = None  # periods to add as well, if the result need not fold back

@@ -37,11 +37,11 @@ def by_network(frame: Frame) -> Answer:
             planes, Sensing(frame.noise, frame.step, bool(frame.mosaic)), frame.advance
         )
     )
-    wraps, confidence = (
+    wraps, confidence, hedges = (
         a.reshape(values.shape) if frame.mosaic is None else mosaic.sampled(a, frame.mosaic)
         for a in found
     )
-    return Answer(wraps, confidence, "the scene is like a photograph")
+    return Answer(wraps, confidence, "the scene is like a photograph", hedges=hedges)
 
 
 def _photo(frame: Frame) -> Answer:

@@ -120,6 +120,8 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
             counts.mean() / period
         )  # a signed converter, so a signal about zero
     if request.denoise and counts.ndim > 1 and not request.volume and noise > LEAST_NOISE * step:
+        if answer.hedges is not None:
+            counts += answer.hedges * np.float32(R)
         _denoise(counts, noise * R, step * R, request.mosaic)
     if method.startswith("uhdr") or (request.denoise and method == "photo"):
         np.maximum(counts, 0, out=counts)

@@ -7,8 +7,8 @@ from skimage import data
 
 import modimg
 from modimg.sensing import mosaic
-from modimg.unwrapping.photo import network
-from modimg.unwrapping.photo.features import INPUTS, REVIEW_INPUTS
+from modimg.unwrapping.photo import levelling, mending, network, patches, reading
+from modimg.unwrapping.photo.features import INPUTS, REVIEW_INPUTS, Sensing
 from modimg.unwrapping.photo.plain_session import PlainSession
 
 
@@ -99,7 +99,42 @@ def test_the_level_of_saturation_is_read_from_the_frame(scene, bits):
     assert recovered(clipped).counts.max() == 2**bits - 1
 
 
-@pytest.mark.parametrize(("name", "inputs"), [("photo", INPUTS), ("review", REVIEW_INPUTS)])
+def test_mending_lowers_the_error_under_noise(scene, monkeypatch):
+    def error():
+        counts = recovered(scene, {"noise": 5}, denoise=True).counts
+        return np.mean((np.sqrt(counts) - np.sqrt(scene)) ** 2)
+
+    mended = error()
+    monkeypatch.setattr(mending, "LOOSE", -np.inf)
+    assert mended < 0.97 * error()
+
+
+@pytest.mark.parametrize("most_pixels", [levelling.MOST_PIXELS, 5000])
+def test_a_purple_sky_gets_its_green_back(most_pixels, random, monkeypatch):
+    monkeypatch.setattr(levelling, "MOST_PIXELS", most_pixels)
+    clouds = ndimage.gaussian_filter(random.standard_normal((128, 128)), 10)
+    light = np.reshape([2.6, 3.0, 3.6], (3, 1, 1)) * (1 + 0.08 * clouds / clouds.std())
+    light[:, 70:] = random.uniform(0.2, 0.3, (58, 128))
+    truth, planes = np.divmod(np.floor(light * 256).clip(max=1023).astype(np.float32) / 256, 1)
+    sensing = Sensing(0, 1 / 256, is_mosaic=False)
+    graphs = reading.read_graphs(planes, sensing, lambda share: None)
+    low = truth - (truth > 0) * np.reshape([0, 1, 0], (3, 1, 1))
+    guesses = [
+        np.rint(np.bincount(graph.labels.ravel(), wraps.ravel()) / graph.sizes).astype(int)
+        for graph, wraps in zip(graphs, low, strict=True)
+    ]
+    found = levelling.levelled(planes, graphs, guesses, sensing)
+    painted = [wraps[graph.labels] for wraps, graph in zip(found, graphs, strict=True)]
+    assert np.mean(low == truth) < 0.85 and np.mean(painted == truth) > 0.97
+
+
+@pytest.mark.parametrize(
+    ("name", "inputs"),
+    [
+        *(("photo", INPUTS), ("review", REVIEW_INPUTS)),
+        *(("level", patches.INPUTS), ("mend", mending.INPUTS)),
+    ],
+)
 def test_the_networks_run_alike_without_onnx_runtime(name, inputs, random, monkeypatch):
     pytest.importorskip("onnxruntime")
     given = {"features": random.random((1, inputs, 32, 64), np.float32)}

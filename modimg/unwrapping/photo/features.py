@@ -17,6 +17,7 @@ REVIEW_INPUTS = 32
 # Periods to add to a guess; the ends stand for all beyond. A saturated pixel that is taken for
 # black is four short.
 CORRECTIONS = range(-3, 5)
+AS_IT_IS = CORRECTIONS.index(0)
 NOISE_REACH = 3.0  # standard deviations below zero; at 4, too much that is bright passed for dark
 
 

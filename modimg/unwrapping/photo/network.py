@@ -47,25 +47,31 @@ def _tiles(height: int, width: int) -> list[Tile]:
     return list(itertools.product(spans(height), spans(width)))
 
 
-def _surroundings(tile: Tile) -> Tile:
+def surroundings(tile: Tile) -> Tile:
     rows, columns = (slice(max(span.start - HALO, 0), span.stop + HALO) for span in tile)
+    return rows, columns
+
+
+def within(tile: Tile) -> Tile:
+    """Where it lies in its surroundings."""
+    rows, columns = (
+        slice(span.start - wider.start, span.stop - wider.start)
+        for span, wider in zip(tile, surroundings(tile), strict=True)
+    )
     return rows, columns
 
 
 def as_input(planes: Array) -> Array:
     """Three channels of a size that the networks take, from one or three of any size."""
-    planes = np.pad(planes, [(0, 0), *((0, -side % GRID) for side in planes.shape[1:])], "edge")
-    return np.broadcast_to(planes, (3, *planes.shape[1:]))
+    margins = [(0, -side % GRID) for side in planes.shape[-2:]]
+    planes = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + margins, "edge")
+    return np.broadcast_to(planes, (*planes.shape[:-3], 3, *planes.shape[-2:]))
 
 
 def _log_odds(model: Any, features: Array, tile: Tile, channels: int) -> Array:
     """(channels, outputs, h, w) for a tile, from the features of its surroundings."""
     logits = model.run(None, {"features": features[None]})[0].reshape(3, -1, *features.shape[1:])
-    rows, columns = (
-        slice(span.start - wider.start, span.stop - wider.start)
-        for span, wider in zip(tile, _surroundings(tile), strict=True)
-    )
-    logits = logits[..., rows, columns]
+    logits = logits[..., *within(tile)]
     return np.asarray(logits if channels == 3 else logits.mean(axis=0, keepdims=True))
 
 
@@ -73,18 +79,18 @@ def over_tiles(
     name: str,
     shape: tuple[int, ...],
     features: Callable[[Tile], Array],
-    digest: Callable[[int, Tile, Array], T],
+    digest: Callable[[Tile, Array, Array], T],
     advance: Advance,
-) -> Iterator[list[T]]:
-    """For each tile of (channels, H, W) planes, `digest` of each channel, tile and log-odds."""
+) -> Iterator[T]:
+    """For each tile of (channels, H, W) planes, `digest` of it, its features and log-odds."""
 
-    def work(tile: Tile) -> list[T]:
-        logits = _log_odds(model, features(_surroundings(tile)), tile, shape[0])
-        return [digest(channel, tile, part) for channel, part in enumerate(logits)]
+    def work(tile: Tile) -> T:
+        inputs = features(surroundings(tile))
+        return digest(tile, inputs, _log_odds(model, inputs, tile, shape[0]))
 
     model, tiles = session(name), _tiles(*shape[1:])
     if len(tiles) >= MANY_TILES:
         session.cache_clear()
-    for done, digests in enumerate(map_tasks(work, tiles), 1):
-        yield digests
+    for done, digested in enumerate(map_tasks(work, tiles), 1):
+        yield digested
         advance(done / len(tiles))

@@ -28,13 +28,14 @@ def read_graphs(planes: Array, sensing: Sensing, advance: Advance) -> list[Graph
     def inputs(window: network.Tile) -> Array:
         return features(network.as_input(planes[:, *window]), sensing)
 
-    def piece(channel: int, tile: network.Tile, logits: Array) -> Piece:
-        return piece_of(planes[channel], *tile, logits, top=1 - sensing.step - sensing.top_dips)
+    def pieces(tile: network.Tile, _: Array, logits: Array) -> list[Piece]:
+        top = 1 - sensing.step - sensing.top_dips
+        return [piece_of(a, *tile, odds, top) for a, odds in zip(planes, logits, strict=True)]
 
     # Mosaics have a copy of the network that went on to train on nothing else.
     name = "mosaic" if sensing.is_mosaic else "photo"
     channels = list(
-        zip(*network.over_tiles(name, planes.shape, inputs, piece, advance), strict=True)
+        zip(*network.over_tiles(name, planes.shape, inputs, pieces, advance), strict=True)
     )
     return [graph_of(plane, channels.pop(0)) for plane in planes]
 
@@ -59,8 +60,7 @@ def guessed(graphs: list[Graph], sensing: Sensing) -> list[Array]:
         for _ in range(LIFTS):
             wraps = fused(graph, own_costs, wraps, np.minimum(wraps + 1, most))
         wraps = cheapest_wraps(graph, own_costs, wraps, least, most)
-        stays = (wraps == most) & (shortfall_costs(graph, wraps - 1, most) > 0)
-        return np.where(stays, wraps, _grounded(graph, wraps))
+        return np.where((wraps == most) & graph.is_saturated, wraps, _grounded(graph, wraps))
 
     free = list(map_tasks(freely, graphs))
     if (most := most_wraps(graphs, free, sensing)) is None:

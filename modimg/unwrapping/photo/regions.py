@@ -15,6 +15,7 @@ from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
 CELL = 16  # joins stay within a cell, so that a wrong one cannot spread
 CERTAIN = 5.0  # the margin by which a step must be the likeliest for its ends to be joined
 LIKELY = 1.0  # and that for a pixel's surest step, which it would follow in any case
+VOTES = 2.0  # summed log-odds, from which a region counts as saturated
 DEAREST = 20.0  # the network is never trusted to be surer than this
 
 
@@ -46,6 +47,10 @@ class Graph:
     seen: Array  # the periods by which the frame itself jumps from first to second
     step_costs: Array  # summed over the pairs of pixels that an edge stands for
     lengths: Array  # how many those are
+
+    @property
+    def is_saturated(self) -> Array:
+        return self.saturation > VOTES
 
 
 def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, top: float) -> Piece:

@@ -11,8 +11,7 @@ from modimg.unwrapping.photo.features import Sensing
 from modimg.unwrapping.photo.labelling import edge_costs
 from modimg.unwrapping.photo.regions import Graph
 
-# Summed log-odds of saturation: for a region, and for a frame to have a top at all.
-VOTES, FRAME_VOTES = 2.0, 50.0
+FRAME_VOTES = 50.0  # summed log-odds of saturation, for a frame to have a top at all
 VOTE_WEIGHT = 0.6  # next to the log-odds of a step
 # A pixel saturates when its counter is full, 0 to 4 bits above the frame. The outline of a lamp
 # suits any count, so all but the commonest have a handicap, in cost for each step of outline.
@@ -27,7 +26,7 @@ def most_wraps(graphs: list[Graph], guesses: list[Array], sensing: Sensing) -> i
         return None
     costs, outline, wrapped = np.zeros(len(FULL_COUNTERS)), 1, 0.0
     for graph, guess in zip(graphs, guesses, strict=True):
-        first, second, is_full = graph.first, graph.second, graph.saturation > VOTES
+        first, second, is_full = graph.first, graph.second, graph.is_saturated
         outline += graph.lengths[is_full[first] != is_full[second]].sum()
         wrapped += graph.sizes[(guess > 0) & ~is_full].sum() / graph.labels.size / len(graphs)
         as_guessed = edge_costs(graph, guess[second] - guess[first])
@@ -41,10 +40,10 @@ def most_wraps(graphs: list[Graph], guesses: list[Array], sensing: Sensing) -> i
 
 
 def pinned(graph: Graph, wraps: Array, most: int) -> Array:
-    return np.where(graph.saturation > VOTES, most, np.minimum(wraps, most))
+    return np.where(graph.is_saturated, most, np.minimum(wraps, most))
 
 
 def shortfall_costs(graph: Graph, wraps: Array, most: int) -> Array:
     """For a region that looks saturated and is not at the top. A wrap line can look so too."""
-    votes = graph.saturation * (graph.saturation > VOTES)
+    votes = graph.saturation * graph.is_saturated
     return np.asarray(VOTE_WEIGHT * votes * np.sqrt(most - wraps))

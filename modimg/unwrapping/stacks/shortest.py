@@ -42,7 +42,7 @@ def saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:
         is_full = plane >= top
         is_near = ndimage.binary_dilation(is_full, iterations=NEAR)
         for axis in (0, 1):
-            outline += np.count_nonzero(np.diff(is_full, axis=axis))
+            outline += int(np.count_nonzero(np.diff(is_full, axis=axis)))
             steps = np.diff(plane, axis=axis, append=np.take(plane, [-1], axis))
-            steep += np.count_nonzero(np.abs(steps[is_near]) > STEEP)
+            steep += int(np.count_nonzero(np.abs(steps[is_near]) > STEEP))
     return bool(steep > STEEP_OUTLINE * outline)
