@@ -40,7 +40,8 @@ def levelled(
     def facts(graph: Graph, guess: Array, at: Array) -> Array:
         mean, none = first_opinion(graph)
         is_full = graph.saturation > 0.6 * graph.sizes
-        return np.take(np.array([guess, mean - guess, none, is_full], np.float32), at, axis=1)
+        by_region = np.array([guess, mean - guess, none, is_full], np.float32)
+        return np.asarray(by_region.take(at, axis=1))
 
     painted = np.stack(list(map(facts, graphs, guesses, regions)), axis=1)
     light = planes[:, ::stride, ::stride] + painted[0]
