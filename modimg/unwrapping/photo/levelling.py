@@ -61,7 +61,9 @@ def levelled(
         holds = HOLD * np.sqrt(graph.sizes) * is_held
 
         def own_costs(wraps: Array) -> Array:
-            return WRAP_WEIGHT * region_costs(graph, wraps) + holds * np.abs(wraps - wanted)
+            return np.asarray(
+                WRAP_WEIGHT * region_costs(graph, wraps) + holds * np.abs(wraps - wanted)
+            )
 
         # Edges were fitted to the old level, and are free to follow.
         most = max(top - 1 + sensing.top_dips, int(wanted.max()))
