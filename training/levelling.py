@@ -3,7 +3,6 @@
 Both folders are filled by `training.mistakes`. Needs PyTorch and onnx.
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from torch.nn.functional import cross_entropy
 from modimg.unwrapping.photo.features import Sensing
 from modimg.unwrapping.photo.hindsight import periods_spanned
 from modimg.unwrapping.photo.patches import INPUTS, SHIFTS, UNSHIFTED, patches_of, shift_features
-from training import unet
+from training import command, unet
 from training.mistakes import CHANCE_UNIT, FRAME_UNIT, WRAP_UNIT
 from training.train import MODELS
 
@@ -78,9 +77,4 @@ def train(folder: Path, validation: Path, steps: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("validation", type=Path)
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--output", type=Path, default=MODELS / "level.onnx")
-    train(**vars(parser.parse_args()))
+    command.run(train, __doc__, STEPS, MODELS / "level.onnx")

@@ -4,7 +4,6 @@ Both folders are filled by `training.mistakes`, with frames that the second netw
 Needs PyTorch and onnx.
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ import torch
 from torch import nn
 
 from modimg.unwrapping.photo.features import CORRECTIONS
-from training import unet
+from training import command, unet
 from training.descent import descend, logits_of, surprise
 from training.doubts import NOISE_INPUTS, rearranged, samples
 from training.train import MODELS
@@ -51,9 +50,4 @@ def train(folder: Path, validation: Path, steps: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("validation", type=Path)
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--output", type=Path, default=MODELS / "mend.onnx")
-    train(**vars(parser.parse_args()))
+    command.run(train, __doc__, STEPS, MODELS / "mend.onnx")

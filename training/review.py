@@ -3,7 +3,6 @@
 Both folders are filled by `training.mistakes`. Needs PyTorch and onnx.
 """
 
-import argparse
 from functools import cache
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import torch
 from torch import nn
 
 from modimg.unwrapping.photo.features import CORRECTIONS, Sensing, review_features
-from training import unet
+from training import command, unet
 from training.descent import descend, logits_of, surprise
 from training.mistakes import CHANCE_UNIT, FRAME_UNIT, SIDE, WRAP_UNIT
 from training.train import MODELS
@@ -84,9 +83,4 @@ def train(folder: Path, validation: Path, steps: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("validation", type=Path)
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--output", type=Path, default=MODELS / "review.onnx")
-    train(**vars(parser.parse_args()))
+    command.run(train, __doc__, STEPS, MODELS / "review.onnx")
