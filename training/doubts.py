@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from modimg.unwrapping.photo import mending, network
-from modimg.unwrapping.photo.features import AS_IT_IS, CORRECTIONS, Sensing, review_features
+from modimg.unwrapping.photo.features import AS_IT_IS, CORRECTIONS, review_features
 from modimg.unwrapping.photo.hindsight import periods_spanned
-from training.mistakes import CHANCE_UNIT, FIRMNESS_UNIT, FRAME_UNIT, SIDE, WRAP_UNIT
+from training.mistakes import CHANCE_UNIT, FIRMNESS_UNIT, FRAME_UNIT, SIDE, WRAP_UNIT, sensing_of
 
 DRAWN = 50  # times the root of a frame's doubted pixels, so that no frame has too much say
 # A pixel cannot show that a wide surface is wrong, and the network would learn such frames by rote.
@@ -40,23 +40,21 @@ def rearranged(quarter_turns: int, swap: bool) -> np.ndarray:
 
 def _of_frame(path: Path, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     with np.load(path) as stored:
-        noise, step, is_mosaic = stored["sensing"].tolist()
-        is_grey = len(stored["frame"]) == 1
+        sensing, channels = sensing_of(stored), len(stored["frame"])
         frame, (truth, guess, _), (expected, unwrapped), firmness = (
             network.as_input(stored[name]) for name in ("frame", "wraps", "opinion", "firmness")
         )
-    sensing, firmness = Sensing(noise, step, bool(is_mosaic)), firmness * np.float32(FIRMNESS_UNIT)
+    firmness = firmness * np.float32(FIRMNESS_UNIT)
     opinion = expected * np.float32(WRAP_UNIT), unwrapped * np.float32(CHANCE_UNIT)
     seen = review_features(frame * np.float32(FRAME_UNIT), guess, *opinion, sensing)
-    logits = network.session("review").run(None, {"features": seen[None]})[0]
-    logits = logits.reshape(3, -1, SIDE, SIDE)
-    rows, columns, logs = mending.doubted(firmness, logits.mean(0)[None] if is_grey else logits)
+    logits = network.log_odds(network.session("review"), seen, channels)
+    rows, columns, logs = mending.doubted(firmness, logits)
 
     labels = np.clip(truth - guess, CORRECTIONS[0], CORRECTIONS[-1])[:, rows, columns].T + AS_IT_IS
     is_wide = ndimage.minimum_filter((truth != guess).any(axis=0), WIDE)
     is_wide = ndimage.maximum_filter(is_wide, WIDE + 4)[rows, columns]
     errors = np.count_nonzero(labels != AS_IT_IS) / max(labels.size, 1)
-    share = min(DRAWN / max(rows.size, 1) ** 0.5 / (2 + 2 * is_mosaic), 1)
+    share = min(DRAWN / max(rows.size, 1) ** 0.5 / (2 + 2 * sensing.is_mosaic), 1)
     share *= (USUAL_ERRORS / max(errors, USUAL_ERRORS)) ** 2
     planes = [*seen, *firmness.reshape(-1, SIDE, SIDE)]
     top, inputs, drawn = periods_spanned([guess], sensing), [], []

@@ -9,11 +9,10 @@ import numpy as np
 import torch
 from torch.nn.functional import cross_entropy
 
-from modimg.unwrapping.photo.features import Sensing
 from modimg.unwrapping.photo.hindsight import periods_spanned
 from modimg.unwrapping.photo.patches import INPUTS, SHIFTS, UNSHIFTED, patches_of, shift_features
 from training import command, unet
-from training.mistakes import CHANCE_UNIT, FRAME_UNIT, WRAP_UNIT
+from training.mistakes import CHANCE_UNIT, FRAME_UNIT, WRAP_UNIT, sensing_of
 from training.train import MODELS
 
 STEPS, BATCH, RATE = 1500, 128, 5e-3
@@ -24,11 +23,11 @@ FULL = 20  # stored saturation, from which a pixel counts as saturated
 
 def _of_frame(path: Path) -> list[np.ndarray] | None:
     with np.load(path) as stored:
-        noise, step, is_mosaic = stored["sensing"].tolist()
+        sensing = sensing_of(stored)
         frame, (truth, guess, _), (mean, none) = (stored[k] for k in ("frame", "wraps", "opinion"))
         opinion = [mean * WRAP_UNIT - guess, none * CHANCE_UNIT, stored["firmness"][2] > FULL]
-    sensing, light = Sensing(noise, step, bool(is_mosaic)), frame * np.float32(FRAME_UNIT) + guess
-    if len(frame) == 1 or not (patches := patches_of(light, noise)).any():
+    light = frame * np.float32(FRAME_UNIT) + guess
+    if len(frame) == 1 or not (patches := patches_of(light, sensing.noise)).any():
         return None
     top = periods_spanned([guess], sensing)
     inputs, allowed = shift_features(patches, light, np.array(opinion, np.float32), top, sensing)

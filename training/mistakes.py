@@ -1,10 +1,11 @@
 """Store what the first network makes of many frames: python -m training.mistakes PANORAMAS FOLDER
 
-The second network learns from these to tell a wrong guess from a right one.
+The later networks learn from these to tell a wrong guess from a right one.
 """
 
 import argparse
 import itertools
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -69,6 +70,11 @@ def record(example: Example, random: np.random.Generator) -> dict[str, np.ndarra
         "firmness": np.stack(firm).astype(np.int8),
         "sensing": np.array([sensing.noise, sensing.step, sensing.is_mosaic]),
     }
+
+
+def sensing_of(stored: Mapping[str, np.ndarray]) -> Sensing:
+    noise, step, is_mosaic = stored["sensing"].tolist()
+    return Sensing(noise, step, bool(is_mosaic))
 
 
 def store(scenes: Path, folder: Path, frames: int, seed: int, validation: bool) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import nn
 
-from modimg.unwrapping.photo.features import CORRECTIONS, Sensing, review_features
+from modimg.unwrapping.photo.features import CORRECTIONS, review_features
 from training import command, unet
 from training.descent import descend, logits_of, surprise
-from training.mistakes import CHANCE_UNIT, FRAME_UNIT, SIDE, WRAP_UNIT
+from training.mistakes import CHANCE_UNIT, FRAME_UNIT, SIDE, WRAP_UNIT, sensing_of
 from training.train import MODELS
 
 STEPS, RATE = 14_000, 0.5
@@ -36,7 +36,7 @@ def _weight(path: Path) -> float:
 
 def sample(path: Path, side: int, random: np.random.Generator, varied: bool = True) -> Sample:
     with np.load(path) as stored:
-        noise, step, is_mosaic = stored["sensing"].tolist()
+        sensing = sensing_of(stored)
         arrays = stored["frame"], *stored["wraps"], *stored["opinion"]
     top, left = random.integers(SIDE - side + 1, size=2)
     way, channels = random.choice([1, -1]), len(arrays[0])
@@ -52,7 +52,7 @@ def sample(path: Path, side: int, random: np.random.Generator, varied: bool = Tr
         guess,
         expected * np.float32(WRAP_UNIT),
         unwrapped * np.float32(CHANCE_UNIT),
-        Sensing(noise, step, bool(is_mosaic)),
+        sensing,
     )
     return planes, np.clip(truth - guess, CORRECTIONS[0], CORRECTIONS[-1]) - CORRECTIONS[0]
 

@@ -39,6 +39,10 @@ class Sensing:
         """Under a dip, the top count is read as just below zero, and so as one wrap more."""
         return int(self.dip > 0)
 
+    @property
+    def least_wraps(self) -> int:
+        return -1 if self.dip else 0
+
 
 def _nearness_to_top(frame: Array, sensing: Sensing, near: Array, side: Array) -> None:
     """Saturated pixels scatter about the top count, and black ones just above it."""

@@ -25,7 +25,8 @@ def firmness(graph: Graph, wraps: Array) -> Array:
     """(4, regions): what a period down or up would cost alone, the saturation, and the size."""
     first, second, sizes = graph.first, graph.second, graph.sizes
     turns = wraps[second] - wraps[first]
-    fewer, more = (edge_costs(graph, turns + by) - edge_costs(graph, turns) for by in (-1, 1))
+    as_it_is = edge_costs(graph, turns)
+    fewer, more = (edge_costs(graph, turns + by) - as_it_is for by in (-1, 1))
     down, up = (
         np.bincount(first, as_first, sizes.size) + np.bincount(second, as_second, sizes.size)
         for as_first, as_second in ((more, fewer), (fewer, more))

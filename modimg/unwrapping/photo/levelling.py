@@ -67,6 +67,6 @@ def levelled(
 
         # Edges were fitted to the old level, and are free to follow.
         most = max(top - 1 + sensing.top_dips, int(wanted.max()))
-        return cheapest_wraps(graph, own_costs, wanted, -sensing.top_dips, most)
+        return cheapest_wraps(graph, own_costs, wanted, sensing.least_wraps, most)
 
     return list(map_tasks(moved, range(len(graphs))))

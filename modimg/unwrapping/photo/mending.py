@@ -76,13 +76,12 @@ def mending_features(
 
 def second_look(planes: list[Array], rows: Array, columns: Array, logs: Array, top: int) -> Array:
     """The chances of the corrections, in the shape of `logs`."""
-    logits = np.empty((3, len(CORRECTIONS), rows.size), np.float32)
+    logits = np.empty(logs.shape, np.float32)
     for start in range(0, rows.size, BATCH):
         part = slice(start, start + BATCH)
         inputs = mending_features(planes, rows[part], columns[part], logs[..., part], top)
-        found = network.session("mend").run(None, {"features": inputs[None, :, None]})[0]
-        logits[..., part] = found.reshape(3, len(CORRECTIONS), -1)
-    logits = logits if len(logs) == 3 else logits.mean(axis=0, keepdims=True)
+        found = network.log_odds(network.session("mend"), inputs[:, None], len(logs))
+        logits[..., part] = found[:, :, 0]
     return np.asarray(softmax(logits, axis=1) if rows.size else logits)
 
 

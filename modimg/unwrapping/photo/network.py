@@ -68,10 +68,9 @@ def as_input(planes: Array) -> Array:
     return np.broadcast_to(planes, (*planes.shape[:-3], 3, *planes.shape[-2:]))
 
 
-def _log_odds(model: Any, features: Array, tile: Tile, channels: int) -> Array:
-    """(channels, outputs, h, w) for a tile, from the features of its surroundings."""
+def log_odds(model: Any, features: Array, channels: int) -> Array:
+    """(channels, outputs, H, W). A grey picture gets the mean of its three copies."""
     logits = model.run(None, {"features": features[None]})[0].reshape(3, -1, *features.shape[1:])
-    logits = logits[..., *within(tile)]
     return np.asarray(logits if channels == 3 else logits.mean(axis=0, keepdims=True))
 
 
@@ -86,7 +85,7 @@ def over_tiles(
 
     def work(tile: Tile) -> T:
         inputs = features(surroundings(tile))
-        return digest(tile, inputs, _log_odds(model, inputs, tile, shape[0]))
+        return digest(tile, inputs, log_odds(model, inputs, shape[0])[..., *within(tile)])
 
     model, tiles = session(name), _tiles(*shape[1:])
     if len(tiles) >= MANY_TILES:

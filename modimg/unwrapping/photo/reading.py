@@ -42,7 +42,7 @@ def read_graphs(planes: Array, sensing: Sensing, advance: Advance) -> list[Graph
 
 def guessed(graphs: list[Graph], sensing: Sensing) -> list[Array]:
     """Each channel's wraps, by region."""
-    least = -1 if sensing.dip else 0
+    least = sensing.least_wraps
 
     def freely(graph: Graph) -> Array:
         def own_costs(wraps: Array) -> Array:

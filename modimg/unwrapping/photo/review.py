@@ -49,10 +49,10 @@ def reviewed(
         firm, inner = painted(firmnesses, network.surroundings(tile)), network.within(tile)
         rows, columns, logs = doubted(firm[..., *inner], logits)
         seen_at = rows + inner[0].start, columns + inner[1].start
-        inputs = [*seen, *firm.reshape(-1, *seen.shape[1:])]
+        sights = [*seen, *firm.reshape(-1, *seen.shape[1:])]
         at = rows + tile[0].start, columns + tile[1].start
         wraps = [guess[graph.labels[at]] for guess, graph in zip(guesses, graphs, strict=True)]
-        chances = second_look(inputs, *seen_at, logs, top)
+        chances = second_look(sights, *seen_at, logs, top)
         return (
             [_chances_right(graph, tile, odds) for graph, odds in zip(graphs, logits, strict=True)],
             mends_of(at, planes[:, *at] + wraps, chances, logs, top + sensing.dip),
