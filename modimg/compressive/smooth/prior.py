@@ -10,7 +10,8 @@ from modimg.sensing.linear import Operator
 RANGES = ((10.0, 1.0), (60.0, 0.5))  # in pixels, with the variance at each: texture and shading
 BRIGHTNESS = 10.0  # the variance of the picture's mean, on the same scale
 PROBES = 12
-LINEAR_STEPS = 60
+# Conjugate gradients are run to the end. Cut short, their residual can be larger than at the start.
+RESIDUAL, MOST_STEPS = 3e-3, 500
 
 
 class SmoothPrior:
@@ -48,9 +49,7 @@ class LinearEstimator:
         back = self.A.backward(weights).reshape(self.prior.shape)
         return np.asarray(self.prior.detail(back) + BRIGHTNESS * back.sum()).ravel()
 
-    def weights(
-        self, z: Array, noise: float, start: Array | None = None, steps: int = LINEAR_STEPS
-    ) -> Array:
+    def weights(self, z: Array, noise: float, start: Array | None = None) -> Array:
         """`noise` is a share of a typical readout's variance."""
         shape, nugget = (z.size, z.size), noise * self.typical
         covariance = LinearOperator(
@@ -58,4 +57,4 @@ class LinearEstimator:
         )
         diagonal = self.variances + self.typical + nugget
         scaling = LinearOperator(shape, lambda r: r / diagonal, dtype=float)
-        return np.asarray(cg(covariance, z, start, rtol=1e-3, maxiter=steps, M=scaling)[0])
+        return np.asarray(cg(covariance, z, start, rtol=RESIDUAL, maxiter=MOST_STEPS, M=scaling)[0])

@@ -21,7 +21,6 @@ CLEARLY_BETTER = 10.0  # in log-probability
 CALIBRATION_PASSES = 3
 BELIEVED = 6.0  # standard errors; the prior is too rough for fewer
 ANNEALING = np.geomspace(100, 0.03, 14)  # the noise assumed, likewise a share
-ANNEALING_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +102,7 @@ def by_annealing(y: Array, R: float, linear: LinearEstimator, even: bool) -> Unf
     predicted, weights = flat_levels(y, R, flat)[0] * flat, None
     for noise in ANNEALING:
         z = predicted + wrap(y - predicted, R)
-        weights = linear.weights(z, noise, weights, ANNEALING_STEPS)
+        weights = linear.weights(z, noise, weights)
         predicted = linear.A.forward(linear.picture(weights))
     z, wrong = predicted + wrap(y - predicted, R), 0.0
     if not even:  # nothing may check a readout that sees coarse detail
