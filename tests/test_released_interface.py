@@ -1,7 +1,7 @@
-"""All that release 0.1.0 offered is still there.
+"""All that a release offered is still there.
 
-fixtures/interface_0.1.0.json was written by running this file against that release. Never
-write it again: add a file for a later release beside it.
+Each fixtures/interface_*.json was written by running this file against that release. Never
+write one again: add a file for a later release beside them.
 """
 
 import contextlib
