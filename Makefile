@@ -8,7 +8,7 @@ endif
 # The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
 BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(FLAGS)
 
-.PHONY: demo test lint bench notebooks figures
+.PHONY: demo test test-seeds lint bench notebooks figures
 
 demo: .venv/.installed
 	mkdir -p demo
@@ -17,6 +17,13 @@ demo: .venv/.installed
 
 test: .venv/.dev-installed
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# Another processor rounds differently, which is much like another seed.
+SEEDS ?= 1 2
+test-seeds: .venv/.dev-installed
+	for seed in $(SEEDS); do \
+		MODIMG_TEST_SEED=$$seed $(BIN)/pytest -q -n auto --maxprocesses 4 -m seeded || exit; \
+	done
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 import json
+import os
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,9 +20,26 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def seed():
+    """A test that asks for this, or for `random`, must hold whatever its value."""
+    return int(os.environ.get("MODIMG_TEST_SEED", "0"))
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "seed" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.seeded)
+
+
 @pytest.fixture
-def random():
-    return np.random.default_rng(0)
+def random(seed):
+    return np.random.default_rng(seed)
+
+
+@pytest.fixture
+def reconstruct(seed):
+    return partial(modimg.reconstruct, seed=seed)
 
 
 @pytest.fixture(scope="session")

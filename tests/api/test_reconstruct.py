@@ -16,38 +16,38 @@ import modimg
     colour=st.sampled_from([(), (1,), (3,)]),
     sensing=st.sampled_from(["gaussian", "dct", "hadamard"]),
 )
-def test_any_size_is_exact_at_the_defaults(height, width, colour, sensing):
+def test_any_size_is_exact_at_the_defaults(seed, height, width, colour, sensing):
     cat = modimg.read_image(modimg.sample_path("cat"))[20 : 20 + height, 40 : 40 + width]
     image = cat[..., : colour[0]] if colour else cat[..., 0]
-    result = modimg.reconstruct(image, sensing=sensing)
+    result = modimg.reconstruct(image, sensing=sensing, seed=seed)
     assert result.image.shape == image.shape
     assert result.status == "exact" and result.psnr_db > 120
 
 
-def test_the_papers_hardest_setting(camera):
+def test_the_papers_hardest_setting(camera, reconstruct):
     steps = []
-    result = modimg.reconstruct(camera, m=4000, s=800, R=4, progress=steps.append)
+    result = reconstruct(camera, m=4000, s=800, R=4, progress=steps.append)
     wrong_bins = [np.count_nonzero(step.bins != steps[-1].bins) for step in steps]
     assert wrong_bins[0] > 100 and wrong_bins[2] == 0
     assert (result.method, result.capture.sensing, result.status) == ("moram", "gaussian", "exact")
     assert result.psnr_db > 120
 
 
-def test_the_published_algorithm_is_close_but_not_exact(small):
-    result = modimg.reconstruct(small, size=32, s=25, method="moram-paper")
+def test_the_published_algorithm_is_close_but_not_exact(small, reconstruct):
+    result = reconstruct(small, size=32, s=25, method="moram-paper")
     assert result.status == "approximate" and result.psnr_db > 70
 
 
 @pytest.mark.parametrize("level", [0, 0.3, 1000])
 @pytest.mark.parametrize("options", [{}, {"method": "amp"}, {"sparsify": False}])
-def test_black_and_flat(level, options):
-    result = modimg.reconstruct(np.full((9, 13), level, float), **options)
+def test_black_and_flat(level, options, reconstruct):
+    result = reconstruct(np.full((9, 13), level, float), **options)
     assert result.status == "exact"
     assert np.allclose(result.image, level, rtol=1e-7, atol=0)
 
 
-def test_scores_agree_with_scikit_image(small):
-    result = modimg.reconstruct(small, noise=0.02)
+def test_scores_agree_with_scikit_image(small, reconstruct):
+    result = reconstruct(small, noise=0.02)
     image, scene = result.image, result.scene
     assert result.psnr_db == pytest.approx(peak_signal_noise_ratio(scene, image, data_range=1))
     assert result.psnr_original_db == pytest.approx(
@@ -73,23 +73,23 @@ def test_the_reference_changes_only_the_scores(small, random):
     ("options", "method"),
     [({}, "moram"), ({"R": 3.9}, "amp"), ({"noise": 0.01}, "amp"), ({"bits": 8}, "amp")],
 )
-def test_auto_names_its_choice(small, options, method):
-    assert modimg.reconstruct(small, size=16, **options).method == method
+def test_auto_names_its_choice(small, options, method, reconstruct):
+    assert reconstruct(small, size=16, **options).method == method
 
 
-def test_size_gray_and_integers():
+def test_size_gray_and_integers(reconstruct):
     cat = modimg.read_counts(modimg.sample_path("cat"))
     cat.flags.writeable = False
-    result = modimg.reconstruct(cat, size=30, gray=True, wavelet="sym4")
+    result = reconstruct(cat, size=30, gray=True, wavelet="sym4")
     assert result.image.shape == (20, 30) and result.status == "exact"
     assert 0.3 < result.image.mean() < 0.6
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.status = "failed"
 
 
-def test_a_thin_rate_runs_and_advises(camera):
+def test_a_thin_rate_runs_and_advises(camera, reconstruct):
     with pytest.warns(modimg.Notice, match="--size or a higher --rate"):
-        assert modimg.reconstruct(camera, m=250).status == "exact"
+        assert reconstruct(camera, m=250).status == "exact"
 
 
 def test_a_changed_operator_is_an_error(small):

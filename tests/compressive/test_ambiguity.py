@@ -47,11 +47,11 @@ def test_hadamard_rows_fold_a_quarter_on_four_terms_to_nothing(random):
     assert_ambiguous(modimg.solve(A, A @ x % 4.3, 4.3), "like size")
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_square_haar_matrix_is_never_confidently_wrong(seed):
-    random = np.random.default_rng(seed)
+@pytest.mark.parametrize("draw", range(4))
+def test_a_square_haar_matrix_is_never_confidently_wrong(draw, seed):
+    random = np.random.default_rng(draw + 4 * seed)
     A = np.hstack(pywt.wavedec(np.eye(128), "haar")).T
-    x = np.repeat(random.standard_normal(8), 16) if seed % 2 else sparse(128, {5: 1.3, 90: -2.1})
+    x = np.repeat(random.standard_normal(8), 16) if draw % 2 else sparse(128, {5: 1.3, 90: -2.1})
     z = A @ x
     R = 1.9 * np.sort(np.abs(z))[-3]
     found = modimg.solve(A, z % R, R, reference=x)
@@ -60,9 +60,9 @@ def test_a_square_haar_matrix_is_never_confidently_wrong(seed):
 
 
 @pytest.mark.parametrize("spreads", [2.5, 3, 4])
-def test_signs_on_a_picture_give_its_true_brightness(small, spreads):
+def test_signs_on_a_picture_give_its_true_brightness(small, spreads, seed):
     scene = modimg.reconstruct(small, size=32, s=50).scene
-    A = np.random.default_rng(int(2 * spreads)).choice([-1.0, 1.0], (600, 1024))
+    A = np.random.default_rng(int(2 * spreads) + 10 * seed).choice([-1.0, 1.0], (600, 1024))
     R = spreads * np.linalg.norm(scene)
     found = modimg.solve(A, A @ scene.ravel() % R, R, shape=(32, 32))
     assert found.status == "exact" and np.allclose(found.image, scene)

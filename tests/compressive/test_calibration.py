@@ -16,9 +16,9 @@ def scene(photograph):
     return modimg.reconstruct(photograph, s=60).scene
 
 
-def recorded(x, m, spreads, faults, noise=0.0):
+def recorded(seed, x, m, spreads, faults, noise=0.0):
     """A, y, R as the user believes it, and the true R."""
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed + 1)
     A = random.standard_normal((m, x.size))
     A = 1.0 * (A > 0) if "mean" in faults else A
     z = A @ x.ravel()
@@ -35,8 +35,8 @@ def assert_calibrated(found, faults, R, tolerance):
 
 
 @pytest.mark.parametrize("faults", ["", *FAULTS])
-def test_a_sparse_scene_is_exact_whatever_the_fault(scene, faults):
-    A, y, given, R = recorded(scene, 600, 3.5, faults)
+def test_a_sparse_scene_is_exact_whatever_the_fault(scene, faults, seed):
+    A, y, given, R = recorded(seed, scene, 600, 3.5, faults)
     found = modimg.solve(A, y, given, shape=scene.shape, reference=scene)
     assert found.status == "exact" and found.psnr_db > 120
     assert_calibrated(found, faults, R, 1e-6)
@@ -45,18 +45,18 @@ def test_a_sparse_scene_is_exact_whatever_the_fault(scene, faults):
 
 
 @pytest.mark.parametrize("faults", FAULTS)
-def test_a_sparse_vector_is_exact_whatever_the_fault(sparse_problem, faults):
+def test_a_sparse_vector_is_exact_whatever_the_fault(sparse_problem, faults, seed):
     x = sparse_problem[1]
-    A, y, given, R = recorded(x, 150, 10 if "mean" in faults else 5, faults)
+    A, y, given, R = recorded(seed, x, 150, 10 if "mean" in faults else 5, faults)
     found = modimg.solve(A, y, given, reference=x)
     assert found.status == "exact" and found.snr_db > 120
     assert_calibrated(found, faults, R, 1e-6)
 
 
-def test_a_photograph_loses_little_to_every_fault_at_once(photograph):
+def test_a_photograph_loses_little_to_every_fault_at_once(photograph, seed):
     clean, faulty = (
         modimg.solve(
-            *recorded(photograph, 600, 3.5, faults)[:3], shape=(32, 32), reference=photograph
+            *recorded(seed, photograph, 600, 3.5, faults)[:3], shape=(32, 32), reference=photograph
         )
         for faults in ("", FAULTS[-1])
     )
@@ -66,9 +66,9 @@ def test_a_photograph_loses_little_to_every_fault_at_once(photograph):
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.1])
-def test_noise_is_measured_and_does_not_shrink_the_period(sparse_problem, noise):
+def test_noise_is_measured_and_does_not_shrink_the_period(sparse_problem, noise, seed):
     x = np.sign(sparse_problem[1]) / 6**0.5
-    A, y, given, R = recorded(x, 400, 4.5, "", noise)
+    A, y, given, R = recorded(seed, x, 400, 4.5, "", noise)
     found = modimg.solve(A, y, given, reference=x)
     assert found.fitted_noise == pytest.approx(noise, rel=0.2) and found.fitted_R == R
     assert found.status == "approximate" and abs(found.estimated_snr_db - found.snr_db) < 7
@@ -87,9 +87,9 @@ def test_masked_and_nan_readouts_are_left_out(sparse_problem, cli):
 
 
 @pytest.mark.parametrize("turned", [False, True])
-def test_three_rows_give_a_colour_picture(scene, turned):
+def test_three_rows_give_a_colour_picture(scene, turned, seed):
     colour = np.dstack([scene, scene.T, scene[::-1]])
-    A = np.random.default_rng(0).standard_normal((500, scene.size))
+    A = np.random.default_rng(seed).standard_normal((500, scene.size))
     y = (A @ colour.reshape(-1, 3)).T % 80
     found = modimg.solve(A, y.T if turned else y, 80, shape=scene.shape, reference=colour)
     assert found.status == "exact" and found.psnr_db > 120 and found.x.shape == (3, 1024)

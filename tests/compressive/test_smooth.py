@@ -98,6 +98,6 @@ def test_too_many_readouts_to_search_are_annealed(block_camera, monkeypatch):
     assert found.status == "approximate" and found.psnr_db > 26
 
 
-def test_it_decodes_a_capture_too(small):
-    result = modimg.reconstruct(small, size=32, sparsify=False, rate=0.5, R=3, method="smooth")
+def test_it_decodes_a_capture_too(small, reconstruct):
+    result = reconstruct(small, size=32, sparsify=False, rate=0.5, R=3, method="smooth")
     assert result.status == "approximate" and result.psnr_db > 26

@@ -16,9 +16,9 @@ def test_exposures_without_noise_are_exact(random, method, bits, exposures):
 
 
 @pytest.mark.parametrize("bits", [12, 13])
-def test_only_the_robust_recursion_survives_noise(camera, bits):
+def test_only_the_robust_recursion_survives_noise(camera, bits, seed):
     scene, exposures = np.rint(camera**3 * (2**bits - 1)), [1 / 32, 1]
-    frames = modimg.fold(scene, exposures=exposures, noise=0.5)
+    frames = modimg.fold(scene, exposures=exposures, noise=0.5, seed=seed)
     plain, robust = (
         np.mean(np.abs(modimg.unwrap(frames, exposures=exposures, method=method) - scene) <= 3)
         for method in ("uhdr", "auto")
@@ -33,9 +33,9 @@ def test_uhdr_is_exact_at_any_ratio(random, short):
     assert np.array_equal(modimg.unwrap(frames, exposures=[short, 1], method="uhdr"), scene)
 
 
-def test_the_verdict_is_on_the_result_that_is_returned(camera):
+def test_the_verdict_is_on_the_result_that_is_returned(camera, seed):
     scene = np.rint(camera**3 * 4095)
-    frames = modimg.fold(scene, exposures=[1 / 32, 1], noise=0.5)
+    frames = modimg.fold(scene, exposures=[1 / 32, 1], noise=0.5, seed=seed)
     plain, robust = (
         modimg.recover_frames(frames, exposures=[1 / 32, 1], method=method, reference=scene)
         for method in ("uhdr", "uhdr-robust")
@@ -47,9 +47,9 @@ def test_the_verdict_is_on_the_result_that_is_returned(camera):
 @pytest.mark.parametrize("noise", [0, 0.5])
 @pytest.mark.parametrize("floor", [0, 400])
 @pytest.mark.parametrize(("ratio", "black"), [(32, 12), (32, 16), (16, 16), (20, 5), (32, 0)])
-def test_a_black_level_is_found_or_doubted(camera, ratio, black, floor, noise):
+def test_a_black_level_is_found_or_doubted(camera, ratio, black, floor, noise, seed):
     scene, times = np.rint(camera**3 * 3000) + floor, [1 / ratio, 1]
-    frames = modimg.fold(scene, exposures=times, black=black, noise=noise)
+    frames = modimg.fold(scene, exposures=times, black=black, noise=noise, seed=seed)
     told, blind = (
         modimg.recover_frames(frames, exposures=times, black=level, reference=scene)
         for level in (black, None)
@@ -61,9 +61,9 @@ def test_a_black_level_is_found_or_doubted(camera, ratio, black, floor, noise):
 
 @pytest.mark.parametrize("noise", [0, 0.5])
 @pytest.mark.parametrize("error", [0.98, 1, 1.02])
-def test_exposures_are_refined(camera, error, noise):
+def test_exposures_are_refined(camera, error, noise, seed):
     scene = np.rint(camera**3 * 7000)
-    frames = modimg.fold(scene, exposures=[error / 32, 1], noise=noise)
+    frames = modimg.fold(scene, exposures=[error / 32, 1], noise=noise, seed=seed)
     found = modimg.recover_frames(frames, exposures=[1 / 32, 1], reference=scene)
     assert found.trusted and found.share_right > 0.999 and found.black == 0
     assert found.exposures == pytest.approx((error / 32, 1), rel=4e-3 * (error != 1))
@@ -102,17 +102,17 @@ def test_a_short_frame_that_is_just_filled_is_trusted(linear_photo):
 UNEVEN = [0.5, 0.571, 0.693, 0.787, 0.912, 1]
 
 
-def test_the_matched_filter_needs_no_short_frame(random):
+def test_the_matched_filter_needs_no_short_frame(random, seed):
     scene = random.integers(0, 4096, (40, 50))
-    frames = modimg.fold(scene, exposures=UNEVEN, noise=1)
+    frames = modimg.fold(scene, exposures=UNEVEN, noise=1, seed=seed)
     found = modimg.recover_frames(frames, exposures=UNEVEN, method="matched", ceiling=4095)
     assert found.trusted and np.abs(found.counts - scene).max() < 4
     assert found.noise == pytest.approx(1, rel=0.1)
 
 
 @pytest.mark.parametrize(("times", "ceiling"), [(np.linspace(0.5, 1, 6), 4095), (UNEVEN, 1500)])
-def test_even_exposures_or_a_low_ceiling_are_not_trusted(random, times, ceiling):
-    frames = modimg.fold(random.integers(0, 4096, (40, 50)), exposures=times, noise=1)
+def test_even_exposures_or_a_low_ceiling_are_not_trusted(random, times, ceiling, seed):
+    frames = modimg.fold(random.integers(0, 4096, (40, 50)), exposures=times, noise=1, seed=seed)
     assert not modimg.recover_frames(frames, exposures=times, ceiling=ceiling).trusted
 
 

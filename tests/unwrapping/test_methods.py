@@ -56,9 +56,9 @@ def test_puma_keeps_a_cliff_that_least_squares_smears():
 
 
 @pytest.mark.parametrize("power", [1, 1.5, 2])
-@pytest.mark.parametrize("seed", range(6))
-def test_puma_energy_equals_brute_force(power, seed):
-    frame = np.random.default_rng(seed).random((3, 3))
+@pytest.mark.parametrize("draw", range(6))
+def test_puma_energy_equals_brute_force(power, draw, seed):
+    frame = np.random.default_rng(draw + 10 * seed).random((3, 3))
     first, second = grid_edges(frame.shape)
 
     def energy(values):
@@ -69,9 +69,9 @@ def test_puma_energy_equals_brute_force(power, seed):
     assert energy(found.ravel()) == pytest.approx(energy(every).min(), abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_move_is_optimal_if_submodular_and_never_harmful(seed):
-    random = np.random.default_rng(seed)
+@pytest.mark.parametrize("draw", range(10))
+def test_a_move_is_optimal_if_submodular_and_never_harmful(draw, seed):
+    random = np.random.default_rng(draw + 10 * seed)
     first, second = grid_edges((2, 4))
     own, pair = random.normal(0, 2, 8), random.random((4, first.size)) * 3
 

@@ -9,10 +9,9 @@ PHOTOGRAPH = {"sparsify": False, "rate": 0.1}
 
 
 @pytest.mark.parametrize("sensor", [{}, {"R": 2, "bits": 8}, {"noise": 0.01}])
-def test_it_beats_even_patterns_and_knows_by_how_much(camera, sensor):
+def test_it_beats_even_patterns_and_knows_by_how_much(camera, sensor, reconstruct):
     even, multiscale = (
-        modimg.reconstruct(camera, sensing=name, **PHOTOGRAPH, **sensor)
-        for name in ("dct", "multiscale")
+        reconstruct(camera, sensing=name, **PHOTOGRAPH, **sensor) for name in ("dct", "multiscale")
     )
     assert multiscale.status == "approximate" and multiscale.psnr_db > even.psnr_db + 0.5
     assert abs(multiscale.estimated_psnr_db - multiscale.psnr_db) < 2
@@ -25,30 +24,28 @@ def test_R_is_still_in_spreads(camera):
 
 
 @pytest.mark.parametrize("R", [0.2, 0.5, 0.8, 1.1])
-def test_too_small_a_period_is_never_passed_off(camera, R):
-    result = modimg.reconstruct(camera, sensing="multiscale", R=R, **PHOTOGRAPH)
+def test_too_small_a_period_is_never_passed_off(camera, R, reconstruct):
+    result = reconstruct(camera, sensing="multiscale", R=R, **PHOTOGRAPH)
     assert result.status == "failed" or result.psnr_db > 25
 
 
 @pytest.mark.parametrize("rate", [0.3, 1])
-def test_a_sparse_scene_of_odd_size_is_exact(rate):
+def test_a_sparse_scene_of_odd_size_is_exact(rate, reconstruct):
     cat = modimg.read_image(modimg.sample_path("cat"))[:37, :51]
-    result = modimg.reconstruct(cat, sensing="multiscale", rate=rate)
+    result = reconstruct(cat, sensing="multiscale", rate=rate)
     assert result.status == "exact" and result.psnr_db > 120
 
 
 @pytest.mark.parametrize("level", [0, 0.4])
-def test_black_and_flat(level):
-    result = modimg.reconstruct(np.full((20, 31), level, float), sensing="multiscale", **PHOTOGRAPH)
+def test_black_and_flat(level, reconstruct):
+    result = reconstruct(np.full((20, 31), level, float), sensing="multiscale", **PHOTOGRAPH)
     assert result.status != "failed" and np.allclose(result.image, level, atol=1e-4)
 
 
-def test_own_denoiser_batch_and_sweep(small, picture, tmp_path):
+def test_own_denoiser_batch_and_sweep(small, picture, tmp_path, reconstruct):
     options = {"sensing": "multiscale", "sparsify": False}
     assert (
-        modimg.reconstruct(
-            small, denoiser=lambda x, sigma: gaussian_filter(x, 0.7), **options
-        ).psnr_db
+        reconstruct(small, denoiser=lambda x, sigma: gaussian_filter(x, 0.7), **options).psnr_db
         > 24
     )
     assert modimg.batch(tmp_path, tmp_path / "out", jobs=1, **options).counts["approximate"] == 1
