@@ -18,8 +18,9 @@ from modimg.sensing.frames import Frames, checked_frames, checked_period, shared
 from modimg.sensing.mosaic import ORDERS, sampled
 from modimg.sensing.per_pixel import bits_spanned, scene_counts
 from modimg.unwrapping.answer import Advance, Tuning
+from modimg.unwrapping.request import Request
 from modimg.unwrapping.signals.methods import estimated_R
-from modimg.unwrapping.undo import Request, undo_folding
+from modimg.unwrapping.undo import undo_folding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,48 +1,23 @@
 """The one way from folded frames to a verdict."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from modimg import checks
-from modimg.arrays import Array, shape_text
-from modimg.errors import InputError
-from modimg.sensing.mosaic import ORDERS
-from modimg.sensing.per_pixel import bits_spanned
+from modimg.arrays import Array
 from modimg.sensing.sensor import modulo
 from modimg.threads import reproducible
-from modimg.unwrapping.answer import Advance, Answer, Frame, Tuning, planes_of
+from modimg.unwrapping.answer import Frame, planes_of
 from modimg.unwrapping.noise import denoised, folded_noise
 from modimg.unwrapping.one_frame import ONE_FRAME, default_for
+from modimg.unwrapping.request import Request, checked_method
 from modimg.unwrapping.stacks.matched import matched
-from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES, merged
-from modimg.unwrapping.wrap_lines import steep_steps
+from modimg.unwrapping.stacks.merge import merged
+from modimg.unwrapping.verdict import doubting_the_period, verdict
 
-TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = (
-    0.995,
-    0.95,
-    0.5,
-)  # shares of the values that are estimated to be right
 STRIP = 256  # rows
 LEAST_NOISE = 0.3  # of a count: the rounding itself is as large
-
-
-@dataclass(frozen=True)
-class Request:
-    """All that the user said of the frames. What is None is measured from them."""
-
-    R: float
-    R_is_assumed: bool  # from the frames' number type alone
-    method: str
-    tuning: Tuning
-    noise: float | None
-    black: float | None
-    mosaic: str | None
-    denoise: bool
-    volume: bool
-    valid: Array | None
-    advance: Advance
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +42,7 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
     """The frames and their exposures come shortest first."""
     R, black, shape = request.R, request.black or 0.0, stack[0].shape
     stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, and one channel is grey
-    method = _checked_method(request, stack)
+    method = checked_method(request, stack)
     whole = R.is_integer() and all(
         f.dtype.kind != "f" or np.array_equal(f, np.rint(f)) for f in stack
     )
@@ -107,7 +82,7 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
         method = default_for(frame) if method == "auto" else method
         answer = ONE_FRAME[method](frame)
         if request.R_is_assumed:
-            answer = _doubting_the_period(answer, stack[0], R, request.mosaic)
+            answer = doubting_the_period(answer, stack[0], R, request.mosaic)
     del periods, frame
 
     counts, noise = folded(stack[-1]), noises[-1]
@@ -128,7 +103,7 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
     counts /= times[-1]
 
     share = float(answer.confidence.mean(dtype=np.float64, where=True if valid is None else valid))
-    status, trusted, message = _verdict(answer, share, several=len(stack) > 1)
+    status, trusted, message = verdict(answer, share, several=len(stack) > 1)
     return Undone(
         counts=counts.reshape(shape),
         confidence=answer.confidence.reshape(shape),
@@ -144,25 +119,6 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
         exposures=tuple(times),
         glitches=answer.glitches,
     )
-
-
-def _checked_method(request: Request, stack: list[Array]) -> str:
-    method = checks.one_of("method", request.method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
-    if request.mosaic is not None:
-        checks.one_of("mosaic", request.mosaic, ORDERS)
-        if stack[0].ndim != 2 or min(stack[0].shape) < 4:
-            raise InputError(f"a mosaic is one plane from 4x4, not {shape_text(stack[0].shape)}")
-    if len(stack) == 1 and method in SEVERAL_FRAMES:
-        raise InputError(f"method {method!r} needs several frames, and --exposures")
-    if len(stack) > 1 and method in ONE_FRAME:
-        raise InputError(f"method {method!r} takes one frame, not {len(stack)}")
-    if (method == "matched") != (request.tuning.ceiling is not None):
-        if method != "auto" or len(stack) == 1:
-            raise InputError("method 'matched' and --ceiling go together, and need several frames")
-        return "matched"
-    if request.volume and (stack[0].ndim != 3 or len(stack) > 1 or request.mosaic):
-        raise InputError(f"a volume is one array with three axes, not {shape_text(stack[0].shape)}")
-    return "uhdr-robust" if len(stack) > 1 and method == "auto" else method
 
 
 def _stacked(values: Array, mosaic: str | None) -> Array:
@@ -184,37 +140,3 @@ def _denoise(counts: Array, noise: float, step: float, mosaic: str | None) -> No
     clean = denoised(_stacked(counts, mosaic), (noise**2 + step**2 / 12) ** 0.5)
     for plane, part in zip(planes_of(counts, mosaic), clean, strict=True):
         plane[: part.shape[0], : part.shape[1]] = part + step / 2
-
-
-def _doubting_the_period(answer: Answer, counts: Array, R: float, mosaic: str | None) -> Answer:
-    """Sensors of 10 or 12 bits mostly save their frames in files of 16."""
-    low, high = float(counts.min()), float(counts.max())
-    narrower = 2 ** bits_spanned(high - min(low, 0))
-    if narrower >= R or high - low < 0.9 * narrower or narrower < 16:
-        return answer
-    if not steep_steps(counts.astype(np.float32) / narrower, mosaic).like_wraps:
-        return answer
-    doubt = f"the frame seems to wrap at {narrower}, not at R={R:g}: give --R {narrower}"
-    return replace(answer, confidence=answer.confidence / 2, doubt=doubt, cure=None)
-
-
-def _verdict(answer: Answer, share: float, several: bool) -> tuple[str, bool, str]:
-    glitches = (
-        f"{len(answer.glitches)} samples are glitches, the first at index {answer.glitches[0]}"
-        if answer.glitches
-        else None
-    )
-    if answer.doubt is None and glitches is None and share >= TRUSTED:
-        lead = "the frames agree; " if several else ""
-        cure = "" if not answer.cure else f"; if in doubt, {answer.cure}"
-        return "approximate", True, f"{lead}right if {answer.proviso}{cure}"
-    doubt = (
-        answer.doubt
-        or (share > SURE_ELSEWHERE and glitches)
-        or f"about {1 - share:.1%} of the values are in the wrong period"
-    )
-    cure = "" if not answer.cure else f"; {answer.cure}"
-    cure = "" if doubt == glitches else cure
-    if share < MOSTLY_WRONG:
-        return "failed", False, f"the result cannot be trusted, as {doubt}{cure}"
-    return "approximate", False, f"parts cannot be trusted, as {doubt}{cure}"

@@ -1,0 +1,47 @@
+"""What the user said of the frames, and the method that it asks for."""
+
+from dataclasses import dataclass
+
+from modimg import checks
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError
+from modimg.sensing.mosaic import ORDERS
+from modimg.unwrapping.answer import Advance, Tuning
+from modimg.unwrapping.one_frame import ONE_FRAME
+from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that the user said of the frames. What is None is measured from them."""
+
+    R: float
+    R_is_assumed: bool  # from the frames' number type alone
+    method: str
+    tuning: Tuning
+    noise: float | None
+    black: float | None
+    mosaic: str | None
+    denoise: bool
+    volume: bool
+    valid: Array | None
+    advance: Advance
+
+
+def checked_method(request: Request, stack: list[Array]) -> str:
+    method = checks.one_of("method", request.method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
+    if request.mosaic is not None:
+        checks.one_of("mosaic", request.mosaic, ORDERS)
+        if stack[0].ndim != 2 or min(stack[0].shape) < 4:
+            raise InputError(f"a mosaic is one plane from 4x4, not {shape_text(stack[0].shape)}")
+    if len(stack) == 1 and method in SEVERAL_FRAMES:
+        raise InputError(f"method {method!r} needs several frames, and --exposures")
+    if len(stack) > 1 and method in ONE_FRAME:
+        raise InputError(f"method {method!r} takes one frame, not {len(stack)}")
+    if (method == "matched") != (request.tuning.ceiling is not None):
+        if method != "auto" or len(stack) == 1:
+            raise InputError("method 'matched' and --ceiling go together, and need several frames")
+        return "matched"
+    if request.volume and (stack[0].ndim != 3 or len(stack) > 1 or request.mosaic):
+        raise InputError(f"a volume is one array with three axes, not {shape_text(stack[0].shape)}")
+    return "uhdr-robust" if len(stack) > 1 and method == "auto" else method
