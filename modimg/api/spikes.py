@@ -75,7 +75,7 @@ def find_spikes(y: Array, R: float, *, count: int, harmonics: int) -> Spikes:
     terms, variance = spectrum_of(samples, harmonics)
     positions, heights, misfit, errors = fitted_spikes(terms, count)
     of_a_term = (variance + ROUNDING**2) / samples.size
-    doubt = float(errors.max()) * of_a_term**0.5
+    standard_error = float(errors.max()) * of_a_term**0.5
     if variance > MOST_NOISE**2:
         status, message = (
             "failed",
@@ -83,12 +83,14 @@ def find_spikes(y: Array, R: float, *, count: int, harmonics: int) -> Spikes:
         )
     elif misfit > EXPLAINED * harmonics * of_a_term:
         status, message = "failed", f"{count} spikes do not explain the samples: there may be more"
-    elif doubt > RESOLVED / harmonics or np.abs(heights).min() < EXPLAINED * of_a_term**0.5:
+    elif (
+        standard_error > RESOLVED / harmonics or np.abs(heights).min() < EXPLAINED * of_a_term**0.5
+    ):
         status, message = (
             "failed",
             f"the samples do not show {count} separate spikes: there may be fewer",
         )
-    elif variance < ROUNDING**2 and doubt < EXACT_POSITION:
+    elif variance < ROUNDING**2 and standard_error < EXACT_POSITION:
         status, message = "exact", "the spikes explain every sample to rounding"
     else:
         status, message = (

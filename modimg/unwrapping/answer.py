@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from modimg import checks
 from modimg.arrays import Array, channels_of
 from modimg.errors import InputError
@@ -19,6 +21,13 @@ def planes_of(values: Array, order: str | None) -> list[Array]:
     if order is not None:
         return [values[row::2, column::2] for row in (0, 1) for column in (0, 1)]
     return channels_of(values) if values.ndim == 3 else [values]
+
+
+def stacked_planes(values: Array, order: str | None) -> Array:
+    """(channels, H, W). A mosaic of odd size has its last row or column left out."""
+    if order is None:
+        return np.moveaxis(np.atleast_3d(values), -1, 0)
+    return np.stack(planes_of(values[: len(values) & ~1, : values.shape[1] & ~1], order))
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ class Answer:
     wraps: Array  # periods to add to each value
     confidence: Array  # the chance that each is right
     proviso: str  # on which even a trusted answer rests
-    doubt: str | None = None  # a reason not to trust it, whatever the confidence
+    objection: str | None = None  # a reason not to trust it, whatever the confidence
     cure: str | None = SECOND_EXPOSURE
     whole: bool = True  # the wraps are whole periods, so the result folds back to the frame
     fitted: Sensor | None = None  # in periods, where the method measures it

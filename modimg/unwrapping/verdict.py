@@ -1,50 +1,81 @@
-"""From an answer to its status, with the reason."""
+"""The judge of every per-pixel answer, whatever the method and the number of frames."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modimg.arrays import Array
 from modimg.sensing.per_pixel import bits_spanned
 from modimg.unwrapping.answer import Answer
+from modimg.unwrapping.request import Request
 from modimg.unwrapping.wrap_lines import steep_steps
 
-TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = (
-    0.995,
-    0.95,
-    0.5,
-)  # shares of the values that are estimated to be right
+# Shares of the values that are estimated to be right.
+TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = 0.995, 0.95, 0.5
+FILLED = 0.9  # of its period: a frame that wrapped has values near both ends
+SAMPLE = 2**20  # values
+LEAST_PERIOD = 16  # counts; no sensor has fewer
 
 
-def doubting_the_period(answer: Answer, counts: Array, R: float, mosaic: str | None) -> Answer:
-    """Sensors of 10 or 12 bits mostly save their frames in files of 16."""
-    low, high = float(counts.min()), float(counts.max())
-    narrower = 2 ** bits_spanned(high - min(low, 0))
-    if narrower >= R or high - low < 0.9 * narrower or narrower < 16:
-        return answer
-    if not steep_steps(counts.astype(np.float32) / narrower, mosaic).like_wraps:
-        return answer
-    doubt = f"the frame seems to wrap at {narrower}, not at R={R:g}: give --R {narrower}"
-    return replace(answer, confidence=answer.confidence / 2, doubt=doubt, cure=None)
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    status: str
+    trusted: bool
+    message: str
+    confidence: Array
+    share_right: float  # as estimated
 
 
-def verdict(answer: Answer, share: float, several: bool) -> tuple[str, bool, str]:
-    glitches = (
-        f"{len(answer.glitches)} samples are glitches, the first at index {answer.glitches[0]}"
-        if answer.glitches
-        else None
-    )
-    if answer.doubt is None and glitches is None and share >= TRUSTED:
-        lead = "the frames agree; " if several else ""
-        cure = "" if not answer.cure else f"; if in doubt, {answer.cure}"
-        return "approximate", True, f"{lead}right if {answer.proviso}{cure}"
-    doubt = (
-        answer.doubt
-        or (share > SURE_ELSEWHERE and glitches)
-        or f"about {1 - share:.1%} of the values are in the wrong period"
-    )
-    cure = "" if not answer.cure else f"; {answer.cure}"
-    cure = "" if doubt == glitches else cure
-    if share < MOSTLY_WRONG:
-        return "failed", False, f"the result cannot be trusted, as {doubt}{cure}"
-    return "approximate", False, f"parts cannot be trusted, as {doubt}{cure}"
+def narrower_period(stack: list[Array], times: list[float], request: Request) -> int | None:
+    """The period that the frames show, if R was only assumed and is wider.
+
+    Sensors of 10 or 12 bits mostly save their frames in files of 16.
+    """
+    if not request.R_is_assumed:
+        return None
+    ranges = [(float(frame.min()), float(frame.max())) for frame in stack]
+    period = int(2 ** bits_spanned(max(high - min(low, 0) for low, high in ranges)))
+    if not LEAST_PERIOD <= period < request.R:
+        return None
+    if max(high - low for low, high in ranges) < FILLED * period:
+        return None
+    if steep_steps(stack[-1].astype(np.float32) / period, request.mosaic).like_wraps:
+        return period
+    pairs = zip(stack, stack[1:], np.divide(times[1:], times[:-1]), strict=False)
+    return period if any(_differ_by_periods(*pair, period) for pair in pairs) else None
+
+
+def _differ_by_periods(short: Array, long: Array, ratio: float, period: int) -> bool:
+    """Whether the longer frame, where it is far from what the shorter predicts, is periods away."""
+    stride = 1 + short.size // SAMPLE
+    gaps = (long.ravel()[::stride] - ratio * short.ravel()[::stride].astype(float)) / period
+    gaps -= np.quantile(gaps, 0.5, method="nearest")  # a black level adds the same to all
+    far = gaps[np.abs(gaps) > 0.5]
+    return bool(np.cos(2 * np.pi * far).sum() > far.size / 2 + far.size**0.5)
+
+
+def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -> Verdict:
+    if narrower is not None:
+        subject = "the frame seems" if frames == 1 else "the frames seem"
+        objection = f"{subject} to wrap at {narrower}, not at R={request.R:g}: give --R {narrower}"
+        answer = replace(answer, confidence=answer.confidence / 2, objection=objection, cure=None)
+    valid = True if request.valid is None else np.squeeze(request.valid)
+    share = float(answer.confidence.mean(dtype=np.float64, where=valid))
+    trusted = answer.objection is None and not answer.glitches and share >= TRUSTED
+    if trusted:
+        lead = "the frames agree; " if frames > 1 else ""
+        cure = f"; if in doubt, {answer.cure}" if answer.cure else ""
+        message = f"{lead}right if {answer.proviso}{cure}"
+    else:
+        subject = "the result" if share < MOSTLY_WRONG else "parts"
+        message = f"{subject} cannot be trusted, as {_reason(answer, share)}"
+    status = "failed" if share < MOSTLY_WRONG else "approximate"
+    return Verdict(status, trusted, message, answer.confidence, share)
+
+
+def _reason(answer: Answer, share: float) -> str:
+    glitches = answer.glitches
+    if answer.objection is None and glitches and share > SURE_ELSEWHERE:
+        return f"{len(glitches)} samples are glitches, the first at index {glitches[0]}"
+    reason = answer.objection or f"about {1 - share:.1%} of the values are in the wrong period"
+    return f"{reason}; {answer.cure}" if answer.cure else reason

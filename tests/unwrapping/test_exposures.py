@@ -1,5 +1,8 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import modimg
@@ -121,3 +124,31 @@ def test_coarse_readouts_of_a_sparse_scene(sparse_problem):
     coarse = np.rint(np.outer(UNEVEN, A @ x) % 1 * 16) % 16 / 16
     z = modimg.unwrap(coarse, 1, exposures=UNEVEN, method="matched", ceiling=4)
     assert modimg.solve(A, z, 100, reference=x).snr_db > 45
+
+
+@pytest.mark.parametrize(
+    ("bits", "times", "grey"),
+    [(12, "1/4,1", True), (10, "1/8,1", False), (14, "1/16,1/4,1", True), (10, "1/64,1", True)],
+)
+def test_narrow_frames_in_wide_files_ask_for_their_own_R(cli, linear_photo, bits, times, grey):
+    shares = [float(Fraction(time)) for time in times.split(",")]
+    light = linear_photo[..., 1] if grey else linear_photo
+    scene = light / light.max() * 0.7 * 2**bits / shares[0]
+    names = [f"{index}.tif" for index in range(len(shares))]
+    for name, share in zip(names, shares, strict=True):
+        tifffile.imwrite(name, (np.floor(scene * share) % 2**bits).astype(np.uint16))
+    command = ["unwrap", *names, "--exposures", times, "-o", "u.npy", "--json"]
+    assumed = cli(*command).json
+    assert not assumed["trusted"] and f"--R {2**bits}" in assumed["message"]
+    assert assumed["black"] == 0
+    assert cli(*command, "--R", 2**bits).json["trusted"]
+    assert np.array_equal(np.load("u.npy"), np.floor(scene))
+
+
+def test_dim_frames_that_never_wrapped_keep_the_assumed_R(cli, linear_photo):
+    scene = linear_photo / linear_photo.max() * 4000
+    for name, share in (("a.tif", 1 / 4), ("b.tif", 1)):
+        tifffile.imwrite(name, (scene * share).astype(np.uint16))
+    assert cli("unwrap", "a.tif", "b.tif", "--exposures", "1/4,1", "-o", "u.npy", "--json").json[
+        "trusted"
+    ]

@@ -23,12 +23,12 @@ def unlimited(frame: Frame) -> Answer:
         raise InputError("method 'unlimited' needs every sample; use 'track'")
     found = unlimited_sampling(values, order)
     if not is_oversampled(values, order):
-        doubt = "the signal is too noisy or too coarsely sampled"
+        objection = "the signal is too noisy or too coarsely sampled"
         return Answer(
             _lowest(found, found) - values,
             np.full(values.size, 0.5, np.float32),
             PROVISO,
-            doubt,
+            objection,
             "try --method track",
         )
     return _answer(frame, found, np.ones(values.size, np.float32), np.ones(values.size, bool), None)
@@ -70,13 +70,13 @@ def _answer(
     as_read = frame.values if frame.as_read is None else frame.as_read
     wraps = np.rint(_lowest(found, found[sure]) - as_read)
     scale = 1.0 if frame.as_read is None else period.refined_period(as_read, wraps, sound)
-    doubt = None if _is_long_enough(found[sure], wraps[sure]) else TOO_SHORT
+    objection = None if _is_long_enough(found[sure], wraps[sure]) else TOO_SHORT
     glitches = np.flatnonzero(~sound if frame.valid is None else ~sound & frame.valid)
     return Answer(
         as_read + scale * wraps - frame.values,
-        confidence * np.float32(0.7 if doubt else 1),
+        confidence * np.float32(0.7 if objection else 1),
         PROVISO,
-        doubt,
+        objection,
         "a longer record, or finer sampling, is the cure",
         whole=scale == 1,
         fitted=Sensor(scale, noise or 0.0),
@@ -105,7 +105,7 @@ def estimated_R(samples: Array) -> float | None:
 
         followed = track(values, sound)
         found, sound = followed.values, followed.sound
-    error, doubt = period.period_error(values, np.rint(found - values), sound)
+    error, standard_error = period.period_error(values, np.rint(found - values), sound)
     return period.rounded_period(
-        R * (1 + error), R * min(doubt, 0.005), np.array_equal(samples, np.rint(samples))
+        R * (1 + error), R * min(standard_error, 0.005), np.array_equal(samples, np.rint(samples))
     )

@@ -38,7 +38,7 @@ def period_error(samples: Array, wraps: Array, sound: Array) -> tuple[float, flo
     fit = _fit(samples, wraps, clear, fit.stiffness)
     # A converter that takes time to settle shows one step up close and another from afar.
     stiffer = _fit(samples, wraps, clear, FARTHER * fit.stiffness)
-    return fit.error, fit.doubt + abs(stiffer.error - fit.error)
+    return fit.error, fit.standard_error + abs(stiffer.error - fit.error)
 
 
 @dataclass(frozen=True, order=True)
@@ -46,7 +46,7 @@ class _Fit:
     cost: float  # twice the negative log-likelihood
     stiffness: float
     error: float
-    doubt: float
+    standard_error: float
     noise: float
     curve: Array = field(compare=False)
 
@@ -81,8 +81,8 @@ def _fit(samples: Array, wraps: Array, used: Array, stiffness: float) -> _Fit:
 
 def refined_period(samples: Array, wraps: Array, sound: Array) -> float:
     """1, unless the folds clearly say otherwise."""
-    error, doubt = period_error(samples, wraps, sound)
-    return 1 + error if abs(error) > max(SIGNIFICANT * doubt, WORTHWHILE) else 1.0
+    error, standard_error = period_error(samples, wraps, sound)
+    return 1 + error if abs(error) > max(SIGNIFICANT * standard_error, WORTHWHILE) else 1.0
 
 
 def estimated_period(samples: Array) -> float | None:
@@ -110,9 +110,9 @@ def estimated_period(samples: Array) -> float | None:
     return float(R)
 
 
-def rounded_period(R: float, doubt: float, whole: bool) -> float:
+def rounded_period(R: float, standard_error: float, whole: bool) -> float:
     """Converters mostly wrap at a power of two, phases at 2 pi, and counts at a whole number."""
     for usual in (2.0 ** round(math.log2(R)), 2 * math.pi, 360.0):
-        if abs(usual - R) <= 3 * doubt + 0.5 * whole:
+        if abs(usual - R) <= 3 * standard_error + 0.5 * whole:
             return usual
     return float(round(R)) if whole else R

@@ -43,15 +43,15 @@ def matched(frames: list[Array], times: list[float], ceiling: float, step: float
     best = np.take_along_axis(values, costs.argmin(axis=1)[:, None], 1)
     # Readings of anything at all are fitted about as well by one of so many peaks.
     accident = 2 * ceiling * (2 * np.pi * np.e * variance) ** ((gains.size - 1) / 2)
-    doubt = None
+    objection = None
     if accident > 0.5 or variance > FITTING**2:
-        doubt, chances = "the frames disagree: check --exposures and --ceiling", chances * 0.4
+        objection, chances = "the frames disagree: check --exposures and --ceiling", chances * 0.4
     shape = frames[-1].shape
     return Answer(
         best.reshape(shape) - frames[-1],
         chances.reshape(shape).astype(np.float32),
         "no value exceeds the ceiling",
-        doubt,
+        objection,
         "more frames, at exposures that are not multiples of one step, are the cure",
         whole=False,
         fitted=Sensor(1.0, max(variance - step**2 / 12, 0) ** 0.5),

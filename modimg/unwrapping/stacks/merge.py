@@ -33,10 +33,10 @@ def merged(
         )
     pair = exposure_fit.sample(*frames[:2])
     ratios[0] = exposure_fit.fitted_ratio(*pair, ratios[0], step)
-    black, doubt, sureness = 0.0, None, 1.0
+    black, objection, sureness = 0.0, None, 1.0
     if (levels := exposure_fit.black_levels(*pair, ratios[0], step)) is not None:
         if len(levels) != 1 or black_known:
-            doubt, sureness = (
+            objection, sureness = (
                 "the frames differ by a steady amount: check --black",
                 1 / max(len(levels), 2),
             )
@@ -49,9 +49,9 @@ def merged(
     if (guess := unwrapped(shortest, estimate)) is not None:
         estimate = first = frames[0] + np.rint(guess.wraps)
         confidence *= guess.confidence
-        doubt = doubt or "even the shortest frame wrapped; a shorter exposure is the cure"
+        objection = objection or "even the shortest frame wrapped; a shorter exposure is the cure"
     elif saturates_abruptly(shortest, estimate):
-        doubt = doubt or (
+        objection = objection or (
             "the shortest frame has sharp patches at its top count, which may have wrapped; "
             "a shorter exposure is the cure"
         )
@@ -63,7 +63,7 @@ def merged(
         confidence *= chances
         if doubtful > DISAGREEING:
             confidence = np.minimum(confidence, 0.4)
-            doubt = (
+            objection = (
                 f"the frames disagree at {doubtful:.0%} of their values: check --exposures and "
                 "their order, or take exposures closer together"
             )
@@ -75,6 +75,10 @@ def merged(
         )
     refined = [times[-1] / float(np.prod(ratios[index:])) for index in range(len(times))]
     answer = Answer(
-        np.rint(estimate - frames[-1]), confidence, "the shortest frame did not wrap", doubt, None
+        np.rint(estimate - frames[-1]),
+        confidence,
+        "the shortest frame did not wrap",
+        objection,
+        None,
     )
     return Merged(answer, refined, black)

@@ -18,26 +18,26 @@ ISLAND = 0.5  # the confidence in a part that a hole cuts off from the largest
 GLANCE = 256  # pixels on a side, which tell most photographs from maps
 PROVISO = "no true step exceeds R/2 and the darkest part did not wrap"
 
-# From a plane, where it has data, and the frame: the values, their confidence, and any doubt.
+# From a plane, where it has data, and the frame: the values, their confidence, and any objection.
 PlaneMethod = Callable[[Array, Array | None, Frame], tuple[Array, Array, str | None]]
 
 
 def _each_plane(method: PlaneMethod, whole: bool = True) -> Callable[[Frame], Answer]:
     def run(frame: Frame) -> Answer:
         found, confidence = np.empty(frame.values.shape), np.empty(frame.values.shape, np.float32)
-        doubts = []
+        objections = []
         for index, plane in enumerate(frame.planes(frame.values)):
             valid = None if frame.valid is None else frame.planes(frame.valid)[index]
-            values, chances, doubt = method(plane.astype(np.float64), valid, frame)
+            values, chances, objection = method(plane.astype(np.float64), valid, frame)
             if valid is not None:
                 parts = ndimage.label(valid)[0]
                 chances = chances * np.where(
                     parts == 1 + np.bincount(parts.ravel(), minlength=2)[1:].argmax(), 1, ISLAND
                 )
             frame.planes(found)[index][:], frame.planes(confidence)[index][:] = values, chances
-            doubts.append(doubt)
-        doubt = next(filter(None, doubts), None)
-        return Answer(found - frame.values, confidence, PROVISO, doubt, whole=whole)
+            objections.append(objection)
+        objection = next(filter(None, objections), None)
+        return Answer(found - frame.values, confidence, PROVISO, objection, whole=whole)
 
     return run
 
@@ -49,8 +49,8 @@ def _classical(unwrap: Callable[[Array, Array | None, Frame], Array]) -> PlaneMe
             values if valid is None else np.where(valid, values, np.nan), plane
         )
         steep = offset.steep_share(values)
-        doubt = f"{100 * steep:.2g}% of its steps exceed R/2" if steep else None
-        return np.where(np.isnan(values), plane, values), offset.chance_right(values), doubt
+        objection = f"{100 * steep:.2g}% of its steps exceed R/2" if steep else None
+        return np.where(np.isnan(values), plane, values), offset.chance_right(values), objection
 
     return run
 
@@ -66,8 +66,8 @@ def _noisy(plane: Array, valid: Array | None, frame: Frame) -> tuple[Array, Arra
     fit = fit_surface(plane, valid)
     present = fit.surface if valid is None else fit.surface[valid]
     values = fit.surface + fit.misfit - np.floor(present.min() + fit.noise + 0.01)
-    doubt = "the map is not smooth everywhere" if fit.edges.any() else None
-    return values, fit.chances * offset.chance_beside(fit.edges), doubt
+    objection = "the map is not smooth everywhere" if fit.edges.any() else None
+    return values, fit.chances * offset.chance_beside(fit.edges), objection
 
 
 plain = _each_plane(_classical(lambda plane, valid, frame: least_squares(plane, valid)))

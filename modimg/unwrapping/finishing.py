@@ -1,0 +1,42 @@
+"""From a method's periods back to counts."""
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.sensing.sensor import Sensor
+from modimg.unwrapping.answer import Answer, planes_of, stacked_planes
+from modimg.unwrapping.noise import denoised
+from modimg.unwrapping.preparation import folded
+from modimg.unwrapping.request import Request
+
+STRIP = 256  # rows
+LEAST_NOISE = 0.3  # of a count: the rounding itself is as large
+
+
+def counts_of(
+    stack: list[Array], answer: Answer, method: str, sensor: Sensor, request: Request
+) -> Array:
+    """At the exposure of the longest frame. `sensor` is as fitted, in counts."""
+    R = request.R
+    counts = folded(stack[-1], R, sensor.offset)
+    for top in range(0, len(counts), STRIP):
+        wraps = answer.wraps[top : top + STRIP]
+        counts[top : top + STRIP] += (np.rint(wraps) if answer.whole else wraps) * np.float64(R)
+    if counts.ndim == 1 and len(stack) == 1 and stack[0].min() < 0:
+        # A signed converter, so a signal about zero.
+        counts -= sensor.R * np.rint(counts.mean() / sensor.R)
+    is_image = counts.ndim > 1 and not request.volume
+    if request.denoise and is_image and sensor.noise > LEAST_NOISE * sensor.step:
+        if answer.hedges is not None:
+            counts += answer.hedges * np.float32(R)
+        _denoise(counts, sensor, request.mosaic)
+    if method.startswith("uhdr") or (request.denoise and method == "photo"):
+        np.maximum(counts, 0, out=counts)
+    return counts
+
+
+def _denoise(counts: Array, sensor: Sensor, mosaic: str | None) -> None:
+    """In place. Rounding down took half a count from noisy light, on average."""
+    clean = denoised(stacked_planes(counts, mosaic), sensor.noise_variance**0.5)
+    for plane, part in zip(planes_of(counts, mosaic), clean, strict=True):
+        plane[: part.shape[0], : part.shape[1]] = part + sensor.step / 2

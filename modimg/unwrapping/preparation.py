@@ -1,0 +1,62 @@
+"""Frames in counts, brought to the form that every method takes: periods, in [0, 1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.sensing.sensor import modulo
+from modimg.unwrapping.answer import Frame, stacked_planes
+from modimg.unwrapping.noise import folded_noise
+from modimg.unwrapping.request import Request
+
+EXACT_IN_FLOAT32 = 2**16  # up to this R it holds whole counts, and halves a photograph's memory
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    shortest: Frame
+    longer: list[Array]
+    noise: float  # of the longest frame, in periods
+
+
+def prepared(stack: list[Array], request: Request) -> Prepared:
+    R, black = request.R, request.black or 0.0
+    whole = R.is_integer() and all(map(_is_whole, stack))
+    step = 1 / R if whole else 0.0
+    is_one_image = len(stack) == 1 and stack[0].ndim > 1
+    precision = np.float32 if whole and is_one_image and R <= EXACT_IN_FLOAT32 else np.float64
+    first, *longer = (folded(frame, R, black, precision) / R for frame in stack)
+    is_one_signal = len(stack) == 1 and stack[0].ndim == 1
+    shortest = Frame(
+        values=first,
+        step=step,
+        noise=_noise(first, step, request),
+        mosaic=request.mosaic,
+        tuning=request.tuning,
+        advance=request.advance,
+        valid=None if request.valid is None else np.squeeze(request.valid),
+        volume=request.volume,
+        as_read=(stack[0] - np.float64(black)) / R if is_one_signal else None,
+    )
+    noise = _noise(longer[-1], step, request) if longer else shortest.noise
+    return Prepared(shortest, longer, noise)
+
+
+def folded(counts: Array, R: float, black: float, precision: Any = np.float64) -> Array:
+    """A new array in [0, R), with the black level taken away."""
+    values = np.subtract(counts, black, dtype=precision)
+    is_reduced = values.min() >= 0 and values.max() < R
+    return np.asarray(values if is_reduced else modulo(values, R, out=values))
+
+
+def _is_whole(frame: Array) -> bool:
+    return frame.dtype.kind != "f" or np.array_equal(frame, np.rint(frame))
+
+
+def _noise(values: Array, step: float, request: Request) -> float:
+    if request.noise is not None:
+        return request.noise / request.R
+    is_image = values.ndim > 1 and not request.volume
+    return folded_noise(stacked_planes(values, request.mosaic), step) if is_image else 0.0
