@@ -9,10 +9,10 @@ import numpy as np
 from modimg import defaults
 from modimg.arrays import Array, energy, rms
 from modimg.compressive.calibration.limits import SIGNIFICANT
+from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.methods import Outcome, check_method, run_method
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser, in_image_units
 from modimg.compressive.problem import (
-    Calibration,
     Denoiser,
     Problem,
     Progress,
@@ -20,7 +20,7 @@ from modimg.compressive.problem import (
     wrapped_variance,
 )
 from modimg.compressive.setup import Setup
-from modimg.compressive.verdict.status import STATUSES
+from modimg.compressive.verdict.judge import STATUSES
 from modimg.errors import InputError
 from modimg.sensing.linear import Rows
 from modimg.sensing.sensor import Sensor, wrap

@@ -12,7 +12,7 @@ from modimg.compressive.calibration.solvers import calibrating, sparse_if_exact
 from modimg.compressive.moram.published import altmin_bp, altmin_cosamp, moram_paper
 from modimg.compressive.moram.tuned import descend, moram
 from modimg.compressive.problem import Estimate, Problem, Progress, Report, Solver, Step
-from modimg.compressive.verdict.status import Verdict, judge
+from modimg.compressive.verdict.judge import Verdict, judge
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.sensor import modulo, wrap
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.calibration.model import Calibration
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
@@ -49,20 +50,6 @@ class Traits:
     has_mean: bool  # as patterns of 0 and 1 have
     even: bool  # it sees all errors alike, so a misfit measures the error
     mixing: bool  # it is enough like a random matrix for message passing
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """A sensor as fitted: y = mod(A x + offset + noise, period), except for the glitches."""
-
-    period: float
-    offset: float = 0.0
-    noise_variance: float = 0.0  # beyond what was declared
-    glitches: Array = field(default_factory=lambda: np.arange(0))  # indices of readouts
-    offset_doubt: float = 0.0  # a smaller offset may only make up for an error in x
-
-    def kept(self, m: int) -> Array:
-        return ~np.isin(np.arange(m), self.glitches)
 
 
 @dataclass(frozen=True, eq=False)

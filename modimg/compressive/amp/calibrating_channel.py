@@ -10,8 +10,9 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.compressive.amp.channel import Channel
 from modimg.compressive.calibration.limits import GLITCH_SHARE, SIGNIFICANT
+from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.calibration.period import PeriodRange
-from modimg.compressive.problem import Calibration, Problem, robust_deviation, wrapped_variance
+from modimg.compressive.problem import Problem, robust_deviation, wrapped_variance
 from modimg.sensing.sensor import wrap
 
 EM_STEPS = 2

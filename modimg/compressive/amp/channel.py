@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.compressive.problem import Calibration, Problem, wrapped_variance
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import Problem, wrapped_variance
 from modimg.sensing.sensor import wrap
 from modimg.threads import map_blocks
 

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from modimg.arrays import Array, energy
-from modimg.compressive import sparse_fit
+from modimg.compressive import polishing, sparse_fit
 from modimg.compressive.amp.calibrating_channel import CalibratingChannel
 from modimg.compressive.amp.channel import Channel
 from modimg.compressive.amp.starting_points import starts
@@ -23,7 +23,6 @@ from modimg.compressive.problem import (
     Report,
     spread_is_visible,
 )
-from modimg.compressive.verdict import certificate
 from modimg.sensing.linear import Operator
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 
@@ -177,7 +176,7 @@ def _finish(problem: Problem, x: Array, error: float) -> Estimate:
         return Estimate(x, error)
     sparse = sparse_fit.prune(x, math.sqrt(error / m), m)
     if converged and (
-        exact := certificate.certify(problem, sparse) or certificate.complete(problem, sparse)
+        exact := polishing.certify(problem, sparse) or polishing.complete(problem, sparse)
     ):
         return exact
     return min(

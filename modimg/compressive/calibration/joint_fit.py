@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.compressive import sparse_fit
+from modimg.compressive import polishing, sparse_fit
 from modimg.compressive.calibration.limits import GLITCH_SHARE, OUTLYING, PERIOD_ERROR, SIGNIFICANT
-from modimg.compressive.problem import Calibration, Estimate, Problem, robust_deviation
-from modimg.compressive.verdict import certificate
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import Estimate, Problem, robust_deviation
 from modimg.sensing.linear import Projected
 from modimg.sensing.sensor import wrap
 
@@ -48,7 +48,7 @@ def joint_fit(problem: Problem, found: Estimate) -> Estimate | None:
 
         estimate = sparse_fit.settle(linear, x)
         if estimate.squared_error < NEARLY_EXACT**2:
-            estimate = certificate.complete(linear, estimate.x) or estimate
+            estimate = polishing.complete(linear, estimate.x) or estimate
         x = estimate.x
         fit = _sensor(
             replace(problem, R=base),

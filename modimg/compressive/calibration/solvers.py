@@ -8,8 +8,9 @@ import numpy as np
 from modimg.arrays import energy, keep_largest
 from modimg.compressive.calibration import stepwise
 from modimg.compressive.calibration.joint_fit import joint_fit
+from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.moram.tuned import descend
-from modimg.compressive.problem import Calibration, Estimate, Problem, Report, Solver
+from modimg.compressive.problem import Estimate, Problem, Report, Solver
 from modimg.compressive.verdict.ambiguity import without_rivals
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import wrap

@@ -15,10 +15,11 @@ from scipy.special import expit
 from modimg.arrays import Array, energy, largest
 from modimg.compressive.calibration import line_search
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
+from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.calibration.period import PeriodRange
-from modimg.compressive.problem import Calibration, Estimate, Problem
+from modimg.compressive.polishing import SPARE_READOUTS
+from modimg.compressive.problem import Estimate, Problem
 from modimg.compressive.sparse_fit import MAX_SUPPORT, stands_clear
-from modimg.compressive.verdict.certificate import SPARE_READOUTS
 from modimg.compressive.verdict.chance import error_bound
 from modimg.sensing.sensor import wrap
 

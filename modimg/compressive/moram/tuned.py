@@ -9,11 +9,10 @@ import math
 import numpy as np
 
 from modimg.arrays import Array, largest, rms
-from modimg.compressive import sparse_fit
+from modimg.compressive import polishing, sparse_fit
 from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.moram.justice_pursuit import justice_pursuit
 from modimg.compressive.problem import Estimate, Problem, Report, spread_is_visible
-from modimg.compressive.verdict import certificate
 from modimg.sensing.sensor import wrap
 
 MAX_ROUNDS = 40  # 3 to 6 are usual; near the least m it takes up to 30
@@ -60,11 +59,11 @@ def descend(
         last_error, error = error, rms(misfit) * m / max(m - int(np.count_nonzero(x)), 1)
         finished = None
         if error <= FLOAT32_FLOOR:
-            finished = certificate.complete(problem, x) or sparse_fit.settle(problem, x)
+            finished = polishing.complete(problem, x) or sparse_fit.settle(problem, x)
         elif error <= NEAR and error <= HEADWAY * last_error:
-            finished = certificate.complete(problem, x)
+            finished = polishing.complete(problem, x)
         elif error <= COLLAPSED * last_error:
-            finished = certificate.certify(problem, x)
+            finished = polishing.certify(problem, x)
         if finished is not None:
             report(problem.A.forward(finished.x.astype(np.float32)))
             return finished
@@ -75,7 +74,7 @@ def descend(
             best, best_error = x, error
         if stalls > patience or error < NOISE_MARGIN * math.sqrt(problem.noise_variance):
             break
-    return certificate.certify(problem, best) or sparse_fit.settle(problem, best)
+    return polishing.certify(problem, best) or sparse_fit.settle(problem, best)
 
 
 def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> tuple[Array, Array]:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import erfc
 
 from modimg.arrays import Array
+from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.calibration.period import PeriodRange
-from modimg.compressive.problem import Calibration
 from modimg.compressive.smooth.bin_search import Unfolded, flat_levels, unfold
 from modimg.compressive.smooth.groups import Covariance, Group
 from modimg.compressive.smooth.prior import LinearEstimator

@@ -11,7 +11,8 @@ from scipy.sparse.linalg import lsqr
 
 from modimg.arrays import Array, energy, largest, rms
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
-from modimg.compressive.problem import Calibration, Estimate, Problem
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import Estimate, Problem
 from modimg.compressive.verdict.lattice import grid_of, invisible_signals, nearest_points
 from modimg.sensing.linear import Operator, centred
 from modimg.sensing.sensor import wrap

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from modimg.compressive.problem import Calibration, Problem, Solver, wrapped_variance
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import Problem, Solver, wrapped_variance
 from modimg.sensing.sensor import wrap
 
 FOLDS = 6  # a sixth is enough to measure with, and the rest still make much the same problem

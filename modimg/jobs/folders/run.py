@@ -9,7 +9,7 @@ from typing import Any
 
 from modimg import checks
 from modimg.compressive.problem import Denoiser
-from modimg.compressive.verdict.status import STATUSES
+from modimg.compressive.verdict.judge import STATUSES
 from modimg.errors import InputError
 from modimg.io.files import PathLike, check_destinations, read_bytes, write_atomically
 from modimg.io.images import output_format

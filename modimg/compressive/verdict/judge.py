@@ -8,6 +8,7 @@ import numpy as np
 from modimg.arrays import Array, energy
 from modimg.compressive.problem import Estimate, Problem, Solver, wrapped_variance
 from modimg.compressive.sparse_fit import MAX_SUPPORT
+from modimg.compressive.verdict.advice import advice, advice_for_stored
 from modimg.compressive.verdict.ambiguity import without_rivals
 from modimg.compressive.verdict.chance import error_bound
 from modimg.compressive.verdict.held_out import held_out_error
@@ -56,7 +57,7 @@ def judge(problem: Problem, estimate: Estimate, method: str, solver: Solver) -> 
         if not (estimate.exact or estimate.validated or problem.traits.even):
             estimate = replace(estimate, backed=False)
     if fault is not None:
-        advise = _advice if problem.traits is None else _advice_for_stored
+        advise = advice if problem.traits is None else advice_for_stored
         return Verdict(estimate, "failed", advise(fault, method, problem, error))
     if estimate.exact:
         sound_ones = " that was kept" if estimate.fit and estimate.fit.glitches.size else ""
@@ -94,28 +95,3 @@ def _may_be_overfitted(problem: Problem, estimate: Estimate) -> bool:
     terms = int(np.count_nonzero(x))
     variance = wrapped_variance(problem.misfit(x), problem.R) * m / max(m - terms, 1)
     return _fault(problem, estimate, error_bound(variance, n, terms, m - terms)) is not None
-
-
-def _advice(fault: str, method: str, problem: Problem, error: float) -> str:
-    try_amp = "" if method == "amp" else "try --method amp, or "
-    if fault == "wraps":
-        quieter = ", or lower --noise" if problem.noise_variance > error else ""
-        return f"the wraps could not be undone: {try_amp}raise --R or --m{quieter}"
-    if fault == "noise":
-        return f"noise hides the signal: {try_amp}lower --noise, or raise --bits or --m"
-    sparser = "" if problem.denoiser else ", or lower --s"
-    return f"too few readouts for this signal: {try_amp}raise --m or --R{sparser}"
-
-
-def _advice_for_stored(fault: str, method: str, problem: Problem, error: float) -> str:
-    """For someone whose readouts are already taken."""
-    if problem.basis is None:
-        check = "check that A and R belong to these readouts, and give --shape if x is a picture"
-    else:
-        check = "check that A, R, --shape and --order belong to these readouts"
-    cause, remedy = {
-        "wraps": ("the wraps could not be undone", "a larger R or more patterns"),
-        "noise": ("noise hides the signal", "more light or more patterns"),
-        "readouts": ("the readouts are too few for this signal", "more patterns"),
-    }[fault]
-    return f"{cause}: {check}; if they do, a new recording needs {remedy}"
