@@ -1,7 +1,10 @@
 """PSNR over seeds, and how few readouts and how small an R still recover."""
 
+import bisect
 import itertools
 from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +12,8 @@ import modimg
 from benchmarks.harness import Inputs, span, table
 
 SEEDS = range(5)
-LIMIT_TRIALS, LIMIT_SUCCESSES = 10, 9
+LIMIT_TRIALS, LIMIT_FAILURES = 10, 1
+TERMS = 800
 
 
 def _row(label: str, image: np.ndarray, seeds: range = SEEDS, **options: object) -> list:
@@ -57,33 +61,34 @@ def _range_of_readouts(picture: np.ndarray, seed: int) -> float:
 
 
 def run_limits(inputs: Inputs) -> None:
-    def least(image: np.ndarray, name: str, steps: list, **fixed: object) -> object:
-        """Down the steps until one fails too often."""
-        reached = "none"
-        for value in steps:
-            failures = 0
-            for seed in range(LIMIT_TRIALS):
-                result = modimg.reconstruct(image, s=800, seed=seed, **{name: value}, **fixed)
-                failures += result.status != "exact"
-                if failures > LIMIT_TRIALS - LIMIT_SUCCESSES:
-                    return reached
-            reached = str(value)
-        return f"{reached} or less"
+    """Through `solve`, which is told the matrix, R and s, and nothing of the scene's size."""
 
-    def rows():
-        # Each search starts from its own step, to spare the runs that are known to be easy.
-        for path, ms, Rs in (
-            (inputs.picture, [2000, 1900, 1800], [0.6, 0.55, 0.5]),
-            (modimg.sample_path("camera"), [1700, 1600, 1500], [0.9, 0.8, 0.75]),
-        ):
-            image = modimg.read_image(path)
-            yield [
-                path.name,
-                f"{image.std() / np.sqrt(np.mean(image**2)):.2f}",
-                least(image, "m", ms, R=4, method="amp"),
-                least(image, "R", Rs, m=4000),
-            ]
+    def is_exact(scene: np.ndarray, seed: int, m: float, R: float) -> bool:
+        A = np.random.default_rng(seed).standard_normal((round(m), scene.size), np.float32)
+        period = R * np.linalg.norm(scene)
+        y = np.concatenate([rows @ scene.ravel() for rows in np.array_split(A, 16)]) % period
+        found = modimg.solve(A, y, period, shape=scene.shape, s=TERMS, reference=scene)
+        return found.status == "exact" and found.snr_db > 80
 
-    table(
-        "Limits of `amp`", ["picture", "contrast", "least m, at R=4", "least R, at m=4000"], rows()
-    )
+    def least(succeeds: Callable[[int, float], bool], low: float, high: float, step: float) -> str:
+        """By bisection between two values, of which the higher must succeed."""
+
+        def is_enough(steps: int) -> bool:
+            failures = (seed for seed in range(LIMIT_TRIALS) if not succeeds(seed, steps * step))
+            return len(list(itertools.islice(failures, LIMIT_FAILURES + 1))) <= LIMIT_FAILURES
+
+        candidates = range(round(low / step), round(high / step) + 1)
+        at = bisect.bisect_left(candidates, True, key=is_enough)
+        return f"{candidates[at] * step:g}" if at < len(candidates) else f"over {high:g}"
+
+    def row(path: Path) -> list:
+        scene = modimg.reconstruct(modimg.read_image(path), s=TERMS).scene
+        return [
+            path.name,
+            f"{scene.std() / np.sqrt(np.mean(scene**2)):.2f}",
+            least(lambda seed, m: is_exact(scene, seed, m, 4), 1200, 2600, 100),
+            least(lambda seed, R: is_exact(scene, seed, 4000, R), 0.45, 1.15, 0.05),
+        ]
+
+    header = ["picture", "contrast", "least m, at R=4", "least R, at m=4000"]
+    table("Limits", header, map(row, dict.fromkeys([inputs.picture, modimg.sample_path("camera")])))

@@ -11,6 +11,7 @@ import numpy as np
 from modimg import checks, defaults, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, decibels, peak_of, shape_text
+from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.decode import check_decoder, decode
 from modimg.compressive.measured import matrix, readouts
 from modimg.compressive.measured.traits import traits_of
@@ -194,11 +195,12 @@ def solve(
     operator = operator if basis is None else OnCoefficients(operator, basis)
     setup = Setup(
         operator,
+        traits_of(operator, basis),
         Sensor(R, noise, 0 if stored else step),
+        Unknown.EVERYTHING,
         basis,
         scales,
         s=None if s is None else checks.whole("s", s, 1, n),
-        traits=None if isinstance(A, Operator) else traits_of(operator, basis),
         rounding=stored,
     )
     found = decode(setup, y, method, denoiser, progress)

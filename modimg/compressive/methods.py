@@ -1,92 +1,132 @@
-"""The table of methods, and running one to a verdict."""
+"""The one table of methods: which are tried on a problem, and in what order."""
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from modimg import checks
-from modimg.arrays import Array, keep_largest, rms
-from modimg.compressive.amp.iteration import amp
+from modimg.compressive.amp.method import amp
 from modimg.compressive.calibration.solvers import calibrating, sparse_if_exact
 from modimg.compressive.moram.published import altmin_bp, altmin_cosamp, moram_paper
-from modimg.compressive.moram.tuned import descend, moram
-from modimg.compressive.problem import Estimate, Problem, Progress, Report, Solver, Step
-from modimg.compressive.verdict.judge import Verdict, judge
-from modimg.sensing.multiscale import MultiscaleOperator
-from modimg.sensing.sensor import modulo, wrap
+from modimg.compressive.moram.tuned import moram
+from modimg.compressive.priors.denoiser_prior import built_in_denoiser
+from modimg.compressive.problem import Estimate, Problem, Report, Solver, wrapped_variance
+
+TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
+BENEFIT = 3.5 / 4  # of some doubt, for MoRAM, if the spread is estimated from folded readouts
 
 
-def _amp(problem: Problem, report: Report) -> Estimate:
-    patterns = getattr(problem.A, "on_pixels", None)
-    if not isinstance(patterns, MultiscaleOperator):
-        return amp(problem, report)
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What the choice of the next attempt may depend on."""
+
+    problem: Problem
+    spread: float | None  # of the readouts before they fold, if the exposure is known
+    usable: bool = False  # an earlier attempt was accepted
+
+    @property
+    def may_be_sparse(self) -> bool:
+        problem = self.problem
+        return problem.sparse is not False and not problem.denoiser and not problem.traits.banded
+
+    @property
+    def may_be_photograph(self) -> bool:
+        problem = self.problem
+        allowed = bool(problem.denoiser) or not problem.sparse
+        return problem.basis is not None and allowed and not problem.traits.banded
+
+    @property
+    def suits_messages(self) -> bool:
+        """A vector has no other method, so there any matrix has to do."""
+        return self.problem.traits.mixing or self.problem.basis is None
+
+    @property
+    def suits_moram(self) -> bool:
+        return self.suits_messages and not self.problem.noise_variance
+
+    @property
+    def two_periods(self) -> bool:
+        y, R = self.problem.y, self.problem.R
+        spread = self.spread or BENEFIT * math.sqrt(wrapped_variance(y, R))
+        return TWO_PERIODS * spread <= R * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    method: str
+    solver: Solver
+    automatic: Callable[[Situation], bool] = lambda _: False  # whether `auto` makes it
+    named: Callable[[Situation], bool] = lambda _: True  # whether its method's name does
+    photograph: bool = False  # its prior is a denoiser
+
+    def is_due(self, method: str, situation: Situation) -> bool:
+        if method == "auto":
+            return self.automatic(situation)
+        return method == self.method and self.named(situation)
+
+    def posed(self, problem: Problem) -> Problem:
+        if not self.photograph:
+            return problem
+        return replace(problem, denoiser=problem.denoiser or built_in_denoiser)
+
+
+def _by_bands(problem: Problem, report: Report) -> Estimate:
     from modimg.compressive.amp.bands import by_bands  # SciPy's FFT is slow to import
 
-    found = by_bands(problem, patterns, report)
-    if problem.s is None or problem.noise_variance or not found.unfolded:
-        return found
-    sparse = descend(problem, keep_largest(found.x, problem.y.size // 6), report)
-    return sparse if sparse.exact else found
+    return by_bands(problem, report)
 
 
 def _smooth(problem: Problem, report: Report) -> Estimate:
     from modimg.compressive.smooth.method import smooth  # SciPy's FFT is slow to import
 
-    found = smooth(problem, report)
-    return found if problem.traits is None else sparse_if_exact(problem, found, report)
+    return sparse_if_exact(problem, smooth(problem, report), report)
 
 
-METHODS: dict[str, Solver] = {
-    "moram": moram,
-    "amp": _amp,
-    "smooth": _smooth,
-    "moram-paper": moram_paper,
-    "altmin-bp": altmin_bp,
-    "altmin-cosamp": altmin_cosamp,
-}
-# On a user's camera these fit the sensor too. `smooth` does so itself; the rest are as published.
-CALIBRATED = ("moram", "amp")
-FINISHED, PHOTOGRAPH_STEPS = 1e-7, 13  # the residual and the steps at which a run usually ends
+def _is_banded(at: Situation) -> bool:
+    return at.problem.traits.banded
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    verdict: Verdict
-    method: str
-    history: tuple[float, ...]  # Step.residual at the start and after each iteration
+def _moram_first(at: Situation) -> bool:
+    return at.may_be_sparse and at.suits_moram and at.two_periods
+
+
+def _sparse_messages(at: Situation) -> bool:
+    already_solved = at.problem.sparse and at.usable
+    return at.may_be_sparse and at.suits_messages and not already_solved
+
+
+def _moram_later(at: Situation) -> bool:
+    """Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind."""
+    if not at.may_be_sparse or at.problem.sparse or _moram_first(at):
+        return False
+    return at.suits_moram or (at.problem.basis is None and not at.usable)
+
+
+def _smooth_otherwise(at: Situation) -> bool:
+    """It fits more of a sensor than the others, and asks nothing of the matrix."""
+    return at.problem.basis is not None and bool(at.problem.unknown) and not at.usable
+
+
+_MORAM, _AMP = calibrating(moram), calibrating(amp)
+ATTEMPTS = (
+    Attempt("moram", _MORAM, _moram_first),
+    Attempt("amp", _by_bands, _is_banded, _is_banded),
+    Attempt("amp", _AMP, _sparse_messages, lambda at: at.may_be_sparse),
+    Attempt("moram", _MORAM, _moram_later, lambda _: False),
+    Attempt(
+        "amp",
+        _AMP,
+        lambda at: at.may_be_photograph and at.suits_messages,
+        lambda at: at.may_be_photograph,
+        photograph=True,
+    ),
+    Attempt("smooth", _smooth, _smooth_otherwise),
+    Attempt("moram-paper", moram_paper),
+    Attempt("altmin-bp", altmin_bp),
+    Attempt("altmin-cosamp", altmin_cosamp),
+)
+METHODS = tuple(dict.fromkeys(attempt.method for attempt in ATTEMPTS))
 
 
 def check_method(method: str) -> str:
     return checks.one_of("method", method, ["auto", *METHODS])
-
-
-def _share(problem: Problem, history: list[float]) -> float:
-    """A guess at how much is done: by the digits gained, or where none are, by the steps taken."""
-    steps = len(history) - 1
-    digits = math.log(max(history[0], FINISHED) / max(min(history), FINISHED)) / -math.log(FINISHED)
-    by_steps = steps / PHOTOGRAPH_STEPS if problem.denoiser else steps / (steps + 8)
-    return min(max(digits, by_steps), 0.98)
-
-
-def run_method(method: str, problem: Problem, progress: Progress | None = None) -> Outcome:
-    history: list[float] = []
-
-    def report(predicted: Array) -> None:
-        residual = rms(wrap(problem.y - predicted, problem.R)) / problem.R
-        if progress is not None:
-            bins = np.rint((modulo(problem.y, problem.R) - predicted) / problem.R)
-            progress(
-                Step(len(history), residual, bins, share=_share(problem, [*history, residual]))
-            )
-        history.append(residual)
-
-    solver = METHODS[method]
-    if problem.traits is not None and method in CALIBRATED:
-        solver = calibrating(solver)
-    if problem.y.any() or problem.noise_variance:
-        estimate = solver(problem, report)
-    else:  # darkness: the empty solution explains every readout
-        report(problem.y)
-        estimate = Estimate(np.zeros(problem.A.shape[1]), 0.0, exact=True)
-    return Outcome(judge(problem, estimate, method, solver), method, tuple(history))

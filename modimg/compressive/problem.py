@@ -1,12 +1,14 @@
 """What every solver is given, and what it hands back."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
@@ -45,11 +47,12 @@ Progress = Callable[[Step], None]
 
 @dataclass(frozen=True)
 class Traits:
-    """Of a user's matrix. Our own operators have no mean, and are even and mixing."""
+    """Of a matrix. The defaults are those of a Gaussian one."""
 
-    has_mean: bool  # as patterns of 0 and 1 have
-    even: bool  # it sees all errors alike, so a misfit measures the error
-    mixing: bool  # it is enough like a random matrix for message passing
+    has_mean: bool = False  # as patterns of 0 and 1 have
+    even: bool = True  # it sees all errors alike, so a misfit measures the error
+    mixing: bool = True  # it is enough like a random matrix for message passing
+    banded: bool = False  # it reads bands of frequencies apart, as `multiscale` does
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +60,16 @@ class Problem:
     """y = mod(A x + noise, R), with the entries of A of unit variance."""
 
     A: Operator
-    y: Array  # in [-R/2, R/2], and scaled so that A x has a spread of about 1
+    y: Array  # in [-R/2, R/2], and scaled to an RMS of 1
     R: float
     noise_variance: float = 0.0  # rounding by the converter included
     tolerance: float = 1e-10  # the largest misfit that still counts as rounding
-    unit_norm: bool = False  # the exposure was set to make |x| = 1, unless x = 0
+    traits: Traits = field(default_factory=Traits)
+    unknown: Unknown = Unknown.NOTHING  # of the sensor
+    sparse: bool | None = None  # None where nothing says
     s: int | None = None  # only the paper's own methods read it
     basis: WaveletBasis | None = None  # set when x holds the coefficients of an image
     denoiser: Denoiser | None = None  # set when that image is not sparse
-    # A user's camera has these three too. Nothing of its sensor is taken on trust.
-    traits: Traits | None = None
     raw: Array | None = None  # y as it was read, since wrapping it by a wrong R would spoil it
     scales: Array | float = 1.0  # x times these is in the user's proportions
 
@@ -87,20 +90,36 @@ class Problem:
         mended = replace(self, y=y, raw=y, R=fit.period, noise_variance=self.noise_variance + noise)
         return mended.rows(fit.kept(y.size))
 
+    def is_solved_by(self, estimate: "Estimate") -> bool:
+        """Whether it fits to rounding, so that a search has nothing more to gain."""
+        return estimate.largest_misfit <= self.tolerance
+
     def misfit(self, x: Array) -> Array:
         """y - A x, with each readout moved to the period nearest its prediction."""
         return wrap(self.y - self.A.forward(x), self.R)
 
 
+class Evidence(Enum):
+    """What an estimate of the error was made from."""
+
+    MISFIT = auto()  # readouts that were also fitted
+    HELD_OUT = auto()  # readouts that the prediction did not depend on
+    POSTERIOR = auto()  # the matrix and the noise, given the terms in use
+    PRIOR = auto()  # in part a guess, at detail that no readout sees
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """A signal, with plain diagnostics. What they prove is for the judge to say."""
+
     x: Array
     squared_error: float  # |x - truth|^2, estimated from the readouts alone
-    exact: bool = False
-    fit: Calibration | None = None
-    validated: bool = False  # the error already allows for overfitting
-    backed: bool = True  # if not, the error is good enough for a verdict but not to quote
-    unfolded: bool = True  # false if the solver knows that some bins are wrong
+    evidence: Evidence = Evidence.MISFIT
+    fit: Calibration | None = None  # None if the sensor was taken as declared
+    largest_misfit: float = math.inf  # glitches apart, where it was measured in float64
+    # The variance with which the others predict a readout, where that is not the squared error.
+    prediction_variance: float | None = None
+    log_chance: float = -math.inf  # that readouts of pure noise could be unfolded as neatly
 
 
 # A solver calls this with its predicted readouts: at the start, then once an iteration.

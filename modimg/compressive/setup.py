@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.problem import Traits
 from modimg.errors import InputError
 from modimg.sensing.capture import Capture, sensor_of
@@ -18,16 +19,20 @@ FINGERPRINT_TOLERANCE = 1e-3  # rounding moves it by 1e-6, another operator by a
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """A capture and a user's matrix differ only in how much of this is known."""
+
     A: Operator  # on wavelet terms if there is a basis; its entries have unit variance
-    sensor: Sensor
+    traits: Traits
+    sensor: Sensor  # as declared
+    unknown: Unknown  # what may be otherwise
     basis: WaveletBasis | None = None
-    scales: Array | float = 1.0  # what the columns of a user's matrix were multiplied by
-    gain: Array | None = None  # that gave each channel unit norm, where the exposure is known
-    even: bool = True  # false for patterns of ours that favour coarse detail
+    scales: Array | float = 1.0  # what the columns of the matrix were multiplied by
+    # For each channel, what the scene was multiplied by to give the readouts a spread of 1.
+    gain: Array | None = None
     sparse: bool | None = None  # None where nothing says
     s: int | None = None  # only the paper's own methods read it
-    traits: Traits | None = None  # of a user's matrix
     rounding: float = 0.0  # the misfit that the precision of stored numbers accounts for
+    simulated: bool = False  # so advice may be to change a flag and simulate again
 
 
 def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
@@ -37,13 +42,15 @@ def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
             "the capture's fingerprint does not match the operator that its settings rebuild: "
             "its seed, shape, sensing, wavelet or number of readouts was changed"
         )
-    sparse = capture.s is not None
+    even = OPERATORS[capture.sensing].even
     return Setup(
         camera.A,
+        Traits(even=even, mixing=even, banded=not even),
         sensor_of(capture),
+        Unknown.NOTHING,
         camera.basis,
         gain=capture.gain,
-        even=OPERATORS[capture.sensing].even,
-        sparse=sparse,
+        sparse=capture.s is not None,
         s=capture.s,
+        simulated=True,
     )

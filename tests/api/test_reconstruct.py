@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import modimg
+from modimg.compressive.preparation import posed
+from modimg.compressive.setup import setup_of
+from modimg.sensing.operators import OperatorCache
 
 
 @settings(max_examples=30)
@@ -110,3 +113,14 @@ def test_a_changed_operator_is_an_error(small):
 def test_bad_images(image, cause):
     with pytest.raises(ValueError, match=cause):
         modimg.reconstruct(image)
+
+
+@pytest.mark.parametrize("options", [{}, {"R": 1.2}, {"sparsify": False, "noise": 0.01}])
+def test_no_solver_is_told_the_scenes_size(small, seed, options):
+    capture = modimg.simulate(small, size=32, rate=0.5, seed=seed, **options)
+    setup, y = setup_of(capture, OperatorCache()), capture.readouts[0]
+    problems = [
+        posed(dataclasses.replace(setup, gain=gain), y, 0, None).problem
+        for gain in (capture.gain, None)
+    ]
+    assert np.array_equal(problems[0].y, problems[1].y) and problems[0].R == problems[1].R

@@ -152,3 +152,42 @@ def test_a_solution_scores_shows_and_saves_itself(sparse_problem, tmp_path):
     assert np.array_equal(np.loadtxt(tmp_path / "x.csv"), found.x)
     with pytest.raises(modimg.InputError, match="reference is 5"):
         modimg.solve(A, y, 4, reference=x[:5])
+
+
+@pytest.mark.parametrize("fault", ["scale", "slightly", "order", "sign"])
+@pytest.mark.parametrize("block", [False, True])
+def test_an_adjoint_that_does_not_match_is_refused(random, fault, block):
+    A = random.standard_normal((40, 64))
+    back = {"scale": A / 64, "slightly": 1.01 * A, "order": A[:, ::-1], "sign": np.abs(A)}[fault]
+    operator = LinearOperator(A.shape, lambda x: A @ x, lambda r: r @ back)
+    y, options = (np.ones((2, 2, 40)), {"block": (8, 8)}) if block else (np.ones(40), {})
+    with pytest.raises(modimg.InputError, match="not the adjoint"):
+        modimg.solve(operator, y, 4, **options)
+
+
+def test_an_operator_in_float32_passes_the_dot_test(sparse_problem):
+    A, x, y = sparse_problem
+    single = A.astype(np.float32)
+    forward, back = (lambda v, M=M: M @ v.astype(np.float32) for M in (single, single.T))
+    assert_exact(modimg.solve(LinearOperator(A.shape, forward, back, dtype="f4"), y, 4), x, 1e-4)
+
+
+@pytest.mark.parametrize(("R", "options"), [(4, {"bits": 5}), (32, {}), (4, {"bits": 10})])
+def test_rounding_counts_whatever_the_precision_of_the_matrix(sparse_problem, R, options):
+    A, x, y = sparse_problem
+    levels = 2 ** options.get("bits", 5)
+    codes = np.rint(y / 4 * levels) % levels
+    double, single = (modimg.solve(A.astype(kind), codes, R, **options) for kind in ("f8", "f4"))
+    assert (single.status, single.fitted_R, single.fitted_noise) == ("approximate", R, 0)
+    assert single.estimated_snr_db == pytest.approx(double.estimated_snr_db, abs=0.1)
+    assert np.linalg.norm(single.x * 4 / R - x) < 1 / levels
+
+
+def test_a_users_matrix_folds_as_often_as_a_simulated_one(small, seed):
+    scene = modimg.reconstruct(small, s=200).scene
+    R, exact = 1.05 * np.linalg.norm(scene), 0
+    for draw in range(3):
+        A = np.random.default_rng([seed, draw]).standard_normal((1500, scene.size))
+        found = modimg.solve(A, A @ scene.ravel() % R, R, shape=scene.shape, reference=scene)
+        exact += found.status == "exact" and found.psnr_db > 120
+    assert exact >= 2

@@ -101,3 +101,13 @@ def test_too_many_readouts_to_search_are_annealed(block_camera, monkeypatch):
 def test_it_decodes_a_capture_too(small, reconstruct):
     result = reconstruct(small, size=32, sparsify=False, rate=0.5, R=3, method="smooth")
     assert result.status == "approximate" and result.psnr_db > 26
+
+
+@pytest.mark.parametrize(("bits", "as_codes"), [(5, True), (5, False), (6, True), (4, True)])
+def test_a_coarse_converter_is_not_taken_for_a_wrong_R(block_camera, bits, as_codes):
+    A, z, _ = block_camera
+    R, levels = 3.5 * z.std(), 2**bits
+    codes = np.rint(z * levels / R) % levels
+    y, options = (codes, {"bits": bits}) if as_codes else (codes * R / levels, {})
+    found = modimg.solve(A, y, R, block=(16, 16), **options)
+    assert (found.status, found.fitted_R) == ("approximate", R)

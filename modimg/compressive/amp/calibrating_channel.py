@@ -9,9 +9,9 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.compressive.amp.channel import Channel
+from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import GLITCH_SHARE, SIGNIFICANT
-from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.calibration.period import PeriodRange
+from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.compressive.problem import Problem, robust_deviation, wrapped_variance
 from modimg.sensing.sensor import wrap
 
@@ -26,9 +26,9 @@ class CalibratingChannel(Channel):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._raw, self._offset, self._share = problem.as_read, 0.0, FIRST_GLITCH_SHARE
-        self._free_offset = problem.traits is not None and problem.traits.has_mean
-        self._free_period = self._started = False
-        self._range = PeriodRange(self._raw, self.R)
+        self._started = False
+        shown = Unknown.OFFSET if problem.traits.has_mean else Unknown.NOTHING
+        self._fitter = SensorFitter(self._raw, self.R, problem.unknown, shown)
 
     def observe(self, p: Array) -> Array:
         if not self._started:
@@ -48,16 +48,18 @@ class CalibratingChannel(Channel):
         return shift.astype(np.float32), float(np.mean(second - shift**2))
 
     def fit(self) -> Calibration:
-        doubt = math.sqrt(self.variance / self._sound.size)
-        return Calibration(self.R, self._offset, 0.0, np.flatnonzero(self._sound < 0.5), doubt)
+        error = math.sqrt(self.variance / self._sound.size)
+        return Calibration(self.R, self._offset, 0.0, np.flatnonzero(self._sound < 0.5), error)
 
     def _find_offset(self, p: Array) -> None:
         """EM would take many steps to get far round the circle."""
         moment = np.exp(2j * np.pi / self.R * (self._raw - p)).mean()
         angle = float(np.angle(moment))
         beyond_chance = abs(moment) * min(abs(angle), 1) * math.sqrt(2 * p.size) > SIGNIFICANT
-        self._started, self._free_offset = True, self._free_offset or beyond_chance
-        self._offset = angle * self.R / (2 * np.pi) if self._free_offset else 0.0
+        self._started = True
+        if beyond_chance or Unknown.OFFSET in self._fitter.shown:
+            self._fitter.shown |= Unknown.OFFSET
+            self._offset = angle * self.R / (2 * np.pi)
 
     def _measure(self, p: Array) -> None:
         gap = self._raw - self._offset - p
@@ -78,20 +80,20 @@ class CalibratingChannel(Channel):
         return density / (density.sum(axis=0) + self._share / self.R), gaps
 
     def _learn(self) -> None:
-        """A weighted regression of the misfit on 1 and the bin, for whichever has shown itself."""
-        m, weights, gaps = self._sound.size, self._weights, self._gaps
-        self._share = min(max(1 - float(self._sound.mean()), 0.1 / m), GLITCH_SHARE)
-        count, bins = float(weights.sum()), self._bins + PERIODS
-        mean_gap, mean_bin = (float(np.vdot(weights, values)) / count for values in (gaps, bins))
-        spread = float(np.vdot(weights, (bins - mean_bin) ** 2))
-        slope = float(np.vdot(weights * (bins - mean_bin), gaps)) / spread if spread > 1 else 0.0
-
-        deviation = math.sqrt(self.variance)
-        if deviation < 1.5 * NARROW * self.R:
-            self._free_period |= abs(slope) * math.sqrt(spread) > SIGNIFICANT * deviation
-            self._free_offset |= abs(mean_gap) * math.sqrt(count) > SIGNIFICANT * deviation
-            before, estimate = self.R, self.R + slope * self._free_period
-            self.R = self._range.plausible(estimate, deviation)
-            mean_gap -= (self.R - before) * mean_bin
-        if self._free_offset or self.problem.R != self.R:
-            self._offset += mean_gap
+        """One EM step. A readout counts once for each period that it may be in, by its chance."""
+        self._share = min(max(1 - float(self._sound.mean()), 0.1 / self._sound.size), GLITCH_SHARE)
+        variance = max(self.variance, LEAST_VARIANCE)
+        # While many bins are in doubt, no new fault is believed.
+        is_unfolded = variance < (1.5 * NARROW * self.R) ** 2
+        self._fitter.unknown = (
+            self.problem.unknown if is_unfolded else self._fitter.shown & Unknown.OFFSET
+        )
+        weights = self._weights.ravel() / variance
+        sensor = self._fitter.refit(
+            Calibration(self.R, self._offset),
+            self._gaps.ravel(),
+            (self._bins + PERIODS).ravel(),
+            lambda values: weights * values,
+            math.sqrt(variance),
+        )
+        self.R, self._offset = sensor.period, sensor.offset

@@ -9,25 +9,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from modimg.arrays import Array, rms
+from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.problem import Problem
 from modimg.sensing.wavelets import WaveletBasis
 
 SAMPLE = 20_000  # readouts; more would not sharpen the peak enough to matter
 STEPS_PER_PERIOD = 16  # the peak is about R / 6 wide
-UNBOUNDED_PERIODS = 32  # how far to look, in R, when the exposure is unknown
+FARTHEST_PERIODS = 32  # how far to look, in R, for the mean brightness
 MAX_LEVELS = 1024  # on each side of zero
 UNSEEN = 1e-4  # a smaller response to a flat picture is rounding
 EQUAL = 0.95  # of the best score; the steps can miss the top of a peak by 2%
-CLEAR_PEAK = 6.0  # standard errors; chance peaks reach 3.5
 
-CLIMBERS = 192
+CLIMBERS = 768
 # Terms climbed at once, and the concentration that the readouts are taken to have without
 # the finer ones. The result hardly depends on the latter.
 STAGES = ((16, 0.06), (64, 0.12))
-SURVIVORS = 0.25  # of the climbers, after each stage
+SURVIVORS = 0.125  # of the climbers, after each stage
 CLIMB_STEPS = 40
 MOMENTUM = 0.5
-CONTRASTS = (0.05, 0.15, 0.35)  # share of a photograph's energy that is not its mean
+CONTRASTS = (0.04, 0.45)  # the range of the share of a photograph's energy that is not its mean
+# The range of the norm of that share, in R. With less, the flat picture's peak shows; with more,
+# not even this search finds one.
+DETAIL = (0.3, 0.65)
+BRIGHTNESS_ERROR = 0.15  # as far as a climber may have to go from the brightness that it drew
 LEVEL_SHARE = 1 / 6  # of that, in each coarse level
 DISTINCT = 0.2  # of R: starts nearer than this would end alike
 RESTARTS = 3
@@ -38,61 +42,46 @@ def starts(problem: Problem) -> Iterator[Array]:
     if problem.basis is None:
         yield np.zeros(problem.A.shape[1], np.float32)
         return
-    flat, clear = _best_flat_image(problem, problem.basis)
-    if clear or not problem.unit_norm:
-        yield flat
-    if problem.unit_norm:
-        yield from _best_coarse_images(problem, problem.basis)
+    yield _best_flat_image(problem, problem.basis)
+    yield from _best_coarse_images(problem, problem.basis)
 
 
-def _best_flat_image(problem: Problem, basis: WaveletBasis) -> tuple[Array, bool]:
+def _best_flat_image(problem: Problem, basis: WaveletBasis) -> Array:
     """Maximise mean cos(2 pi (y - c a) / R) over the level c, a being a flat image's response."""
     flat = basis.flat.astype(np.float32)
     response = problem.A.forward(flat)[:SAMPLE].astype(np.float64)
     if rms(response) < UNSEEN:
-        return np.zeros_like(flat), True
+        return np.zeros_like(flat)
     y, period = problem.as_read[:SAMPLE], problem.R / rms(response)
-    reach = 1.0 if problem.unit_norm else UNBOUNDED_PERIODS * period
+    reach = FARTHEST_PERIODS * period
 
     def score(level: float) -> float:
         phases = (2 * np.pi / problem.R * (y - level * response)).astype(np.float32)
         along = float(np.cos(phases).mean())
-        if problem.traits is not None:  # an unknown offset turns the peak, but keeps its size
+        if Unknown.OFFSET in problem.unknown:  # it turns the peak, but keeps its size
             return math.hypot(along, float(np.sin(phases).mean()))
         return along - 1e-3 * abs(level) / reach
 
     count = min(math.ceil(reach / period * STEPS_PER_PERIOD), MAX_LEVELS)
     levels = np.linspace(-reach, reach, 2 * count + 1)
     scores = np.array([score(level) for level in levels])
-    level = levels[scores.argmax()]
-    if not problem.unit_norm:
-        # Patterns on a grid make far-off levels score the same, so the dimmest of equals wins.
-        padded = np.pad(scores, 1)
-        peaks = (scores >= np.maximum(padded[:-2], padded[2:])) & (scores > EQUAL * scores.max())
-        level = min(levels[peaks], key=abs, default=level)
-    level = max(level + np.linspace(-1, 1, 17) * reach / count, key=score)
-    return flat * float(level), score(level) > min(CLEAR_PEAK / math.sqrt(2 * y.size), 0.7)
+    # Patterns on a grid make far-off levels score the same, so the dimmest of equals wins.
+    padded = np.pad(scores, 1)
+    peaks = (scores >= np.maximum(padded[:-2], padded[2:])) & (scores > EQUAL * scores.max())
+    level = min(levels[peaks], key=abs, default=levels[scores.argmax()])
+    return flat * float(max(level + np.linspace(-1, 1, 17) * reach / count, key=score))
 
 
 def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array]:
-    """The same score over the coarsest terms, climbed from many random pictures of unit norm.
+    """The same score over the coarsest terms, climbed from many random pictures of any norm.
 
     For a picture of high contrast, the mean alone leaves too much for any peak to show.
     """
-    count = min(STAGES[-1][0], basis.size)
-    radians = 2 * math.pi / problem.R
+    count, radians = min(STAGES[-1][0], basis.size), 2 * math.pi / problem.R
     coarse = problem.A.select(np.arange(count))
     columns = np.stack([coarse.forward(e)[:SAMPLE] for e in radians * np.eye(count, dtype="f4")])
     y = (radians * problem.y[:SAMPLE]).astype(np.float32)
-
-    contrast = np.resize(np.array(CONTRASTS, np.float32), (CLIMBERS, 1))
-    mean = np.zeros((CLIMBERS, count), np.float32)
-    mean[:, :1] = np.sqrt(1 - contrast)
-    variance = np.repeat((contrast / 4) ** 2, count, axis=1)
-    for level in basis.levels:
-        variance[:, level.part] = contrast * LEVEL_SHARE / (level.part.stop - level.part.start)
-    terms = mean + np.sqrt(variance) * np.random.default_rng(0).standard_normal(mean.shape, "f4")
-    terms[:, STAGES[0][0] :] = 0
+    mean, variance, terms = _random_pictures(basis, count, problem.R)
 
     for width, concentration in STAGES:
         climbing, responses = terms[:, :width], columns[:width]
@@ -100,10 +89,11 @@ def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array
         curvature = y.size * (2 * concentration * radians) ** 2 + stiffness
         velocity = np.zeros_like(climbing)
         for _ in range(CLIMB_STEPS):
-            pull = 2 * concentration * np.sin(y - climbing @ responses) @ responses.T
+            phases = _phases(problem, y, climbing @ responses)
+            pull = 2 * concentration * np.sin(phases) @ responses.T
             velocity = MOMENTUM * velocity + (pull - stiffness * (climbing - centre)) / curvature
             climbing += velocity
-        fit = 2 * concentration * np.cos(y - climbing @ responses).sum(axis=1)
+        fit = 2 * concentration * np.cos(_phases(problem, y, climbing @ responses)).sum(axis=1)
         cost = stiffness * (climbing - centre) ** 2 + np.log(curvature / stiffness)
         best = np.argsort(cost.sum(axis=1) / 2 - fit, kind="stable")[: int(len(fit) * SURVIVORS)]
         terms, mean, variance = terms[best], mean[best], variance[best]
@@ -114,3 +104,28 @@ def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array
         if is_new and len(tried) < RESTARTS:
             tried.append(start)
             yield np.pad(start, (0, basis.size - count))
+
+
+def _phases(problem: Problem, y: Array, predicted: Array) -> Array:
+    """Of each climber's misfit. Patterns with a mean add a level, which is taken out."""
+    phases = np.subtract(y, predicted, out=predicted)
+    if problem.traits.has_mean:
+        phases -= np.arctan2(np.sin(phases).sum(axis=1), np.cos(phases).sum(axis=1))[:, None]
+    return phases
+
+
+def _random_pictures(basis: WaveletBasis, count: int, R: float) -> tuple[Array, Array, Array]:
+    """For each climber, the mean and variance of a prior on the coarsest terms, and a draw."""
+    random = np.random.default_rng(0)
+    contrast, detail = (
+        low * (high / low) ** random.random((CLIMBERS, 1)) for low, high in (CONTRASTS, DETAIL)
+    )
+    detail *= R
+    mean = np.zeros((CLIMBERS, count), np.float32)
+    mean[:, :1] = detail * np.sqrt(1 / contrast - 1)
+    variance = np.repeat((BRIGHTNESS_ERROR * mean[:, :1]) ** 2, count, axis=1)
+    for level in basis.levels:
+        variance[:, level.part] = detail**2 * LEVEL_SHARE / (level.part.stop - level.part.start)
+    terms = mean + np.sqrt(variance) * random.standard_normal(mean.shape, "f4")
+    terms[:, 0], terms[:, STAGES[0][0] :] = mean[:, 0], 0
+    return mean, variance, terms

@@ -1,4 +1,8 @@
-"""Least squares for a sparse signal and the sensor together, by products with A alone."""
+"""Least squares for a sparse signal and the sensor together, by products with A alone.
+
+With z the readouts unfolded and k their bins, it minimises |z - A x - a - b k|^2 over x on a
+support, the offset a and the period's error b. Projecting out 1 and k leaves a problem in x alone.
+"""
 
 import math
 from dataclasses import replace
@@ -7,8 +11,9 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.compressive import polishing, sparse_fit
+from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import GLITCH_SHARE, OUTLYING, PERIOD_ERROR, SIGNIFICANT
-from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.compressive.problem import Estimate, Problem, robust_deviation
 from modimg.sensing.linear import Projected
 from modimg.sensing.sensor import wrap
@@ -22,14 +27,13 @@ HOPELESS = 1 / 6  # of R: with a larger misfit, many bins are in doubt
 
 def joint_fit(problem: Problem, found: Estimate) -> Estimate | None:
     """None if the signal is plainly not sparse, or the readouts are not yet unfolded."""
-    assert problem.traits is not None
     m, fit = problem.y.size, found.fit or Calibration(problem.R)
     deviation = math.sqrt(found.squared_error + fit.noise_variance + problem.noise_variance)
     if deviation > HOPELESS * problem.R or (problem.denoiser and deviation > NEARLY_EXACT):
         return None
     x = sparse_fit.prune(found.x, deviation / math.sqrt(m), m)
     # Where A is not even, an offset could stand in for the picture's brightness.
-    free_offset = problem.traits.even or abs(fit.offset) > SIGNIFICANT * fit.offset_doubt
+    free_offset = problem.traits.even or abs(fit.offset) > SIGNIFICANT * fit.offset_error
     fit = fit if free_offset else replace(fit, offset=0.0)
 
     for _ in range(PASSES):
@@ -50,22 +54,18 @@ def joint_fit(problem: Problem, found: Estimate) -> Estimate | None:
         if estimate.squared_error < NEARLY_EXACT**2:
             estimate = polishing.complete(linear, estimate.x) or estimate
         x = estimate.x
-        fit = _sensor(
-            replace(problem, R=base),
-            faults,
-            z - sound.A.forward(x),
-            np.flatnonzero(~kept),
-            estimate,
-        )
-        if abs(fit.period / problem.R - 1) > PERIOD_ERROR:
+        unknown = Unknown.OFFSET if free_offset else Unknown.NOTHING
+        unknown |= Unknown.PERIOD if faults[:, 1].any() else Unknown.NOTHING
+        fit = _sensor(replace(sound, R=base, unknown=unknown), z, bins, estimate)
+        if abs(fit.period / problem.R - 1) > 0.999 * PERIOD_ERROR:  # the fitter goes no further
             return None
-        if estimate.exact:
+        if problem.is_solved_by(estimate):
             break
 
     misfit = wrap(problem.as_read - fit.offset - problem.A.forward(x), fit.period)
     limit = max(OUTLYING * robust_deviation(misfit), 10 * problem.tolerance)
     fit = replace(fit, glitches=np.flatnonzero(np.abs(misfit) > limit))
-    if estimate.exact or not sparse_fit.stands_clear(x, deviation / math.sqrt(m)):
+    if problem.is_solved_by(estimate) or not sparse_fit.stands_clear(x, deviation / math.sqrt(m)):
         return replace(estimate, fit=fit)
     terms = int(np.count_nonzero(x))
     noise = estimate.squared_error * (1 - terms / m)
@@ -79,22 +79,18 @@ def _fault_columns(bins: Array, free_offset: bool, free_period: bool) -> Array:
     return np.stack([np.full(bins.size, float(free_offset)), bins * varies], axis=1)
 
 
-def _sensor(
-    problem: Problem, faults: Array, leftover: Array, glitches: Array, estimate: Estimate
-) -> Calibration:
+def _sensor(problem: Problem, z: Array, bins: Array, estimate: Estimate) -> Calibration:
     """The period is left as given unless the readouts show otherwise."""
-    assert problem.traits is not None
-    m = leftover.size
+    m, x = z.size, estimate.x
+    noise = math.sqrt(estimate.squared_error + problem.noise_variance)
     # The signal's terms take up much of either column, so a plain regression is too sure.
-    deviation = 2 * max(
-        math.sqrt(estimate.squared_error + problem.noise_variance), problem.tolerance
+    deviation = 2 * max(noise, problem.tolerance)
+    fitter = SensorFitter(problem.as_read, problem.R, problem.unknown, shown=Unknown.OFFSET)
+    misfit = z - problem.A.forward(x)
+    fit = fitter.refit(Calibration(problem.R), misfit, bins, lambda r: r / deviation**2, 0.0)
+    means = problem.A.backward(np.full(m, 1 / m))
+    lever = 1 + np.linalg.norm(means[x != 0]) + abs(bins.mean()) * (fit.period != problem.R)
+    offset_error = float(deviation * lever / math.sqrt(m))
+    return replace(
+        fit, offset=float(wrap(np.array(fit.offset), fit.period)), offset_error=offset_error
     )
-    offset, change = np.linalg.lstsq(faults, leftover)[0]
-    if abs(change) * np.std(faults[:, 1]) * math.sqrt(m) < SIGNIFICANT * deviation:
-        offset, change = float(np.mean(leftover * faults[:, 0])), 0.0
-    means = problem.A.backward(np.full(problem.y.size, 1 / problem.y.size))
-    lever = 1 + np.linalg.norm(means[estimate.x != 0])
-    lever += abs(faults[:, 1].mean()) * bool(change)
-    period = problem.R + float(change)
-    doubt = float(deviation * lever / math.sqrt(m))
-    return Calibration(period, float(wrap(offset, period)), 0.0, glitches, doubt)

@@ -11,15 +11,19 @@ from modimg.compressive.calibration.limits import PERIOD_ERROR
 
 OUTERMOST = 8  # readouts at each end, whose spacing tells how near the ends they should come
 SPACINGS = 5.0  # by which they may fall short
+SAME = 1e-6  # of R: readouts this close are one code, stored in float32
 BIAS = 1.5  # times the misfit; regression is never further out than this
 
 
 class PeriodRange:
     def __init__(self, y: Array, R: float) -> None:
         ordered, count = np.sort(y), max(min(OUTERMOST, y.size // 4), 1)
-        self._R, self._span = R, float(ordered[-1] - ordered[0])
+        gaps, outer = np.diff(ordered), float(ordered[-1] - ordered[0])
+        # A converter's codes stop one step short of the period. Unrounded, this is all but zero.
+        step = float(gaps[gaps > SAME * R].min(initial=outer))
         inner = float(ordered[-1 - count] - ordered[count]) if y.size > 2 else 0.0
-        self._slack = SPACINGS * (self._span - inner) / count
+        self._R, self._span = R, outer + step
+        self._slack = max(SPACINGS * (outer - inner) / count, step / 2)
 
     def shown(self) -> float:
         """R, unless the readouts crowd both ends of a range that is a little different."""

@@ -1,4 +1,4 @@
-"""Running a solver on a user's camera, and finishing its answer with the sensor fitted too."""
+"""Running a solver where the sensor is unknown, and finishing with the sensor fitted too."""
 
 import math
 from dataclasses import replace
@@ -12,6 +12,7 @@ from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.moram.tuned import descend
 from modimg.compressive.problem import Estimate, Problem, Report, Solver
 from modimg.compressive.verdict.ambiguity import without_rivals
+from modimg.compressive.verdict.judge import is_unfolded
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import wrap
 
@@ -20,6 +21,8 @@ PERSISTENT_PIXELS = 48 * 48  # on a larger picture, thorough rounds take longer 
 
 def calibrating(solver: Solver) -> Solver:
     def solve(problem: Problem, report: Report) -> Estimate:
+        if not problem.unknown:
+            return solver(problem, report)
         return finished(problem, without_mean(solver, problem, report))
 
     return solve
@@ -27,7 +30,6 @@ def calibrating(solver: Solver) -> Solver:
 
 def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
     """Patterns with a mean are patterns without one, and an offset common to all readouts."""
-    assert problem.traits is not None
     if not problem.traits.has_mean:
         return solver(problem, report)
     R = problem.R
@@ -40,23 +42,24 @@ def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
     fit, m = found.fit or Calibration(R), problem.y.size
     means = problem.A.backward(np.full(m, 1 / m))
     offset = float(wrap(fit.offset + shift - means @ found.x, fit.period))
-    doubt = math.sqrt((1 + energy(means)) * (found.squared_error + fit.noise_variance) / m)
-    return replace(found, exact=False, fit=replace(fit, offset=offset, offset_doubt=doubt))
+    error = math.sqrt((1 + energy(means)) * (found.squared_error + fit.noise_variance) / m)
+    fit = replace(fit, offset=offset, offset_error=error)
+    return replace(found, largest_misfit=math.inf, fit=fit)
 
 
 def sparse_if_exact(problem: Problem, found: Estimate, report: Report) -> Estimate:
     """With the readouts unfolded, a scene that is sparse can be found exactly on most matrices."""
-    if not found.unfolded or problem.noise_variance:
+    if problem.noise_variance or not problem.unknown or not is_unfolded(problem, found):
         return found
     m, n = problem.A.shape
     start = keep_largest(found.x, m // 6)
     sparse = descend(
         problem.calibrated(found.fit), start, lambda _: None, persistent=n <= PERSISTENT_PIXELS
     )
-    if not sparse.exact and sparse.squared_error > found.squared_error / 10:
+    if not problem.is_solved_by(sparse) and sparse.squared_error > found.squared_error / 10:
         return found
     exact = joint_fit(replace(problem, denoiser=None), replace(sparse, fit=found.fit))
-    if exact is None or not exact.exact or without_rivals(problem, exact, sparse=True)[1]:
+    if exact is None or not problem.is_solved_by(exact) or without_rivals(problem, exact, True)[1]:
         return found
     report(problem.y)
     return exact
@@ -64,15 +67,14 @@ def sparse_if_exact(problem: Problem, found: Estimate, report: Report) -> Estima
 
 def finished(problem: Problem, found: Estimate) -> Estimate:
     """The best sparse fit near what was found, unless that predicts the readouts better."""
-    if found.exact or (found.fit is None and not found.x.any()):
+    if problem.is_solved_by(found) or (found.fit is None and not found.x.any()):
         return found
     small = stepwise.is_affordable(problem, found)
     fitted = stepwise.stepwise_fit(problem, found) if small else joint_fit(problem, found)
     if fitted is None:
         return found
-    assert problem.traits is not None
     # On any other matrix, a solver's own estimate of its error is worth nothing.
-    if fitted.exact or (problem.basis is None and not problem.traits.mixing):
+    if problem.is_solved_by(fitted) or (problem.basis is None and not problem.traits.mixing):
         return fitted
     return min(fitted, found, key=lambda estimate: _unexplained(estimate, estimate is fitted))
 

@@ -14,11 +14,11 @@ from scipy.special import expit
 
 from modimg.arrays import Array, energy, largest
 from modimg.compressive.calibration import line_search
+from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
 from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.polishing import SPARE_READOUTS
-from modimg.compressive.problem import Estimate, Problem
+from modimg.compressive.problem import Estimate, Evidence, Problem
 from modimg.compressive.sparse_fit import MAX_SUPPORT, stands_clear
 from modimg.compressive.verdict.chance import error_bound
 from modimg.sensing.sensor import wrap
@@ -28,7 +28,6 @@ MAX_WORK = 4e9  # multiplications that a whole search may take, which is about a
 GLITCH_ODDS, PERIOD_ODDS, NEVER = -4.0, -3.0, -1e9  # logarithms
 OFFSET_ODDS = -3.0  # beside a term's, since a constant column should be read as a term
 FURTHER = 3.0  # times the error one move away, as found on correlated columns
-CLOSE = 0.01  # of the signal: a rougher fit must also predict readouts that are held out
 DETOUR = 6  # columns to add on trust: several that are missing can each hide the others
 CHANCE_ERROR = 0.5  # of the readouts' variance
 DEPENDENT = 1e-12  # a column with less of its energy outside a span lies in it
@@ -62,12 +61,12 @@ def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
     search = _Search(problem, found)
     best = search.descended(search.starting_at(found.x, _first_terms(problem, found), found.fit))
     # Many terms can add up to the wraps of a few strong ones, as harmonics do.
-    settled = search.is_exact(best) and best.columns.size <= problem.y.size / 5
+    settled = search.fits_to_rounding(best) and best.columns.size <= problem.y.size / 5
     if not settled and problem.A.shape[0] * problem.A.shape[1] <= line_search.MAX_ENTRIES:
         lines = line_search.LineSearch(search.dictionary[:, : search.n], problem.as_read, problem.R)
         for x in lines.starts():
             best = search.better(best, x)
-            if search.is_exact(best) and best.columns.size <= problem.y.size / 5:
+            if search.fits_to_rounding(best) and best.columns.size <= problem.y.size / 5:
                 break
         # A term that few readouts see can fold them all, and pass for as many glitches.
         last = None
@@ -75,7 +74,8 @@ def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
             last, x = best, search.sensor(best.columns, best.weights)[0]
             best = search.better(best, next(lines.widened([x], 1)))
     fitted = search.sensor(best.columns, best.weights)[1].period
-    period = PeriodRange(problem.as_read, problem.R).plausible(fitted, math.sqrt(best.variance))
+    fitter = SensorFitter(problem.as_read, problem.R, problem.unknown)
+    period = fitter.plausible_period(fitted, math.sqrt(best.variance))
     if period != fitted:
         search.R, search.period_odds = period, NEVER
         best = search.descended(
@@ -240,7 +240,7 @@ class _Search:
 
     def descended(self, start: Explanation) -> Explanation:
         best = self.climbed(start)
-        while not self.is_exact(best):
+        while not self.fits_to_rounding(best):
             at = best
             for _ in range(DETOUR):
                 if self.steps_left > 0 and (columns := self._grown(at)) is not None:
@@ -254,25 +254,25 @@ class _Search:
         other = self.descended(self.starting_at(start, np.flatnonzero(start), None))
         return other if other.evidence > best.evidence + 1e-3 else best
 
-    def is_exact(self, at: Explanation) -> bool:
+    def fits_to_rounding(self, at: Explanation) -> bool:
         return bool(np.abs(at.misfit).max() <= self.problem.tolerance)
 
     def estimate(self, at: Explanation) -> Estimate:
         x, fit = self.sensor(at.columns, at.weights)
-        if self.offset in at.columns and self.is_exact(at):
-            fit = replace(fit, offset_doubt=math.sqrt(at.variance))
+        if self.offset in at.columns and self.fits_to_rounding(at):
+            fit = replace(fit, offset_error=math.sqrt(at.variance))
         spare, change = self.m - at.columns.size, at.weights[at.columns == self.period].sum()
         bound = error_bound(energy(at.misfit) / spare, self.period, at.columns.size, spare)
         if abs(change) > PERIOD_ERROR * self.R or fit.glitches.size > most_glitches(self.m):
             bound = math.inf
-        if self.is_exact(at) and spare >= SPARE_READOUTS and bound < 1e-3 * energy(x):
-            return Estimate(x, energy(at.misfit) / self.m, exact=True, fit=fit)
+        if self.fits_to_rounding(at) and spare >= SPARE_READOUTS and bound < 1e-3 * energy(x):
+            worst = float(np.abs(at.misfit).max())
+            return Estimate(x, energy(at.misfit) / self.m, fit=fit, largest_misfit=worst)
 
         errors = np.ones(self.period + 1)
         errors[at.columns] = np.sqrt(at.variance / at.stiffness)
         error, undeclared = self._expected_error(at, x), at.variance - self.least_variance
         # Explanations further away count too: the more so with few readouts, or alike columns.
-        assert self.problem.traits is not None
         error *= min(bound * spare / (energy(at.misfit) or 1), 10)
         error *= 1 if self.problem.traits.mixing else FURTHER
         if undeclared < SIGNIFICANT * math.sqrt(2 / spare) * self.least_variance:
@@ -285,12 +285,7 @@ class _Search:
             > CHANCE_ERROR * energy(at.misfit + self._signal(at)) / self.m
         ):
             error = max(error, bound)
-        return Estimate(
-            x,
-            error,
-            fit=replace(fit, noise_variance=undeclared),
-            validated=error < CLOSE * energy(x),
-        )
+        return Estimate(x, error, Evidence.POSTERIOR, replace(fit, noise_variance=undeclared))
 
     def _signal(self, at: Explanation) -> Array:
         terms = at.columns < self.n

@@ -14,6 +14,8 @@ from modimg.sensing.dense import DenseOperator
 from modimg.sensing.linear import Operator
 
 SCALE_PROBES = 8  # each gives the scale of a matrix-free operator to about 1 / sqrt(m)
+ADJOINT_PROBES = 2
+ADJOINT_TOLERANCE = 1e-3  # float32 rounding stays far below this
 MEAN_SHOWS = 3  # times the energy that chance leaves in the means of the columns
 SMALL = 2**22  # entries; an operator with no more is written out, as a matrix tells more
 MOSTLY_ZERO = 0.1  # a large matrix with a smaller share of entries is quicker as a sparse one
@@ -52,7 +54,28 @@ def checked(A: Any, length: int, axis: int, what: str) -> Any:
         notify(f"A is {shape_text(A.shape)} for {length} {what}, so its transpose is used")
         A = A.T
     checks.fits_in_memory(f"a signal of {A.shape[1]} values", 100 * A.shape[1], "check A")
+    if hasattr(A, "matvec"):
+        _check_adjoint(A)
     return A
+
+
+def _check_adjoint(A: Any) -> None:
+    """The dot test, r . A x = x . A' r. With r = A x it shows a wrong scale at its plainest."""
+    random = np.random.default_rng(0)
+    for x in random.standard_normal((ADJOINT_PROBES, A.shape[1])):
+        try:
+            product = checks.real_array("the product of A", np.ravel(A.matvec(x))).astype(float)
+            probes = product, rms(product) * random.standard_normal(product.size)
+            backs = [checks.real_array("the adjoint of A", np.ravel(A.rmatvec(r))) for r in probes]
+        except (NotImplementedError, AttributeError) as error:
+            raise InputError(f"A needs an adjoint (rmatvec): {first_line(error)}") from error
+        sizes = energy(product), energy(product) / math.sqrt(product.size)
+        for r, back, size in zip(probes, backs, sizes, strict=True):
+            if abs(r @ product - x @ back) > ADJOINT_TOLERANCE * size:
+                raise InputError(
+                    f"A's rmatvec is not the adjoint of its matvec: r.(A x) is {r @ product:.6g}, "
+                    f"but x.(A' r) is {x @ back:.6g}"
+                )
 
 
 def normalised(A: Any, shape: tuple[int, int] | None, order: str) -> tuple[Operator, Array | float]:
@@ -127,10 +150,7 @@ def _written_out(A: Any) -> Array:
 def _scale_of_operator(A: Any) -> float:
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (SCALE_PROBES, A.shape[1]))
     responses = checks.real_array("the product of A", [np.ravel(A.matvec(p)) for p in probes])
-    try:
-        means = np.ravel(A.rmatvec(np.full(A.shape[0], 1 / A.shape[0])))
-    except (NotImplementedError, AttributeError) as error:
-        raise InputError(f"A needs an adjoint (rmatvec): {first_line(error)}") from error
+    means = np.ravel(A.rmatvec(np.full(A.shape[0], 1 / A.shape[0])))
     squares = np.full(A.shape[1], rms(responses.astype(np.float64)) ** 2 / A.shape[1])
     if has_mean(energy(means) / (squares.sum() or 1), *A.shape):  # it would swamp so few probes
         varying = responses - responses.mean(axis=1, keepdims=True)

@@ -89,11 +89,9 @@ def _decimal_step(values: Array) -> float:
 
 
 def rounding_tolerance(A: Any, y: Array, R: float, step: float) -> float:
-    """The misfit that the precision of the stored numbers accounts for."""
+    """The misfit that the precision of the stored numbers accounts for. A coarse step is noise."""
+    if step >= FINE_ROUNDING * R:
+        return 0.0
     with np.errstate(over="ignore"):
-        single = step < FINE_ROUNDING * R and np.array_equal(
-            y, y.astype(np.float32), equal_nan=True
-        )
-    if single or getattr(A, "dtype", None) == np.float32:
-        return FLOAT32_ROUNDING * R
-    return 2 * step if step < FINE_ROUNDING * R else 0.0
+        single = np.array_equal(y, y.astype(np.float32), equal_nan=True)
+    return FLOAT32_ROUNDING * R if single or getattr(A, "dtype", None) == np.float32 else 2 * step

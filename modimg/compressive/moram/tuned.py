@@ -1,7 +1,11 @@
 """MoRAM, tuned: Justice Pursuit on a working set, with a least-squares finish.
 
-A round moves each bin to the nearest period, lets spgl1 find new terms and wrong bins, then
-refits the terms and drops the insignificant ones.
+A round moves each readout to the nearest period, b = A x + wrap(y - A x). Then spgl1 solves
+
+    min |x|_1 + |d|_1  subject to  |A x / sqrt(m) + d - b / sqrt(m)|_2 <= sigma,
+
+where d takes up wrong bins. The terms are refitted, and the insignificant ones dropped.
+(Shah and Hegde, arXiv 1812.00557.)
 """
 
 import math
@@ -37,7 +41,7 @@ def moram(problem: Problem, report: Report) -> Estimate:
     m, n = problem.A.shape
     report(np.zeros(m))  # predicting zero is thresholding the bins at R/2
     found = descend(problem, np.zeros(n), report, stalls=0)
-    if found.exact or m > SMALL or found.squared_error < problem.noise_variance:
+    if problem.is_solved_by(found) or m > SMALL or found.squared_error < problem.noise_variance:
         return found
     start = next(starts(problem)).astype(np.float64)
     return min(found, descend(problem, start, report, stalls=1), key=lambda e: e.squared_error)
@@ -63,7 +67,7 @@ def descend(
         elif error <= NEAR and error <= HEADWAY * last_error:
             finished = polishing.complete(problem, x)
         elif error <= COLLAPSED * last_error:
-            finished = polishing.certify(problem, x)
+            finished = polishing.polish(problem, x)
         if finished is not None:
             report(problem.A.forward(finished.x.astype(np.float32)))
             return finished
@@ -74,7 +78,7 @@ def descend(
             best, best_error = x, error
         if stalls > patience or error < NOISE_MARGIN * math.sqrt(problem.noise_variance):
             break
-    return polishing.certify(problem, best) or sparse_fit.settle(problem, best)
+    return polishing.polish(problem, best) or sparse_fit.settle(problem, best)
 
 
 def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> tuple[Array, Array]:

@@ -6,16 +6,13 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
+from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
 from modimg.errors import InputError
 from modimg.sensing.wavelets import WaveletBasis
 
-# In sigmas. A probe of 0.2 overstated the divergence and put the PSNR estimate 1 dB out.
-PROBE_SIZE = 0.02
-TILES_PROBED, MOST_TURNS = (
-    3,
-    8,
-)  # at the least; and the iterations after which a tile is probed again
+TILES_PROBED = 3  # at the least
+MOST_TURNS = 8  # iterations, after which a tile is probed again
 
 
 class DenoiserPrior:
@@ -49,19 +46,14 @@ class DenoiserPrior:
         turns = min(len(self._tiles) // TILES_PROBED, MOST_TURNS) if self._calls else 1
         chosen = slice(self._calls % max(turns, 1), None, max(turns, 1))
         self._calls += 1
-        probe = self._random.integers(0, 2, noisy.shape, np.int8) * np.float32(2) - 1
-        nudged = noisy + PROBE_SIZE * sigma * probe
+        probe = Probe(self._random, noisy.shape, sigma)
+        nudged = noisy + probe.nudge
         if turns > 1:
             nudged = built_in_denoiser(nudged, sigma, self._tiles[chosen])
         else:
             nudged = self._denoiser(nudged, sigma)
-        sums = [
-            np.sum((nudged[at] - clean[at]) * probe[at], dtype=float) for at in self._tiles[chosen]
-        ]
-        shares, before = (
-            np.array(sums) / (PROBE_SIZE * sigma * noisy.size),
-            self._shares[chosen].sum(),
-        )
+        sums = [probe.trace(nudged[at] - clean[at], at) for at in self._tiles[chosen]]
+        shares, before = np.array(sums) / noisy.size, self._shares[chosen].sum()
         self._shares *= shares.sum() / before if before > 0 else 1
         self._shares[chosen] = shares
         return float(self._shares.sum())

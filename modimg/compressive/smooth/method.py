@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from modimg.arrays import Array, energy
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser
-from modimg.compressive.problem import Denoiser, Estimate, Problem, Report, wrapped_variance
+from modimg.compressive.problem import (
+    Denoiser,
+    Estimate,
+    Evidence,
+    Problem,
+    Report,
+    wrapped_variance,
+)
 from modimg.compressive.smooth import unfolding
 from modimg.compressive.smooth.groups import groups_of
 from modimg.compressive.smooth.prior import LinearEstimator
@@ -30,7 +36,7 @@ LAST_STEPS = 6  # with every readout, once the held-out ones have served
 def smooth(problem: Problem, report: Report) -> Estimate:
     assert problem.basis is not None
     basis, A = problem.basis, on_pixels(problem.A, problem.basis)
-    even, (m, n) = problem.traits is None or problem.traits.even, A.shape
+    even, (m, n) = problem.traits.even, A.shape
     report(np.zeros(m))
     groups = groups_of(A, basis.shape)
     if groups is None:
@@ -38,7 +44,7 @@ def smooth(problem: Problem, report: Report) -> Estimate:
             problem.as_read, problem.R, LinearEstimator(A, basis.shape), even
         )
     else:
-        found = unfolding.by_groups(problem.as_read, problem.R, groups, problem.traits is not None)
+        found = unfolding.by_groups(problem.as_read, problem.R, groups, problem.unknown)
     z, sound = found.z, found.fit.kept(m)
 
     held = np.zeros(m, bool)
@@ -73,8 +79,8 @@ def smooth(problem: Problem, report: Report) -> Estimate:
         error = _unseen_share(linear, found.noise) * energy(best - best.mean())
     # A wrong bin is fitted like any other readout, and brings a period's worth of its pattern.
     error += found.wrong_bins * problem.R**2 / n
-    estimate = Estimate(basis.analyse(best), error, fit=found.fit, validated=True)
-    return replace(estimate, backed=even, unfolded=found.sure)
+    evidence = Evidence.HELD_OUT if even else Evidence.PRIOR
+    return Estimate(basis.analyse(best), error, evidence, found.fit, log_chance=found.log_chance)
 
 
 def _descent(

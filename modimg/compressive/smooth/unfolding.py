@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import erfc
 
 from modimg.arrays import Array
-from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.calibration.period import PeriodRange
+from modimg.compressive.calibration.fitter import SensorFitter
+from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.compressive.smooth.bin_search import Unfolded, flat_levels, unfold
 from modimg.compressive.smooth.groups import Covariance, Group
 from modimg.compressive.smooth.prior import LinearEstimator
@@ -28,11 +28,11 @@ class Unfolding:
     z: Array  # A x, as far as the readouts give it
     fit: Calibration
     noise: float  # a share of a typical readout's variance
-    sure: bool
+    log_chance: float  # of the group that is least sure
     wrong_bins: float  # how many to expect, even so
 
 
-def by_groups(y: Array, R: float, groups: list[Group], calibrate: bool) -> Unfolding:
+def by_groups(y: Array, R: float, groups: list[Group], unknown: Unknown) -> Unfolding:
     def attempt(fit: Calibration, among: list[Group]) -> list[Unfolded]:
         return [unfold(y[rows] - fit.offset, fit.period, covariance) for rows, covariance in among]
 
@@ -40,16 +40,17 @@ def by_groups(y: Array, R: float, groups: list[Group], calibrate: bool) -> Unfol
         return sum(group.chance for group in found)
 
     stride = max(1, y.size // SAMPLED_READOUTS) | 1  # odd, or it would follow one column of blocks
-    R = PeriodRange(y, R).shown() if calibrate else R
+    R, calibrate = SensorFitter(y, R, unknown).first_guess().period, Unknown.OFFSET in unknown
+    fitter = SensorFitter(y, R, unknown & Unknown.OFFSET, significance=BELIEVED)
     fit, sample = Calibration(R), groups[::stride]
     found = attempt(fit, sample)
     if calibrate and not all(group.is_sure for group in found):
         others = [Calibration(R, share * R) for share in OFFSETS]
         other, better = min(((o, attempt(o, sample)) for o in others), key=lambda t: chance(t[1]))
         if chance(better) < chance(found) - CLEARLY_BETTER:
-            fit, found = other, better
+            fit, found, fitter.shown = other, better, Unknown.OFFSET
     for _ in range(CALIBRATION_PASSES * calibrate):
-        if (refined := _refined(fit, found)) is None:
+        if (refined := _refined(fitter, fit, found)) is None:
             break
         fit, found = refined, attempt(refined, sample)
 
@@ -57,7 +58,7 @@ def by_groups(y: Array, R: float, groups: list[Group], calibrate: bool) -> Unfol
     noisy: dict[int, Covariance] = {id(c): replace(c, noise=noise) for _, c in groups}
     groups = [(rows, noisy[id(covariance)]) for rows, covariance in groups]
     found = attempt(fit, groups)
-    if calibrate and (refined := _refined(fit, found)):
+    if calibrate and (refined := _refined(fitter, fit, found)):
         fit, found = refined, attempt(refined, groups)
 
     z, sound = np.empty(y.size), np.empty(y.size, bool)
@@ -70,9 +71,8 @@ def by_groups(y: Array, R: float, groups: list[Group], calibrate: bool) -> Unfol
     if len(groups) == 1:  # the verdict deals with the brightness of the whole picture
         stiffnesses = [np.diag(replace(groups[0][1], flat=np.zeros(y.size)).precision)]
     wrong = sum(g.wrong_bins(R, stiffness) for g, stiffness in zip(found, stiffnesses, strict=True))
-    return Unfolding(
-        z, fit, noise, all(group.is_sure or group.z.size == 1 for group in found), wrong
-    )
+    log_chance = max((group.chance for group in found if group.z.size > 1), default=-math.inf)
+    return Unfolding(z, fit, noise, log_chance, wrong)
 
 
 def _cost(groups: list[Group], found: list[Unfolded], noise: float) -> float:
@@ -86,14 +86,21 @@ def _cost(groups: list[Group], found: list[Unfolded], noise: float) -> float:
     return total
 
 
-def _refined(fit: Calibration, found: list[Unfolded]) -> Calibration | None:
-    """Generalised least squares for the offset. None if it need not move."""
-    slope = sum(float((group.precision @ group.z).sum()) / group.contrast for group in found)
-    stiffness = sum(float(group.precision.sum()) / group.contrast for group in found)
-    stiffness += 12 / fit.period**2  # a prior, for where the picture's brightness can stand in
-    if abs(slope) < math.sqrt(stiffness) * (1 if fit.offset else BELIEVED):
-        return None
-    return replace(fit, offset=fit.offset + slope / stiffness)
+def _refined(fitter: SensorFitter, fit: Calibration, found: list[Unfolded]) -> Calibration | None:
+    """None if the offset need not move."""
+    ends = np.cumsum([group.z.size for group in found])[:-1]
+
+    def precision(values: Array) -> Array:
+        parts = zip(found, np.split(values, ends), strict=True)
+        return np.concatenate([group.precision @ part / group.contrast for group, part in parts])
+
+    z = np.concatenate([group.z for group in found])
+    moved = fitter.refit(fit, z, np.zeros(z.size), precision, 0.0)
+    return (
+        Calibration(fit.period, moved.offset)
+        if abs(moved.offset - fit.offset) > moved.offset_error
+        else None
+    )
 
 
 def by_annealing(y: Array, R: float, linear: LinearEstimator, even: bool) -> Unfolding:
@@ -110,4 +117,4 @@ def by_annealing(y: Array, R: float, linear: LinearEstimator, even: bool) -> Unf
             np.median((z - flat * (flat @ z) / (flat @ flat or 1)) ** 2 / 0.455) / linear.typical
         )
         wrong = float(erfc(R / np.sqrt(8 * contrast * linear.variances + 1e-30)).sum())
-    return Unfolding(z, Calibration(R), 0.01, True, wrong)
+    return Unfolding(z, Calibration(R), 0.01, -math.inf, wrong)

@@ -1,28 +1,43 @@
-"""What to change after a failure, in words that fit the caller."""
+"""A verdict in words, with advice that fits the caller."""
 
 from modimg.compressive.problem import Problem
+from modimg.compressive.verdict.judge import Cause, Verdict
 
 
-def advice(fault: str, method: str, problem: Problem, error: float) -> str:
+def message_for(verdict: Verdict, problem: Problem, method: str, simulated: bool) -> str:
+    if verdict.status == "exact":
+        fit = verdict.estimate.fit
+        sound_ones = " that was kept" if fit and fit.glitches.size else ""
+        return f"a sparse solution explains every readout{sound_ones} to rounding"
+    if verdict.cause is None:
+        return "a usable estimate; no sparse solution explains the readouts exactly"
+    if verdict.rival is not None:
+        return verdict.rival
+    if simulated:
+        return _for_a_simulation(verdict, problem, method)
+    return _for_stored_readouts(verdict.cause, problem)
+
+
+def _for_a_simulation(verdict: Verdict, problem: Problem, method: str) -> str:
     try_amp = "" if method == "amp" else "try --method amp, or "
-    if fault == "wraps":
-        quieter = ", or lower --noise" if problem.noise_variance > error else ""
+    if verdict.cause is Cause.WRAPS:
+        is_noisy = problem.noise_variance > verdict.estimate.squared_error
+        quieter = ", or lower --noise" if is_noisy else ""
         return f"the wraps could not be undone: {try_amp}raise --R or --m{quieter}"
-    if fault == "noise":
+    if verdict.cause is Cause.NOISE:
         return f"noise hides the signal: {try_amp}lower --noise, or raise --bits or --m"
-    sparser = "" if problem.denoiser else ", or lower --s"
+    sparser = ", or lower --s" if problem.sparse else ""
     return f"too few readouts for this signal: {try_amp}raise --m or --R{sparser}"
 
 
-def advice_for_stored(fault: str, method: str, problem: Problem, error: float) -> str:
-    """For someone whose readouts are already taken."""
+def _for_stored_readouts(cause: Cause, problem: Problem) -> str:
     if problem.basis is None:
         check = "check that A and R belong to these readouts, and give --shape if x is a picture"
     else:
         check = "check that A, R, --shape and --order belong to these readouts"
-    cause, remedy = {
-        "wraps": ("the wraps could not be undone", "a larger R or more patterns"),
-        "noise": ("noise hides the signal", "more light or more patterns"),
-        "readouts": ("the readouts are too few for this signal", "more patterns"),
-    }[fault]
-    return f"{cause}: {check}; if they do, a new recording needs {remedy}"
+    words, remedy = {
+        Cause.WRAPS: ("the wraps could not be undone", "a larger R or more patterns"),
+        Cause.NOISE: ("noise hides the signal", "more light or more patterns"),
+        Cause.READOUTS: ("the readouts are too few for this signal", "more patterns"),
+    }[cause]
+    return f"{words}: {check}; if they do, a new recording needs {remedy}"

@@ -1,4 +1,4 @@
-"""Rivals: signals of like size and sparsity that a user's matrix folds to the same readouts.
+"""Rivals: signals of like size and sparsity that a matrix folds to the same readouts.
 
 Fitting the readouts proves little until there is known to be none.
 """
@@ -12,7 +12,7 @@ from scipy.sparse.linalg import lsqr
 from modimg.arrays import Array, energy, largest, rms
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.problem import Estimate, Problem
+from modimg.compressive.problem import Estimate, Evidence, Problem
 from modimg.compressive.verdict.lattice import grid_of, invisible_signals, nearest_points
 from modimg.sensing.linear import Operator, centred
 from modimg.sensing.sensor import wrap
@@ -25,6 +25,7 @@ SPANNED = 1e-7  # a probe's share that is left where nothing should be
 LATTICE_TERMS = 32  # the largest; only these can make a rival smaller by much
 STRONG_TERMS = 8  # that are checked for twins, in an answer that is not sparse
 PROBES = 16
+EXPLICIT_ROWS = 128  # with more readouts than this, random columns do not coincide by chance
 WRITTEN_OUT = 2**29  # multiplications for which the columns in use are worth writing out
 SHIFTS = np.linspace(0, 1, 400)[1:, None]  # of the range in which a term's rivals are sought
 SAMPLE = 200  # readouts that see a term, enough to rule a rival out
@@ -37,32 +38,46 @@ AMBIGUOUS = "the matrix makes the answer ambiguous: "
 def without_rivals(
     problem: Problem, estimate: Estimate, sparse: bool
 ) -> tuple[Estimate, str | None]:
-    """The smallest of the answers that fit alike, and why it is in doubt, if it is."""
+    """The smallest of the answers that fit alike, and what its rival is, if it has one."""
     fit, x = estimate.fit, estimate.x
     sound = problem.calibrated(fit)
-    free_offset = fit is not None and abs(fit.offset) > SIGNIFICANT * fit.offset_doubt
+    free_offset = fit is not None and abs(fit.offset) > SIGNIFICANT * fit.offset_error
     A = centred(sound.A) if free_offset else sound.A
-    doubt = None
+    solved, rival = problem.is_solved_by(estimate), None
     if problem.basis is not None:
-        x, doubt = _dimmest(sound, A, x)
-    if doubt is None and sparse and x.any():
-        x, doubt = _smallest(sound, x, free_offset, estimate.exact)
+        x, rival = _dimmest(sound, A, x)
+    if rival is None and sparse and x.any():
+        x, rival = _smallest(sound, x, free_offset, solved)
         span = _Span(A, np.flatnonzero(x))
-        doubt = doubt or _stand_in(A, span) or _lone_readout(sound, x, span)
-        if doubt is None and problem.basis is None and not free_offset:
-            doubt = _like_an_offset(span)
-        if doubt is None and fit is not None and not estimate.exact:
-            doubt = _behind_glitches(problem, x, fit)
-        if doubt is None and estimate.exact:
+        rival = rival or _stand_in(A, span) or _lone_readout(sound, x, span)
+        if rival is None and problem.basis is None and not free_offset:
+            rival = _like_an_offset(span)
+        if rival is None and fit is not None and not solved:
+            rival = _behind_glitches(problem, x, fit)
+        if rival is None and solved:
             estimate = _allowing_for_period(problem, estimate, span)
-    elif doubt is None and problem.basis is None and x.any():
-        doubt = _stand_in(A, _Span(A, largest(x, min(STRONG_TERMS, x.size, sound.y.size // 4 + 1))))
+    elif rival is None and problem.basis is None and x.any():
+        rival = _stand_in(A, _Span(A, largest(x, min(STRONG_TERMS, x.size, sound.y.size // 4 + 1))))
     if fit is not None and x is not estimate.x:
         moved = sound.A.forward(estimate.x - x)[0]
         estimate = replace(
             estimate, fit=replace(fit, offset=float(wrap(fit.offset + moved, sound.R)))
         )
-    return replace(estimate, x=x), doubt and AMBIGUOUS + doubt
+    return replace(estimate, x=x), rival and AMBIGUOUS + rival
+
+
+def has_twin(A: Operator, x: Array) -> bool:
+    """Whether another column could stand in for one in use, as with few readouts of +1 and -1."""
+    m, support = A.shape[0], np.flatnonzero(x)
+    if m > EXPLICIT_ROWS or support.size == 0:
+        return False
+    used = A.columns_at(support)
+    probe = np.random.default_rng(0).standard_normal(m)
+    weights, _, rank, _ = np.linalg.lstsq(used, probe, rcond=1e-9)
+    # A column that the used ones span is orthogonal to all that they leave unexplained.
+    spanned = np.abs(A.backward(probe - used @ weights)) < 1e-10
+    spanned &= np.abs(A.backward(probe)) > 1e-10
+    return not rank == support.size == np.count_nonzero(spanned)
 
 
 def _is_like(problem: Problem, x: Array, rival: Array) -> bool:
@@ -228,4 +243,4 @@ def _allowing_for_period(problem: Problem, estimate: Estimate, span: _Span) -> E
     if not bins.any() or rms(span.leftover(bins)) > SPANNED:
         return estimate
     error = energy(span.weights(bins)) * (PERIOD_ERROR / 2 * problem.R) ** 2
-    return replace(estimate, exact=False, squared_error=error, validated=True)
+    return Estimate(estimate.x, error, Evidence.POSTERIOR, fit)

@@ -1,25 +1,31 @@
-"""From an estimate to `exact`, `approximate` or `failed`, with the reason."""
+"""The one judge: from an estimate and its diagnostics to `exact`, `approximate` or `failed`."""
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
-from modimg.arrays import Array, energy
-from modimg.compressive.problem import Estimate, Problem, Solver, wrapped_variance
+from modimg.arrays import Array, energy, rms
+from modimg.compressive.calibration.limits import GLITCH_SHARE
+from modimg.compressive.polishing import SPARE_READOUTS
+from modimg.compressive.problem import Estimate, Evidence, Problem, Solver, wrapped_variance
 from modimg.compressive.sparse_fit import MAX_SUPPORT
-from modimg.compressive.verdict.advice import advice, advice_for_stored
-from modimg.compressive.verdict.ambiguity import without_rivals
+from modimg.compressive.verdict.ambiguity import has_twin, without_rivals
 from modimg.compressive.verdict.chance import error_bound
 from modimg.compressive.verdict.held_out import held_out_error
 
 STATUSES = ("exact", "approximate", "failed")  # best first
 
 # An estimate is usable if its error is under this share of the detail that it shows,
-USABLE_DETAIL = 0.25
+USABLE_DETAIL = 0.2
 # or, for a picture with hardly any detail, under this share of the energy it was exposed for.
 USABLE_TOTAL = 0.01
 LEAST_CONCENTRATION = 0.3  # of the held-out misfit; at this, one bin in 20 is wrong
+SURE_BINS = 1 / 6.5  # of R: with this error in a prediction, one bin in 900 is wrong
+LOG_CHANCE = -6.0  # a fit that noise could match more often than this proves nothing
+SLACK = 10  # tolerances; fitting the sensor again rounds the misfit again
+SAME_SPREAD = 5e-6
 
 # A fit to few readouts flatters itself, so it is checked on some that it never saw.
 VALIDATED_READOUTS = (10, 1000)
@@ -28,43 +34,107 @@ RELIABLE_READOUTS = 200  # with as many, message passing cannot mistake a rough 
 STANDARD_ERRORS = 2.5  # by which a measured error may be too low
 
 
+class Cause(Enum):
+    """Of a failure."""
+
+    WRAPS = auto()
+    NOISE = auto()
+    READOUTS = auto()
+    RIVAL = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
     estimate: Estimate
     status: str
-    message: str
-    ambiguous: bool = False
+    cause: Cause | None = None
+    rival: str | None = None  # in words
+    squared_error: float | None = None  # if the evidence supports a figure
+
+    @property
+    def rank(self) -> tuple[bool, int, float]:
+        """The lower the better. Once one method has found a rival, no other's answer is safe."""
+        fit = self.estimate.fit
+        unexplained = self.estimate.squared_error + (fit.noise_variance if fit else 0)
+        return self.cause is not Cause.RIVAL, STATUSES.index(self.status), unexplained
 
 
-def judge(problem: Problem, estimate: Estimate, method: str, solver: Solver) -> Verdict:
-    fault, error = None, estimate.squared_error
-    if not estimate.exact:
-        sound = problem.calibrated(estimate.fit)
-        fault = _fault(sound, estimate, error)
-        if fault is None and _may_be_overfitted(sound, estimate):
-            measured, count = math.inf, 1
-            if problem.y.size >= VALIDATED_READOUTS[0]:
-                measured, count = held_out_error(solver, problem, estimate.fit)
-            estimate = replace(estimate, squared_error=max(error, measured))
-            error = max(error, measured * math.exp(STANDARD_ERRORS * math.sqrt(2 / count)))
-            fault = _fault(sound, estimate, error)
+def judge(problem: Problem, estimate: Estimate, solver: Solver, spread: float | None) -> Verdict:
+    """`spread` is that of the unfolded readouts, if it is known. No solver was told it."""
+    exact, cause = _is_exact(problem, estimate, spread), None
+    if not exact:
+        estimate, cause = _checked(problem, _inexact(problem, estimate, spread), solver, spread)
 
-    if problem.traits is not None and fault != "wraps":
-        sparse = estimate.exact or int(np.count_nonzero(estimate.x)) <= MAX_SUPPORT * problem.y.size
-        estimate, doubt = without_rivals(problem, estimate, sparse)
-        if doubt is not None and (fault is None or (sparse and problem.basis is None)):
-            return Verdict(replace(estimate, exact=False), "failed", doubt, ambiguous=True)
-        if not (estimate.exact or estimate.validated or problem.traits.even):
-            estimate = replace(estimate, backed=False)
-    if fault is not None:
-        advise = advice if problem.traits is None else advice_for_stored
-        return Verdict(estimate, "failed", advise(fault, method, problem, error))
-    if estimate.exact:
-        sound_ones = " that was kept" if estimate.fit and estimate.fit.glitches.size else ""
-        message = f"a sparse solution explains every readout{sound_ones} to rounding"
-        return Verdict(estimate, "exact", message)
-    message = "a usable estimate; no sparse solution explains the readouts exactly"
-    return Verdict(estimate, "approximate", message)
+    # A rival would have another spread, so it matters only where that is unknown.
+    if spread is None and cause is not Cause.WRAPS:
+        sparse = int(np.count_nonzero(estimate.x)) <= MAX_SUPPORT * problem.y.size
+        estimate, rival = without_rivals(problem, estimate, exact or sparse)
+        if rival is not None and (cause is None or (sparse and problem.basis is None)):
+            return Verdict(estimate, "failed", Cause.RIVAL, rival)
+        exact &= problem.is_solved_by(estimate)
+    if cause is not None:
+        return Verdict(estimate, "failed", cause)
+    error = estimate.squared_error if exact or _is_supported(problem, estimate) else None
+    return Verdict(estimate, "exact" if exact else "approximate", squared_error=error)
+
+
+def is_unfolded(problem: Problem, estimate: Estimate, error: float | None = None) -> bool:
+    """Whether the readouts are predicted well enough for their bins to be right."""
+    if estimate.log_chance > LOG_CHANCE:
+        return False
+    if estimate.prediction_variance is not None:  # then no other readout would mend a wrong bin
+        return estimate.prediction_variance < (SURE_BINS * problem.R) ** 2
+    if estimate.evidence is Evidence.PRIOR:  # the error is mostly what no readout sees
+        return True
+    variance = (estimate.squared_error if error is None else error) + problem.noise_variance
+    concentration = math.exp(-2 * math.pi**2 * variance / problem.R**2)
+    return concentration > LEAST_CONCENTRATION + 2 / math.sqrt(problem.y.size)
+
+
+def _is_exact(problem: Problem, estimate: Estimate, spread: float | None) -> bool:
+    """Measured again, whatever the method found."""
+    if not problem.is_solved_by(estimate):
+        return False
+    sound, x = problem.calibrated(estimate.fit), estimate.x
+    m, terms = sound.y.size, int(np.count_nonzero(x))
+    if m < (1 - 2 * GLITCH_SHARE) * problem.y.size or (terms and m - terms < SPARE_READOUTS):
+        return False
+    if np.abs(sound.misfit(x)).max() > SLACK * problem.tolerance:
+        return False
+    if spread is None or not terms:
+        return True
+    return _spread_error(problem, x, spread) < SAME_SPREAD * spread and not has_twin(problem.A, x)
+
+
+def _spread_error(problem: Problem, x: Array, spread: float) -> float:
+    """Where A is even, the exposure is set by the norm of x, which the spread tends to."""
+    return abs(
+        spread - (math.sqrt(energy(x)) if problem.traits.even else rms(problem.A.forward(x)))
+    )
+
+
+def _inexact(problem: Problem, estimate: Estimate, spread: float | None) -> Estimate:
+    """A perfect fit that is not exact has an error which its misfit does not show."""
+    if not problem.is_solved_by(estimate):
+        return estimate
+    error = max(energy(estimate.x), (spread or 0) ** 2)
+    return replace(estimate, squared_error=error, largest_misfit=math.inf)
+
+
+def _checked(
+    problem: Problem, estimate: Estimate, solver: Solver, spread: float | None
+) -> tuple[Estimate, Cause | None]:
+    """With its error measured on held-out readouts, wherever the method's own may flatter it."""
+    sound, error = problem.calibrated(estimate.fit), estimate.squared_error
+    cause = _cause(sound, estimate, error, spread)
+    if cause is not None or not _may_be_overfitted(sound, estimate, spread):
+        return estimate, cause
+    measured, count = math.inf, 1
+    if problem.y.size >= VALIDATED_READOUTS[0]:
+        measured, count = held_out_error(solver, problem, estimate.fit)
+    bound = max(error, measured * math.exp(STANDARD_ERRORS * math.sqrt(2 / count)))
+    estimate = replace(estimate, squared_error=max(error, measured), evidence=Evidence.MISFIT)
+    return estimate, _cause(sound, estimate, bound, spread)
 
 
 def _detail(problem: Problem, x: Array) -> float:
@@ -72,21 +142,22 @@ def _detail(problem: Problem, x: Array) -> float:
     return energy(x) - (0 if problem.basis is None else float(x @ problem.basis.flat) ** 2)
 
 
-def _fault(problem: Problem, estimate: Estimate, error: float) -> str | None:
-    concentration = math.exp(-2 * math.pi**2 * (error + problem.noise_variance) / problem.R**2)
-    # Where readouts do not see all errors alike, the error says nothing of their bins.
-    folded = estimate.backed and not concentration > LEAST_CONCENTRATION + 2 / problem.y.size**0.5
-    if folded or not estimate.unfolded:
-        return "wraps"
-    full_scale = 1.0 if problem.unit_norm else energy(estimate.x)
+def _cause(
+    problem: Problem, estimate: Estimate, error: float, spread: float | None
+) -> Cause | None:
+    if not is_unfolded(problem, estimate, error):
+        return Cause.WRAPS
+    full_scale = energy(estimate.x) if spread is None else spread**2
     if error <= max(USABLE_DETAIL * _detail(problem, estimate.x), USABLE_TOTAL * full_scale):
         return None
-    return "noise" if problem.noise_variance > error else "readouts"
+    return Cause.NOISE if problem.noise_variance > error else Cause.READOUTS
 
 
-def _may_be_overfitted(problem: Problem, estimate: Estimate) -> bool:
+def _may_be_overfitted(problem: Problem, estimate: Estimate, spread: float | None) -> bool:
     (m, n), x = problem.A.shape, estimate.x
-    if m > VALIDATED_READOUTS[1] or estimate.validated:
+    if m > VALIDATED_READOUTS[1] or estimate.evidence in (Evidence.HELD_OUT, Evidence.PRIOR):
+        return False
+    if estimate.evidence is Evidence.POSTERIOR and estimate.squared_error < ROUGH * energy(x):
         return False
     if estimate.squared_error > ROUGH * _detail(problem, x):
         return True
@@ -94,4 +165,12 @@ def _may_be_overfitted(problem: Problem, estimate: Estimate) -> bool:
         return False
     terms = int(np.count_nonzero(x))
     variance = wrapped_variance(problem.misfit(x), problem.R) * m / max(m - terms, 1)
-    return _fault(problem, estimate, error_bound(variance, n, terms, m - terms)) is not None
+    bound = error_bound(variance, n, terms, m - terms)
+    return _cause(problem, estimate, bound, spread) is not None
+
+
+def _is_supported(problem: Problem, estimate: Estimate) -> bool:
+    """A misfit measures the error only if the matrix sees all errors alike."""
+    if estimate.evidence is Evidence.MISFIT:
+        return problem.traits.even
+    return estimate.evidence is not Evidence.PRIOR

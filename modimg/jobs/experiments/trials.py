@@ -1,20 +1,24 @@
 """The trials of one grid cell, as a worker runs them."""
 
 import math
+import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from modimg.api.compressive import reconstruct_with
-from modimg.api.measured import solve
 from modimg.arrays import Array, energy
+from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.decode import decode
+from modimg.compressive.problem import Traits
+from modimg.compressive.setup import Setup
 from modimg.errors import collected_notices
 from modimg.jobs.workers.tasks import WORKER_OPERATORS
 from modimg.report.shades import viewable
 from modimg.sensing import streams
 from modimg.sensing.dense import GaussianOperator
-from modimg.sensing.sensor import read_out
+from modimg.sensing.sensor import Sensor, read_out
 from modimg.sensing.settings import Settings
 
 
@@ -63,17 +67,12 @@ def _vector_trial(cell: Cell, trial: int) -> dict[str, Any]:
     x /= math.sqrt(energy(x))
     A = GaussianOperator(m, cell.n, seed)
     y = read_out(A @ x, settings.R, noise=settings.noise, bits=settings.bits, seed=seed, stream=0)
-    step = 1 if settings.bits is None else settings.R / 2**settings.bits
-    found = solve(
-        A,
-        y if settings.bits is None else np.rint(y / step),
-        settings.R,
-        method=cell.method,
-        s=s,
-        noise=settings.noise,
-        bits=settings.bits,
-    )
-    return _scores(found, math.sqrt(energy(found.x - x)), None)
+    step = 0 if settings.bits is None else settings.R / 2**settings.bits
+    sensor = Sensor(settings.R, settings.noise, step)
+    started = time.perf_counter()
+    found = decode(Setup(A, Traits(), sensor, Unknown.NOTHING, s=s), y[None], cell.method)
+    error = math.sqrt(energy(next(found.channels()) - x))
+    return _scores(found, error, None, time.perf_counter() - started)
 
 
 def _picture_trial(cell: Cell, trial: int) -> tuple[dict[str, Any], Array]:
@@ -81,14 +80,14 @@ def _picture_trial(cell: Cell, trial: int) -> tuple[dict[str, Any], Array]:
     with collected_notices():  # a sweep goes to too small an m on purpose
         found = reconstruct_with(WORKER_OPERATORS, cell.image, settings, cell.method)
     assert found.snr_db is not None
-    return _scores(found, 10 ** (-found.snr_db / 20), found.psnr_db), found.image
+    return _scores(found, 10 ** (-found.snr_db / 20), found.psnr_db, found.seconds), found.image
 
 
-def _scores(found: Any, error: float, psnr_db: float | None) -> dict[str, Any]:
+def _scores(found: Any, error: float, psnr_db: float | None, seconds: float) -> dict[str, Any]:
     return {
         "status": found.status,
         "error": error,
         "psnr_db": psnr_db,
         "iterations": found.iterations,
-        "seconds": found.seconds,
+        "seconds": seconds,
     }

@@ -1,0 +1,34 @@
+"""The residual of a run at each iteration, and its progress as a caller is told it."""
+
+import math
+
+import numpy as np
+
+from modimg.arrays import Array, rms
+from modimg.compressive.problem import Problem, Progress, Step
+from modimg.sensing.sensor import modulo, wrap
+
+FINISHED, PHOTOGRAPH_STEPS = 1e-7, 13  # the residual and the steps at which a run usually ends
+
+
+class History:
+    """A `Report`."""
+
+    def __init__(self, problem: Problem, progress: Progress | None) -> None:
+        self._problem, self._progress = problem, progress
+        self.residuals: list[float] = []
+
+    def __call__(self, predicted: Array) -> None:
+        y, R = self._problem.y, self._problem.R
+        self.residuals.append(rms(wrap(y - predicted, R)) / R)
+        if self._progress is not None:
+            bins = np.rint((modulo(y, R) - predicted) / R)
+            steps, residual = len(self.residuals) - 1, self.residuals[-1]
+            self._progress(Step(steps, residual, bins, share=self._share(steps)))
+
+    def _share(self, steps: int) -> float:
+        """A guess at how much is done: by the digits gained, or else by the steps taken."""
+        first, least = max(self.residuals[0], FINISHED), max(min(self.residuals), FINISHED)
+        digits = math.log(first / least) / -math.log(FINISHED)
+        by_steps = steps / PHOTOGRAPH_STEPS if self._problem.denoiser else steps / (steps + 8)
+        return min(max(digits, by_steps), 0.98)

@@ -1,0 +1,53 @@
+"""One channel's readouts, brought to the form that every method takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modimg import defaults
+from modimg.arrays import Array, rms
+from modimg.compressive.priors.denoiser_prior import in_image_units
+from modimg.compressive.problem import Denoiser, Problem, float64_tolerance
+from modimg.compressive.setup import Setup
+from modimg.errors import InputError
+from modimg.sensing.linear import Rows
+from modimg.sensing.sensor import wrap
+
+MAX_TOLERANCE = 3e-5  # of the spread; a coarser fit is never exact, however y was stored
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    problem: Problem
+    readout_unit: float  # 1 in the problem's readouts, in the user's units
+    signal_unit: float  # likewise in its solution, before the columns' own scales
+    spread: float | None  # of the problem's readouts before they fold, if the exposure is known
+
+
+def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> Posed:
+    """The problem's scale comes from the folded readouts alone, and never from the gain."""
+    present = ~np.isnan(y)
+    if not present.any():
+        raise InputError(f"all of channel {channel} of y is masked or NaN")
+    R, y = setup.sensor.R, y[present]
+    centred = wrap(y, R)
+    unit = max(rms(centred), R / defaults.MAX_R) if centred.any() else R
+    signal_unit = unit if setup.gain is None else unit / float(setup.gain[channel])
+    if denoiser is not None:
+        denoiser = in_image_units(denoiser, signal_unit * float(setup.scales))
+    problem = Problem(
+        setup.A if present.all() else Rows(setup.A, present),
+        centred / unit,
+        R / unit,
+        noise_variance=setup.sensor.noise_variance / unit**2,
+        tolerance=max(float64_tolerance(R / unit), min(setup.rounding / unit, MAX_TOLERANCE)),
+        traits=setup.traits,
+        unknown=setup.unknown,
+        sparse=setup.sparse,
+        s=setup.s,
+        basis=setup.basis,
+        denoiser=denoiser,
+        raw=y / unit if setup.unknown else None,
+        scales=setup.scales,
+    )
+    return Posed(problem, unit, signal_unit, None if setup.gain is None else 1 / unit)
