@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,7 @@ REPORTED = (
     *("status", "message", "method", "m", "s", "R", "iterations", "seconds"),
     *("estimated_psnr_db", "estimated_snr_db"),
     *("fitted_R", "fitted_offset", "fitted_noise", "glitches", "set_aside"),
+    *("fitted_drift", "fitted_flicker", "fitted_flicker_period", "fitted_lag"),
 )
 
 
@@ -62,6 +64,13 @@ class Solution(Shown):
     fitted_R, fitted_offset, fitted_noise : float
         The sensor as the readouts show it: y = mod(A x + offset + noise, R). Each is as given
         unless they show otherwise. For colour, the median of the channels.
+    fitted_drift, fitted_flicker : float
+        Of the lamp, as shares of its mean light: from dimmest to brightest, and the amplitude.
+        Zero unless the readouts clearly show them.
+    fitted_flicker_period : float or None
+        In readouts. Flicker faster than two readouts shows as a slower alias.
+    fitted_lag : float
+        The share of its last readout that the detector keeps.
     glitches, set_aside : int
         Readouts that the rest contradict; and those together with the masked or NaN ones.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
@@ -90,6 +99,10 @@ class Solution(Shown):
     snr_db: float | None = None
     psnr_original_db: float | None = None
     ssim: float | None = None
+    fitted_drift: float = 0.0
+    fitted_flicker: float = 0.0
+    fitted_flicker_period: float | None = None
+    fitted_lag: float = 0.0
 
     @property
     def _signal(self) -> Array:
@@ -124,6 +137,7 @@ def solve(
     shape: tuple[int, int] | None = None,
     block: tuple[int, int] | None = None,
     order: str = "C",
+    mean: float | Sequence[float] | None = None,
     wavelet: str = defaults.WAVELET,
     denoiser: Denoiser | None = None,
     progress: Progress | None = None,
@@ -132,7 +146,8 @@ def solve(
     """Recover x from y = mod(A x + noise, R). A and x may have any scale.
 
     The sensor calibrates itself: it may have an offset, an R up to 3% from the one given,
-    noise that is not declared, and up to 5% of glitches.
+    noise that is not declared, up to 5% of glitches, a lamp that drifts or flickers, and a
+    detector that lags. Readouts are taken to be in the order of time.
 
     Parameters
     ----------
@@ -148,7 +163,8 @@ def solve(
         'auto' tries MoRAM and 'amp', and stops at the first exact answer. For a picture it
         turns to 'smooth' if A is not like a random matrix. The others are as in `recover`.
     s : int, optional
-        The sparsity. Only 'moram-paper' and the two baselines read it.
+        The sparsity, which 'moram-paper' and the two baselines need. For the other methods it
+        only says that a picture is sparse, so that they search for longer.
     noise : float
         Standard deviation of the noise before the fold, in the units of R.
     bits : int, optional
@@ -161,6 +177,9 @@ def solve(
         y is then block rows x block columns x m, or blocks x m.
     order : {'C', 'F'}
         Pixels, and a list of blocks, go by rows (NumPy) or by columns (MATLAB).
+    mean : float or sequence of float, optional
+        The picture's mean brightness in the units of x, known to a few percent; one for all
+        channels or one for each. It settles what patterns of equal sums leave ambiguous.
     denoiser : callable, optional
         ``denoiser(image, sigma)``, as the prior of 'amp' or 'smooth'. Needs `shape`.
     progress : callable, optional
@@ -200,6 +219,8 @@ def solve(
         Unknown.EVERYTHING,
         basis,
         scales,
+        mean=None if mean is None else _checked_mean(mean, shape, len(y)),
+        sparse=None if s is None or shape is None else True,
         s=None if s is None else checks.whole("s", s, 1, n),
         rounding=stored,
     )
@@ -208,6 +229,7 @@ def solve(
     channels, error = list(found.channels()), found.mean_squared_error
     signal = np.stack(channels, axis=-1).reshape(expected)
     x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in channels])
+    timing = sorted(found.timing, key=lambda t: t.drift + t.flicker + t.lag)[len(y) // 2]
     solution = Solution(
         x=x if len(x) > 1 else x[0],
         image=None if basis is None else signal,
@@ -227,6 +249,10 @@ def solve(
         fitted_R=statistics.median(sensor.R for sensor in found.sensors),
         fitted_offset=statistics.median(sensor.offset for sensor in found.sensors),
         fitted_noise=statistics.median(sensor.noise for sensor in found.sensors),
+        fitted_drift=timing.drift,
+        fitted_flicker=timing.flicker,
+        fitted_flicker_period=timing.flicker_period,
+        fitted_lag=timing.lag,
         glitches=found.glitches,
         set_aside=found.glitches + int(np.isnan(y).sum()),
     )
@@ -257,6 +283,15 @@ def _arranged(
     A = matrix.checked(A, block[0] * block[1], 1, "pixels in a block")
     y = readouts.by_block(y, block_grid(shape, block), A.shape[0], order)
     return *matrix.of_blocks(A, shape, block, order), y, shape
+
+
+def _checked_mean(mean: object, shape: tuple[int, int] | None, channels: int) -> tuple[float, ...]:
+    if shape is None:
+        raise InputError("mean needs shape, the picture's height and width")
+    values = checks.real_array("mean", mean).ravel()
+    if values.size not in (1, channels):
+        raise InputError(f"mean has {values.size} values, but y has {channels} channels")
+    return tuple(checks.non_negative("mean", float(v)) for v in np.resize(values, channels))
 
 
 def _checked_reference(reference: object, shape: tuple[int, ...]) -> Array:

@@ -44,6 +44,12 @@ def _shape(
     metavar="C|F",
     help="Pixels go by rows (C) or by columns (F).  [default: F if A is in a .mat, else C]",
 )
+@click.option(
+    "--mean",
+    type=float,
+    metavar="VALUE",
+    help="The picture's mean brightness, to a few percent, in the units of the result.",
+)
 @click.option("--wavelet", help="The basis in which the picture is nearly sparse.  [default: db1]")
 @click.option(
     "--noise", type=float, metavar="SIGMA", help="The noise in a readout, in the units of R."

@@ -12,13 +12,23 @@ from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.history import History
 from modimg.compressive.methods import ATTEMPTS, Attempt, Situation, check_method
 from modimg.compressive.preparation import Posed, posed
-from modimg.compressive.problem import Denoiser, Estimate, Progress
+from modimg.compressive.problem import Denoiser, Estimate, Problem, Progress
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
-from modimg.compressive.verdict.judge import STATUSES, Cause, Verdict, judge
+from modimg.compressive.verdict.judge import STATUSES, Cause, Verdict, is_unfolded, judge
 from modimg.errors import InputError
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`Unsteadiness`, with the lamp's faults as shares of its mean light."""
+
+    drift: float = 0.0
+    flicker: float = 0.0
+    flicker_period: float | None = None
+    lag: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +44,7 @@ class Decoded:
     mean_squared_error: float | None  # of one value, as estimated; None if it has no support
     relative_error: float | None  # the same, as a share of the signal's energy
     sensors: list[Sensor]  # for each channel, as fitted
+    timing: list[Timing]  # likewise
     glitches: int
     history: tuple[tuple[float, ...], ...]
 
@@ -79,6 +90,7 @@ def decode(
         method=worst.method,
         terms=max(int(np.count_nonzero(channel.packed[1])) for channel in channels),
         sensors=[channel.sensor for channel in channels],
+        timing=[channel.timing for channel in channels],
         glitches=sum(channel.glitches for channel in channels),
         mean_squared_error=error / (len(channels) * setup.A.shape[1]) if supported else None,
         relative_error=error / (sum(energy(c.packed[1]) for c in channels) or 1)
@@ -96,6 +108,7 @@ class _Channel:
     method: str
     squared_error: float | None
     sensor: Sensor
+    timing: Timing
     glitches: int
     history: tuple[float, ...]
 
@@ -117,10 +130,13 @@ def _decode_channel(setup: Setup, given: Posed, method: str, progress: Progress 
     return _Channel(
         packed=(places, terms[places]),
         status=verdict.status,
-        message=message_for(verdict, given.problem, outcome.method, setup.simulated),
+        message=message_for(
+            verdict, given.problem, outcome.method, setup.simulated, given.readout_unit
+        ),
         method=outcome.method,
         squared_error=None if verdict.squared_error is None else verdict.squared_error * gain,
         sensor=_sensor(setup, fit, given.readout_unit),
+        timing=_timing(given.problem, found.x, fit),
         glitches=fit.glitches.size if fit else 0,
         history=outcome.history,
     )
@@ -132,24 +148,27 @@ def _outcomes(given: Posed, method: str, progress: Progress | None) -> Iterator[
     for attempt in ATTEMPTS:
         if not attempt.is_due(method, situation):
             continue
-        outcome = _run(attempt, given, progress)
-        yield outcome
-        if outcome.verdict.status == "exact" or outcome.verdict.cause is Cause.RIVAL:
+        problem = attempt.posed(given.problem)
+        history = History(problem, progress)
+        estimate = _solved(attempt, problem, history)
+        if attempt.hurried and not problem.is_solved_by(estimate):
+            if is_unfolded(problem, estimate):  # or its error says nothing of the scene
+                situation = replace(situation, hurried_error=estimate.unexplained)
+            continue
+        verdict = judge(problem, estimate, attempt.solver, given.spread)
+        yield _Outcome(verdict, attempt.method, tuple(history.residuals))
+        if verdict.status == "exact" or verdict.cause is Cause.RIVAL:
             return
-        if outcome.verdict.status != "failed":
-            situation = replace(situation, usable=True)
+        if verdict.status != "failed":
+            least = min(situation.least_error, estimate.unexplained)
+            situation = replace(situation, usable=True, least_error=least)
 
 
-def _run(attempt: Attempt, given: Posed, progress: Progress | None) -> _Outcome:
-    problem = attempt.posed(given.problem)
-    history = History(problem, progress)
+def _solved(attempt: Attempt, problem: Problem, history: History) -> Estimate:
     if problem.y.any() or problem.noise_variance:
-        estimate = attempt.solver(problem, history)
-    else:  # darkness: the empty solution explains every readout
-        history(problem.y)
-        estimate = Estimate(np.zeros(problem.A.shape[1]), 0.0, largest_misfit=0.0)
-    verdict = judge(problem, estimate, attempt.solver, given.spread)
-    return _Outcome(verdict, attempt.method, tuple(history.residuals))
+        return attempt.solver(problem, history)
+    history(problem.y)  # darkness: the empty solution explains every readout
+    return Estimate(np.zeros(problem.A.shape[1]), 0.0, largest_misfit=0.0)
 
 
 def _watching(progress: Progress | None, channel: int, channels: int) -> Progress | None:
@@ -174,3 +193,10 @@ def _sensor(setup: Setup, fit: Calibration | None, unit: float) -> Sensor:
         offset=fit.offset * unit if abs(fit.offset) > SIGNIFICANT * fit.offset_error else 0.0,
         noise=math.sqrt(declared.noise**2 + fit.noise_variance * unit**2),
     )
+
+
+def _timing(problem: Problem, x: Array, fit: Calibration | None) -> Timing:
+    if fit is None or not (faults := fit.unsteadiness):
+        return Timing()
+    light = abs(float(problem.A.forward(x).mean())) or math.inf
+    return Timing(faults.drift / light, faults.flicker / light, faults.flicker_period, faults.lag)

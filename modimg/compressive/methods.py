@@ -9,10 +9,12 @@ from modimg.compressive.amp.method import amp
 from modimg.compressive.calibration.solvers import calibrating, sparse_if_exact
 from modimg.compressive.moram.published import altmin_bp, altmin_cosamp, moram_paper
 from modimg.compressive.moram.tuned import moram
+from modimg.compressive.preparation import without_twins
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser
 from modimg.compressive.problem import Estimate, Problem, Report, Solver, wrapped_variance
 
 TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
+LOOKS_SPARSE = 1.25  # times the denoiser's error; on a photograph the sparse prior leaves more
 BENEFIT = 3.5 / 4  # of some doubt, for MoRAM, if the spread is estimated from folded readouts
 
 
@@ -23,6 +25,8 @@ class Situation:
     problem: Problem
     spread: float | None  # of the readouts before they fold, if the exposure is known
     usable: bool = False  # an earlier attempt was accepted
+    least_error: float = math.inf  # of those attempts
+    hurried_error: float = 0.0  # of the quick look for a sparse answer
 
     @property
     def may_be_sparse(self) -> bool:
@@ -34,6 +38,10 @@ class Situation:
         problem = self.problem
         allowed = bool(problem.denoiser) or not problem.sparse
         return problem.basis is not None and allowed and not problem.traits.banded
+
+    @property
+    def looks_sparse(self) -> bool:
+        return self.may_be_sparse and self.hurried_error <= LOOKS_SPARSE * self.least_error
 
     @property
     def suits_messages(self) -> bool:
@@ -58,6 +66,8 @@ class Attempt:
     automatic: Callable[[Situation], bool] = lambda _: False  # whether `auto` makes it
     named: Callable[[Situation], bool] = lambda _: True  # whether its method's name does
     photograph: bool = False  # its prior is a denoiser
+    hurried: bool = False  # a quick look, which counts only if it is exact
+    merges_twins: bool = True
 
     def is_due(self, method: str, situation: Situation) -> bool:
         if method == "auto":
@@ -65,9 +75,9 @@ class Attempt:
         return method == self.method and self.named(situation)
 
     def posed(self, problem: Problem) -> Problem:
-        if not self.photograph:
-            return problem
-        return replace(problem, denoiser=problem.denoiser or built_in_denoiser)
+        problem = without_twins(problem) if self.merges_twins else problem
+        denoiser = problem.denoiser or (built_in_denoiser if self.photograph else None)
+        return replace(problem, denoiser=denoiser, hurried=self.hurried)
 
 
 def _by_bands(problem: Problem, report: Report) -> Estimate:
@@ -86,20 +96,26 @@ def _is_banded(at: Situation) -> bool:
     return at.problem.traits.banded
 
 
+def _either_kind(at: Situation) -> bool:
+    return at.may_be_sparse and at.may_be_photograph
+
+
 def _moram_first(at: Situation) -> bool:
-    return at.may_be_sparse and at.suits_moram and at.two_periods
+    return at.may_be_sparse and not at.may_be_photograph and at.suits_moram and at.two_periods
 
 
 def _sparse_messages(at: Situation) -> bool:
     already_solved = at.problem.sparse and at.usable
-    return at.may_be_sparse and at.suits_messages and not already_solved
+    return at.looks_sparse and at.suits_messages and not already_solved
 
 
 def _moram_later(at: Situation) -> bool:
     """Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind."""
-    if not at.may_be_sparse or at.problem.sparse or _moram_first(at):
+    if not at.looks_sparse or at.problem.sparse or _moram_first(at):
         return False
-    return at.suits_moram or (at.problem.basis is None and not at.usable)
+    if at.problem.basis is None:
+        return at.suits_moram or not at.usable
+    return at.suits_moram and at.two_periods
 
 
 def _smooth_otherwise(at: Situation) -> bool:
@@ -107,23 +123,26 @@ def _smooth_otherwise(at: Situation) -> bool:
     return at.problem.basis is not None and bool(at.problem.unknown) and not at.usable
 
 
+def _messages_if(condition: Callable[[Situation], bool]) -> Callable[[Situation], bool]:
+    return lambda at: condition(at) and at.suits_messages
+
+
+def _photograph(at: Situation) -> bool:
+    return at.may_be_photograph
+
+
 _MORAM, _AMP = calibrating(moram), calibrating(amp)
 ATTEMPTS = (
     Attempt("moram", _MORAM, _moram_first),
     Attempt("amp", _by_bands, _is_banded, _is_banded),
-    Attempt("amp", _AMP, _sparse_messages, lambda at: at.may_be_sparse),
+    Attempt("amp", _AMP, _messages_if(_either_kind), _either_kind, hurried=True),
+    Attempt("amp", _AMP, _messages_if(_photograph), _photograph, photograph=True),
+    Attempt("amp", _AMP, _sparse_messages, lambda at: at.looks_sparse),
     Attempt("moram", _MORAM, _moram_later, lambda _: False),
-    Attempt(
-        "amp",
-        _AMP,
-        lambda at: at.may_be_photograph and at.suits_messages,
-        lambda at: at.may_be_photograph,
-        photograph=True,
-    ),
-    Attempt("smooth", _smooth, _smooth_otherwise),
-    Attempt("moram-paper", moram_paper),
-    Attempt("altmin-bp", altmin_bp),
-    Attempt("altmin-cosamp", altmin_cosamp),
+    Attempt("smooth", _smooth, _smooth_otherwise, photograph=True, merges_twins=False),
+    Attempt("moram-paper", moram_paper, merges_twins=False),
+    Attempt("altmin-bp", altmin_bp, merges_twins=False),
+    Attempt("altmin-cosamp", altmin_cosamp, merges_twins=False),
 )
 METHODS = tuple(dict.fromkeys(attempt.method for attempt in ATTEMPTS))
 

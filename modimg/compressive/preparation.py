@@ -1,11 +1,15 @@
 """One channel's readouts, brought to the form that every method takes."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modimg import defaults
 from modimg.arrays import Array, rms
+from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.measured.traits import traits_of
+from modimg.compressive.measured.twins import twins_of
 from modimg.compressive.priors.denoiser_prior import in_image_units
 from modimg.compressive.problem import Denoiser, Problem, float64_tolerance
 from modimg.compressive.setup import Setup
@@ -35,6 +39,10 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> Po
     signal_unit = unit if setup.gain is None else unit / float(setup.gain[channel])
     if denoiser is not None:
         denoiser = in_image_units(denoiser, signal_unit * float(setup.scales))
+    brightness = None
+    if setup.mean is not None:
+        brightness = setup.mean[channel] * math.sqrt(setup.A.shape[1])
+        brightness /= signal_unit * float(setup.scales)
     problem = Problem(
         setup.A if present.all() else Rows(setup.A, present),
         centred / unit,
@@ -49,5 +57,22 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> Po
         denoiser=denoiser,
         raw=y / unit if setup.unknown else None,
         scales=setup.scales,
+        places=None if present.all() else np.flatnonzero(present),
+        brightness=brightness,
     )
     return Posed(problem, unit, signal_unit, None if setup.gain is None else 1 / unit)
+
+
+def without_twins(problem: Problem) -> Problem:
+    """For a method that takes its readouts to be independent."""
+    if problem.traits.mixing or not problem.unknown or (twins := twins_of(problem.A)) is None:
+        return problem
+    raw, fewer = twins.merged(problem.as_read, problem.R), problem.rows(twins.kept)
+    return replace(
+        fewer,
+        y=wrap(raw, problem.R),
+        raw=raw,
+        noise_variance=problem.noise_variance * float(np.mean(1 / twins.counts)),
+        traits=traits_of(fewer.A, problem.basis),
+        unknown=problem.unknown & ~(Unknown.LAMP | Unknown.LAG),
+    )

@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.compressive.calibration.model import Calibration, Unknown
+from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
@@ -52,6 +52,8 @@ class Traits:
     has_mean: bool = False  # as patterns of 0 and 1 have
     even: bool = True  # it sees all errors alike, so a misfit measures the error
     mixing: bool = True  # it is enough like a random matrix for message passing
+    orthogonal: bool = False  # its rows are, and all of one length
+    sees_all: bool = True  # no size of detail all but escapes it
     banded: bool = False  # it reads bands of frequencies apart, as `multiscale` does
 
 
@@ -72,15 +74,31 @@ class Problem:
     denoiser: Denoiser | None = None  # set when that image is not sparse
     raw: Array | None = None  # y as it was read, since wrapping it by a wrong R would spoil it
     scales: Array | float = 1.0  # x times these is in the user's proportions
+    places: Array | None = None  # of the readouts in the recording, if some are missing
+    brightness: float | None = None  # x's part along a flat picture, if the user knows it roughly
+    hurried: bool = False  # only an answer that comes easily is wanted
 
     @property
     def as_read(self) -> Array:
         return self.y if self.raw is None else self.raw
 
+    @property
+    def times(self) -> Array:
+        """Readouts are taken to come in the order of time, at a steady rate."""
+        return np.arange(self.y.size) if self.places is None else self.places
+
+    def steadied(self, faults: Unsteadiness) -> "Problem":
+        """As a steady lamp and a quick detector would have posed it."""
+        raw, unknown = self.as_read - faults.curve, self.unknown & ~(Unknown.LAMP | Unknown.LAG)
+        if not faults:
+            return replace(self, unknown=unknown)
+        return replace(self, y=wrap(raw, self.R), raw=raw, unknown=unknown)
+
     def rows(self, kept: Array) -> "Problem":
         if kept.all():
             return self
-        return replace(self, A=Rows(self.A, kept), y=self.y[kept], raw=self.as_read[kept])
+        A, raw = Rows(self.A, kept), self.as_read[kept]
+        return replace(self, A=A, y=self.y[kept], raw=raw, places=self.times[kept])
 
     def calibrated(self, fit: Calibration | None) -> "Problem":
         """As a sensor without the faults in `fit` would have posed it."""
@@ -120,6 +138,14 @@ class Estimate:
     # The variance with which the others predict a readout, where that is not the squared error.
     prediction_variance: float | None = None
     log_chance: float = -math.inf  # that readouts of pure noise could be unfolded as neatly
+    spoiling_bins: float = 0.0  # the expected number of wrong bins that would each spoil the answer
+    brightness_error: float = 0.0  # a standard error, which the squared error leaves out
+    held_out_misfit: Array | None = None  # of each readout, as the others predict it
+
+    @property
+    def unexplained(self) -> float:
+        """The variance of a readout's misfit, whether that is put down to x or to noise."""
+        return self.squared_error + (self.fit.noise_variance if self.fit else 0)
 
 
 # A solver calls this with its predicted readouts: at the start, then once an iteration.

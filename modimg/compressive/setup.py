@@ -29,6 +29,7 @@ class Setup:
     scales: Array | float = 1.0  # what the columns of the matrix were multiplied by
     # For each channel, what the scene was multiplied by to give the readouts a spread of 1.
     gain: Array | None = None
+    mean: tuple[float, ...] | None = None  # of each channel of the picture, to a few percent
     sparse: bool | None = None  # None where nothing says
     s: int | None = None  # only the paper's own methods read it
     rounding: float = 0.0  # the misfit that the precision of stored numbers accounts for

@@ -82,6 +82,13 @@ def _sensor_faults(facts: Mapping[str, Any]) -> list[str]:
         for key in ("offset", "noise")
         if facts.get(f"fitted_{key}")
     ]
+    faults += [
+        f"{key} {facts[f'fitted_{key}']:.1%}"
+        for key in ("drift", "lag", "flicker")
+        if facts.get(f"fitted_{key}")
+    ]
+    if facts.get("fitted_flicker"):
+        faults[-1] += f" every {facts['fitted_flicker_period']:.3g} readouts"
     return faults + [f"{facts.get('set_aside')} readouts set aside"] * bool(facts.get("set_aside"))
 
 

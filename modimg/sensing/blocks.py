@@ -48,3 +48,6 @@ class SparseOperator(Operator):
 
     def backward(self, r: Array) -> Array:
         return np.asarray(self.matrix.T @ r.astype(np.float64), r.dtype)
+
+    def rows_at(self, indices: Array) -> Array:
+        return np.asarray(self.matrix[indices].toarray())

@@ -59,6 +59,9 @@ class DenseOperator(Operator):
     def columns_at(self, indices: Array) -> Array:
         return np.asarray(self.columns[indices].T, np.float64)
 
+    def rows_at(self, indices: Array) -> Array:
+        return np.asarray(self.columns[:, indices].T)
+
     def written_out(self) -> Array:
         return np.asarray(self.columns.T, np.float64)
 

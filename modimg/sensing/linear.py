@@ -37,6 +37,10 @@ class Operator(LinearOperator):  # type: ignore[misc]
         columns = [chosen.forward(unit) for unit in np.eye(indices.size)]
         return np.reshape(columns, (indices.size, self.shape[0])).T
 
+    def rows_at(self, indices: Array) -> Array:
+        """These rows, written out in float32 at the least."""
+        return np.array([self.backward(np.eye(1, self.shape[0], row)[0]) for row in indices])
+
     def written_out(self) -> Array:
         """The whole matrix in float64, by whichever of its sides is the shorter."""
         m, n = self.shape
@@ -98,6 +102,9 @@ class Rows(Operator):
 
     def columns_at(self, indices: Array) -> Array:
         return np.asarray(self.whole.columns_at(indices)[self.kept])
+
+    def rows_at(self, indices: Array) -> Array:
+        return self.whole.rows_at(np.flatnonzero(self.kept)[indices])
 
     def written_out(self) -> Array:
         return np.asarray(self.whole.written_out()[self.kept])

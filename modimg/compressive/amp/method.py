@@ -24,11 +24,11 @@ MOSTLY_NOISE = 0.5  # with no noise, the priors explain more of the misfit than 
 
 def amp(problem: Problem, report: Report) -> Estimate:
     """Iterate from each start in turn, until one of them undoes the wraps."""
-    orthogonal = problem.A.padded()
+    orthogonal = problem.A.padded() or (problem.A if problem.traits.orthogonal else None)
     attempts = []
     for start in starts(problem):
         attempts.append(_from_start(problem, orthogonal, start, report))
-        if attempts[-1].squared_error < (FOLDED * problem.R) ** 2:
+        if attempts[-1].squared_error < (FOLDED * problem.R) ** 2 or problem.hurried:
             break
     return min(attempts, key=lambda attempt: attempt.squared_error)
 
@@ -50,7 +50,8 @@ def _from_start(
         return _finish(problem, x.astype(np.float64), error)
     # A misfit far beyond what the prior accounts for is the sensor's noise.
     noise = error - predicted if CONVERGED < predicted < MOSTLY_NOISE * error else 0
-    return Estimate(x.astype(float), error - noise, fit=replace(passing.fit, noise_variance=noise))
+    fit = replace(passing.fit, noise_variance=noise)
+    return Estimate(x.astype(float), error - noise, fit=fit, held_out_misfit=passing.misfit)
 
 
 def _prior(problem: Problem, basis: WaveletBasis | None, energy: float) -> Prior:

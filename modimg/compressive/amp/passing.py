@@ -28,6 +28,7 @@ DAMPING = 0.8  # undamped, small problems oscillate
 HEADWAY = 0.98  # an iteration counts as progress if it leaves less of the error than this
 SLOW = 0.7  # ... and as slow progress if it leaves more than this
 AT_NOISE_PATIENCE = 4
+HURRIED_PATIENCE = 1
 FOLDED = 1 / 6  # of R: with a larger error, many bins are still in doubt
 FOLDED_PATIENCE = 12  # and progress comes in fits
 CONVERGED = 1e-8  # squared error at which the support is plain and least squares is quicker
@@ -72,6 +73,7 @@ class MessagePassing:
         # Of the best iteration so far.
         self.estimate, self.squared_error = start, self.v
         self.fit: Calibration | None = channel.fit()
+        self.misfit = channel.misfit
         self.predicted_error = self.v  # the part of the error that the prior accounts for
 
     def run(self, prior: Prior) -> "MessagePassing":
@@ -85,9 +87,11 @@ class MessagePassing:
             if self._error < self.squared_error or self.v < w / 2:
                 self.estimate, self.predicted_error = update
                 self.squared_error, self.fit = self._error, self.channel.fit()
+                self.misfit = self.channel.misfit
             if self._error < CONVERGED or idle > self._patience(prior):
                 break
-            if self._error > SLOW * last_error and w < self.v < self._folded_variance:
+            is_slow = self._error > SLOW * last_error and w < self.v < self._folded_variance
+            if is_slow and not self.channel.problem.hurried:
                 prior.try_harder()
         return self
 
@@ -134,6 +138,8 @@ class MessagePassing:
         return (FOLDED * self.channel.problem.R) ** 2
 
     def _patience(self, prior: Prior) -> int:
+        if self.channel.problem.hurried:
+            return HURRIED_PATIENCE
         if self.v > self._folded_variance:
             return FOLDED_PATIENCE
         if self.v < self._noise_variance:

@@ -17,7 +17,7 @@ from modimg.compressive.calibration.period import PeriodRange
 
 AS_DECLARED = 2.0  # standard errors; a period that comes back so near R was a false alarm
 
-# Multiplies a vector by the inverse covariance of the misfits.
+# Multiplies a vector, or for `unsteadiness` some columns, by the inverse covariance of the misfits.
 Precision = Callable[[Array], Array]
 
 

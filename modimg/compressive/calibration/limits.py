@@ -3,6 +3,7 @@
 PERIOD_ERROR = 0.06  # of R; twice what is promised, so that an estimate has room to wander
 GLITCH_SHARE = 0.12  # likewise
 SIGNIFICANT = 3.5  # standard errors that a fault must reach before it is believed
+LOG_CHANCE = -6.0  # a fit that noise could match more often than this proves nothing
 OUTLYING = 4.5  # standard deviations; a Gaussian passes this once in 150,000
 
 

@@ -16,18 +16,38 @@ class Unknown(Flag):
     OFFSET = auto()
     NOISE = auto()
     GLITCHES = auto()
-    EVERYTHING = PERIOD | OFFSET | NOISE | GLITCHES
+    LAMP = auto()
+    LAG = auto()
+    EVERYTHING = PERIOD | OFFSET | NOISE | GLITCHES | LAMP | LAG
+
+
+@dataclass(frozen=True, eq=False)
+class Unsteadiness:
+    """What changes with time. Sizes are in the units of the readouts."""
+
+    curve: Array | float = 0.0  # what all of it adds to each readout
+    drift: float = 0.0  # from the lamp at its dimmest to its brightest
+    flicker: float = 0.0  # the amplitude
+    flicker_period: float | None = None  # in readouts
+    lag: float = 0.0  # the share of its last readout that the detector keeps
+
+    def __bool__(self) -> bool:
+        return bool(np.any(self.curve))
+
+    def at(self, rows: Array) -> Array | float:
+        return self.curve[rows] if isinstance(self.curve, np.ndarray) else self.curve
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A sensor as fitted: y = mod(A x + offset + noise, period), except for the glitches."""
+    """A sensor as fitted: y = mod(A x + offset + unsteadiness + noise, period), glitches apart."""
 
     period: float
     offset: float = 0.0
     noise_variance: float = 0.0  # beyond what was declared
     glitches: Array = field(default_factory=lambda: np.arange(0))  # indices of readouts
     offset_error: float = 0.0  # standard error; a smaller offset may make up for an error in x
+    unsteadiness: Unsteadiness = field(default_factory=Unsteadiness)
 
     def kept(self, m: int) -> Array:
         return ~np.isin(np.arange(m), self.glitches)

@@ -11,6 +11,7 @@ from modimg.compressive.calibration.limits import PERIOD_ERROR
 
 OUTERMOST = 8  # readouts at each end, whose spacing tells how near the ends they should come
 SPACINGS = 5.0  # by which they may fall short
+CROWDED = 0.2  # of the range; the thin tails of readouts that never wrapped leave more slack
 SAME = 1e-6  # of R: readouts this close are one code, stored in float32
 BIAS = 1.5  # times the misfit; regression is never further out than this
 
@@ -24,6 +25,11 @@ class PeriodRange:
         inner = float(ordered[-1 - count] - ordered[count]) if y.size > 2 else 0.0
         self._R, self._span = R, outer + step
         self._slack = max(SPACINGS * (outer - inner) / count, step / 2)
+
+    @property
+    def filled(self) -> float | None:
+        """The range, if the readouts crowd both its ends as folded ones do."""
+        return self._span if self._slack < CROWDED * self._span else None
 
     def shown(self) -> float:
         """R, unless the readouts crowd both ends of a range that is a little different."""

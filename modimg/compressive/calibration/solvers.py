@@ -8,14 +8,17 @@ import numpy as np
 from modimg.arrays import energy, keep_largest
 from modimg.compressive.calibration import stepwise
 from modimg.compressive.calibration.joint_fit import joint_fit
-from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
+from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
 from modimg.compressive.moram.tuned import descend
 from modimg.compressive.problem import Estimate, Problem, Report, Solver
-from modimg.compressive.verdict.ambiguity import without_rivals
+from modimg.compressive.verdict.ambiguity import sparse_rival
 from modimg.compressive.verdict.judge import is_unfolded
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import wrap
 
+CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
+PROMISING = 1.0  # times the error of the photograph; a sparse fit to a photograph does worse
 PERSISTENT_PIXELS = 48 * 48  # on a larger picture, thorough rounds take longer than all the rest
 
 
@@ -23,9 +26,36 @@ def calibrating(solver: Solver) -> Solver:
     def solve(problem: Problem, report: Report) -> Estimate:
         if not problem.unknown:
             return solver(problem, report)
-        return finished(problem, without_mean(solver, problem, report))
+        found = without_mean(solver, problem, report)
+        if problem.hurried:
+            is_close = found.squared_error < CLOSE * energy(found.x)
+            return finished(problem, found) if is_close else found
+        if not (faults := _unsteadiness(problem, found)):
+            return finished(problem, found)
+        steady = problem.steadied(faults)
+        mended = finished(steady, without_mean(solver, steady, report))
+        fit = replace(mended.fit or Calibration(problem.R), unsteadiness=faults)
+        return replace(mended, fit=fit)
 
     return solve
+
+
+def _unsteadiness(problem: Problem, found: Estimate) -> Unsteadiness:
+    """Only where the misfits are independent, and all of one variance."""
+    if problem.is_solved_by(found) or found.fit is None or not problem.traits.mixing:
+        return Unsteadiness()
+    fit, predicted = found.fit, problem.A.forward(found.x)
+    z = predicted + wrap(problem.as_read - fit.offset - predicted, fit.period)
+    misfit = z - predicted if found.held_out_misfit is None else found.held_out_misfit
+    kept, lit, unknown = fit.kept(z.size), np.ones(z.size), problem.unknown
+    if not problem.traits.has_mean:  # the lamp then hardly shows
+        unknown &= ~Unknown.LAMP
+    elif problem.basis is not None:
+        lit = problem.A.forward(problem.basis.flat)
+        lit = lit / (lit.mean() or 1)
+    return fit_unsteadiness(
+        misfit, z, problem.times, lit, lambda r: r * kept[:, None], int(kept.sum()), unknown
+    )
 
 
 def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
@@ -49,17 +79,18 @@ def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
 
 def sparse_if_exact(problem: Problem, found: Estimate, report: Report) -> Estimate:
     """With the readouts unfolded, a scene that is sparse can be found exactly on most matrices."""
-    if problem.noise_variance or not problem.unknown or not is_unfolded(problem, found):
+    is_clean = not problem.noise_variance and not (found.fit and found.fit.unsteadiness)
+    if not (is_clean and problem.unknown and is_unfolded(problem, found)):
         return found
-    m, n = problem.A.shape
-    start = keep_largest(found.x, m // 6)
-    sparse = descend(
-        problem.calibrated(found.fit), start, lambda _: None, persistent=n <= PERSISTENT_PIXELS
-    )
+    (m, n), sound = problem.A.shape, problem.calibrated(found.fit)
+    sparse = descend(sound, keep_largest(found.x, m // 6), lambda _: None, persistent=False)
+    is_promising = sparse.squared_error < PROMISING * found.squared_error
+    if is_promising and n <= PERSISTENT_PIXELS and not problem.is_solved_by(sparse):
+        sparse = descend(sound, sparse.x, lambda _: None, stalls=1)
     if not problem.is_solved_by(sparse) and sparse.squared_error > found.squared_error / 10:
         return found
     exact = joint_fit(replace(problem, denoiser=None), replace(sparse, fit=found.fit))
-    if exact is None or not problem.is_solved_by(exact) or without_rivals(problem, exact, True)[1]:
+    if exact is None or not problem.is_solved_by(exact) or sparse_rival(problem, exact)[1]:
         return found
     report(problem.y)
     return exact

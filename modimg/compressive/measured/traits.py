@@ -12,7 +12,10 @@ from modimg.sensing.wavelets import WaveletBasis
 
 EVEN = 2.5  # a random matrix sees every wavelet level to within this factor in energy
 PEAKED = 7.0  # the kurtosis of the readouts of a patch; a Gaussian has 3
-POWER_STEPS = 8
+SEEN = 0.15  # of a random matrix's gain: with less, readouts say too little of a level's error
+POWER_STEPS, PROBES = 8, 4
+ORTHOGONAL, INDEPENDENT = 0.3, 0.6  # of a random matrix's unevenness: the most, and the most beyond
+COMPLETE = 0.7  # of the pixels; more orthogonal readouts leave message passing no noise to measure
 RANDOM_EDGE = 1.2  # times the largest singular value of a Gaussian matrix
 
 
@@ -20,22 +23,42 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
     (m, n), random = A.shape, np.random.default_rng(0)
     mean = has_mean(energy(A.backward(np.full(m, 1 / m))) / n, m, n)
     A = centred(A) if mean else A
-    even = basis is None or _sees_all_levels(A, basis, random)
+    responses = [] if basis is None else _responses(A, basis, random)
+    gains = [energy(response) / m for response in responses] or [1.0, 1.0]
+    even = min(gains) > 1 / EVEN and max(gains) < EVEN
     mixing = (
         even
-        and _kurtosis(A.forward(_patch(n, basis, random))) < PEAKED
+        and max(map(_kurtosis, [A.forward(_patch(n, basis, random)), *responses])) < PEAKED
         and _largest_gain(A, random) < RANDOM_EDGE * (m**0.5 + n**0.5)
     )
-    return Traits(mean, mixing or (basis is not None and even), mixing)
+    unevenness = _unevenness(A, random) if mixing else math.inf
+    orthogonal = unevenness < ORTHOGONAL * m / n
+    mixing &= unevenness < m / n + INDEPENDENT * min(m / n, 1) + 8 / m
+    if orthogonal and basis is not None and m > COMPLETE * n:
+        mixing = False
+    return Traits(
+        has_mean=mean,
+        even=mixing or (basis is not None and even),
+        mixing=mixing,
+        orthogonal=orthogonal,
+        sees_all=min(gains[1:]) > SEEN,
+    )
 
 
-def _sees_all_levels(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> bool:
+def _responses(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> list[Array]:
+    """To a flat picture, and to each wavelet level. A random matrix gives each an RMS of 1."""
     probes = [basis.flat]
     for level in basis.levels:
         probes.append(np.zeros(basis.size))
         probes[-1][level.part] = random.choice([-1, 1], level.part.stop - level.part.start)
-    gains = [energy(A.forward(p)) / (energy(p) * A.shape[0]) for p in probes]
-    return min(gains) > 1 / EVEN and max(gains) < EVEN
+    return [A.forward(probe / math.sqrt(energy(probe))) for probe in probes]
+
+
+def _unevenness(A: Operator, random: np.random.Generator) -> float:
+    """The variance of the eigenvalues of A A' over their squared mean: m / n if A is random."""
+    probes = random.standard_normal((PROBES, A.shape[0]))
+    images = np.array([A.forward(A.backward(probe)) for probe in probes])
+    return energy(images) * energy(probes) / (float(np.vdot(images, probes)) ** 2 or 1) - 1
 
 
 def _patch(n: int, basis: WaveletBasis | None, random: np.random.Generator) -> Array:

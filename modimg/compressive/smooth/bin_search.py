@@ -1,112 +1,147 @@
-"""Unfolding one group of readouts: the bins for which z' C^-1 z is least."""
+"""Unfolding one group of readouts: the bins k for which z = y + R k has the least z' C^-1 z.
+
+This is integer least squares. A beam search along the Cholesky factor of C extends Babai's
+rounding (1986), and a descent then moves one readout, or one family of them, at a time.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import erfc
 
-from modimg.arrays import Array, rms
+from modimg.arrays import Array
 from modimg.compressive.calibration.limits import OUTLYING, most_glitches
 from modimg.compressive.problem import robust_deviation
-from modimg.compressive.smooth.groups import Covariance
+from modimg.compressive.smooth.covariance import Covariance, chain_of
 from modimg.sensing.sensor import wrap
 
-LEVEL_STEPS = 12  # to a period of the flat picture's readouts
-LEVEL_PERIODS = 8  # how bright a picture to look for
-MAX_LEVELS = 8192
-LEVEL_SAMPLE = 400  # readouts
-BEST_LEVELS = 8
 BEAM = 32  # partial answers kept; 512 unfolded no more blocks of a real camera
-CHANCE = -6.0  # the log-probability of so close a fit to readouts that are only noise
+WIDE_STEPS = 50  # after so many readouts, a wide beam has narrowed by half
+TAILS = 8  # degrees of freedom of Student's t; real pictures surprise more often than Gaussian ones
 
 
 @dataclass(frozen=True, eq=False)
 class Unfolded:
     z: Array
+    R: float
+    covariance: Covariance
     sound: Array  # false for a glitch
     precision: Array  # of the sound readouts, and zero elsewhere
-    contrast: float  # the factor by which the covariance fits
-    chance: float  # the log-probability that uniform readouts could be fitted as closely
+    second_look: Array | None = None  # the chances of wrong bins, where a better prior gave them
+
+    @cached_property
+    def contrast(self) -> float:
+        """The factor by which the covariance fits."""
+        return max(float(self.z @ self.precision @ self.z) / int(self.sound.sum()), 1e-30)
+
+    @cached_property
+    def log_chance(self) -> float:
+        """That uniform readouts could be fitted as closely."""
+        rows = np.flatnonzero(self.sound & self.covariance.dependence.independent)
+        if rows.size < 2:
+            return -math.inf
+        choice_of_glitches = int((~self.sound).sum()) * math.log(self.z.size)
+        return self.covariance.cost(self.z / self.R, rows) / 2 + choice_of_glitches
+
+    @cached_property
+    def families(self) -> Any:
+        dependence = self.covariance.dependence
+        return dependence.families[self.sound[dependence.leaders]]
+
+    @cached_property
+    def family_precision(self) -> Array:
+        """With which the other readouts predict each family, at a contrast of 1."""
+        pulls = self.families @ self.precision
+        return np.asarray(np.maximum(self.families.multiply(pulls).sum(axis=1), 1e-300))
+
+    @cached_property
+    def wrong_bin_chances(self) -> Array:
+        """For each family, that it is a period out."""
+        if self.second_look is not None:
+            return self.second_look
+        gaps = self.families @ (self.precision @ self.z) / self.family_precision
+        return chance_of_a_period(gaps, self.contrast / self.family_precision, self.R)
 
     @property
-    def is_sure(self) -> bool:
-        return self.chance < CHANCE
-
-    def wrong_bins(self, R: float, stiffness: Array) -> float:
-        """How many to expect, as the others predict each readout only so well."""
-        deviations = np.sqrt(self.contrast / stiffness[self.sound])
-        return float(erfc(R / (8**0.5 * deviations)).sum())
+    def wrong_bin_errors(self) -> Array:
+        """For each family, the squared error in the picture if it is."""
+        leaders = self.covariance.dependence.leaders
+        return np.asarray(self.R**2 / self.covariance.energies[leaders[self.sound[leaders]]])
 
 
-def unfold(y: Array, R: float, covariance: Covariance) -> Unfolded:
-    """Start from flat pictures and from a beam search, descend, and keep the best."""
-    flats = flat_levels(y, R, covariance.flat)[:, None] * covariance.flat
-    starts = np.vstack([flats + wrap(y - flats, R), flats[0] + _beam(y - flats[0], R, covariance)])
-    return _without_glitches(_descend(starts, R, covariance.precision), R, covariance)
+def chance_of_a_period(gaps: Array, variances: Array, R: float) -> Array:
+    """That a readout so far from its prediction belongs in the next period up or down."""
+    squares = (gaps + np.array([[0], [-R], [R]])) ** 2
+    near, below, above = (1 + squares / (TAILS * variances)) ** (-(TAILS + 1) / 2)
+    return np.asarray((below + above) / (near + below + above + 1e-300))
 
 
-def flat_levels(y: Array, R: float, flat: Array) -> Array:
-    """The peaks of the mean cosine of the misfit, best first."""
-    y, flat = y[:: 1 + y.size // LEVEL_SAMPLE], flat[:: 1 + y.size // LEVEL_SAMPLE]
-    if rms(flat) < 1e-9:
-        return np.zeros(1)
-    step = R / rms(flat) / LEVEL_STEPS
-    # Patterns with a mean go round many times before their differences do so once.
-    varying = float(np.std(flat)) > 1e-3 * rms(flat)
-    reach = LEVEL_PERIODS * LEVEL_STEPS * (rms(flat) / float(np.std(flat)) if varying else 1)
-    levels = step * np.arange(-LEVEL_STEPS, min(round(reach), MAX_LEVELS))
-    phases = (2 * np.pi / R * (y - levels[:, None] * flat)).astype(np.float32)
-    scores = np.pad(np.cos(phases).mean(axis=1) - 1e-2 * np.abs(levels) / levels[-1], 1, "minimum")
-    peaks = np.flatnonzero(scores[1:-1] >= np.maximum(scores[:-2], scores[2:]))
-    return np.asarray(levels[peaks[np.argsort(-scores[peaks + 1])[:BEST_LEVELS]]])
+def unfold(y: Array, R: float, covariance: Covariance, guesses: Array, effort: int = 0) -> Unfolded:
+    """Start from each guess at the readouts, and by a beam search from the first."""
+    searched = guesses[0] + _beam(y - guesses[0], R, *covariance.chain, effort)
+    starts = np.vstack([guesses + wrap(y - guesses, R), searched])
+    return _without_glitches(_descend(starts, R, covariance, covariance.precision), R, covariance)
 
 
-def _beam(y: Array, R: float, covariance: Covariance) -> Array:
-    """Each readout in turn is predicted from those before it, and put in a period near that."""
-    order, factor = covariance.chain
-    surprises, costs, periods = np.zeros((1, y.size)), np.zeros(1), R * np.array([0, -1, 1])
+def nearest_periods(y: Array, R: float, covariance: Array) -> Array:
+    """The likeliest zero-mean Gaussian values that fold to y."""
+    return np.asarray(_beam(y, R, *chain_of(covariance), 0)[0])
+
+
+def _beam(y: Array, R: float, order: Array, factor: Array, effort: int) -> Array:
+    """Each readout in turn is predicted from those before it, and put in a period near that.
+
+    `effort` widens the beam for the first few, which are predicted worst and cost least.
+    """
+    factor = np.ascontiguousarray(factor)
+    surprises, costs, periods = np.zeros((1, 0)), np.zeros(1), R * np.array([0, -1, 1])
     for step, row in enumerate(order):
-        gaps = wrap(y[row] - surprises[:, :step] @ factor[step, :step], R)
+        gaps = wrap(y[row] - surprises @ factor[step, :step], R)
         options = ((gaps[:, None] + periods) / factor[step, step]).ravel()
         costs = costs.repeat(periods.size) + options**2
-        best = np.argsort(costs)[:BEAM]
-        surprises, costs = surprises[best // periods.size], costs[best]
-        surprises[:, step] = options[best]
-    return np.asarray((surprises @ factor.T)[:, np.argsort(order)])
+        best = np.argsort(costs)[: max(BEAM, int(effort / (1 + (step / WIDE_STEPS) ** 3)))]
+        surprises = np.column_stack([surprises[best // periods.size], options[best]])
+        costs = costs[best]
+    return np.asarray((surprises[:BEAM] @ factor.T)[:, np.argsort(order)])
 
 
-def _descend(starts: Array, R: float, precision: Array) -> Array:
-    """Shift the one readout by a period that lowers the cost most, until none does."""
-    slopes, each, stiffness = starts @ precision, np.arange(len(starts)), R * np.diag(precision)
-    for _ in range(len(precision)):
+def _descend(starts: Array, R: float, covariance: Covariance, precision: Array) -> Array:
+    """The best of the starts, once no readout and no family gains by changing its period."""
+    families = covariance.dependence.families
+    starts = starts + R * _steps(starts @ precision, precision, R)
+    if families.nnz > families.shape[0]:
+        pulls = families @ precision
+        starts += R * _steps(starts @ pulls.T, families @ pulls.T, R) @ families
+    return np.asarray(starts[(starts @ precision * starts).sum(axis=1).argmin()])
+
+
+def _steps(slopes: Array, curvature: Array, R: float) -> Array:
+    """For each start, the periods to move by: greedily, the one that lowers the cost most."""
+    steps, each, stiffness = np.zeros(slopes.shape), np.arange(len(slopes)), R * np.diag(curvature)
+    for _ in range(len(curvature)):
         gains = 2 * np.abs(slopes) - (1 + 1e-9) * stiffness
         at = gains.argmax(axis=1)
-        shifts = R * np.sign(slopes[each, at]) * (gains[each, at] > 0)
-        if not shifts.any():
+        signs = np.sign(slopes[each, at]) * (gains[each, at] > 0)
+        if not signs.any():
             break
-        starts[each, at] -= shifts
-        slopes -= shifts[:, None] * precision[at]
-    return np.asarray(starts[(starts * slopes).sum(axis=1).argmin()])
+        steps[each, at] -= signs
+        slopes -= R * signs[:, None] * curvature[at]
+    return steps
 
 
 def _without_glitches(z: Array, R: float, covariance: Covariance) -> Unfolded:
     """Set aside, one at a time, the readout that the others contradict most."""
     precision, sound = covariance.precision, np.ones(z.size, bool)
-    volume = 2 * float(np.log(np.diag(covariance.chain[1])).sum())
     for _ in range(most_glitches(z.size) * covariance.averaging):
         scores = np.where(sound, precision @ z / np.sqrt(np.where(sound, np.diag(precision), 1)), 0)
         worst = np.abs(scores).argmax()
         if abs(scores[worst]) <= OUTLYING * robust_deviation(scores[sound]):
             break
         sound[worst], column = False, precision[worst] / math.sqrt(precision[worst, worst])
-        volume += math.log(precision[worst, worst])
         precision = precision - np.outer(column, column)
     if not sound.all():
         precision = precision * np.outer(sound, sound)
-        z = _descend(z[None], R, precision)
-    m = int(sound.sum())
-    contrast = max(float(z @ precision @ z) / m, 1e-30)
-    chance = (volume + m * math.log(2 * math.pi * math.e * contrast / R**2)) / 2
-    chance += (z.size - m) * math.log(z.size)  # for the choice of glitches
-    return Unfolded(z, sound, precision, contrast, chance)
+        z = _descend(z[None], R, covariance, precision)
+    return Unfolded(z, R, covariance, sound, precision)

@@ -1,88 +1,56 @@
-"""Readouts that see the same part of a picture, with their covariance under the smooth prior."""
+"""Readouts that see the same part of a picture, and so are unfolded together."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import cholesky
 from scipy.sparse.csgraph import connected_components
 
 from modimg.arrays import Array
-from modimg.compressive.smooth.prior import BRIGHTNESS, SmoothPrior
+from modimg.compressive.smooth.covariance import Covariance, covariance_of
+from modimg.compressive.smooth.prior import SmoothPrior
 from modimg.sensing.blocks import BlockOperator, SparseOperator
 from modimg.sensing.linear import Operator, Rows
 
-MAX_WORK = 3e11  # multiplications for the covariance of one group: some ten seconds
-MAX_READOUTS = 5000  # in a group, for its covariance to be stored and inverted
+MAX_READOUTS = 2100  # in a group; its covariance is factorised a dozen times
+SAMPLE = 1400  # readouts that stand in for a larger group
+MAX_ENTRIES = 2**27  # of a group's patterns, which are held in float32
 LEAST_READOUTS = 16  # smaller groups tell too little of each other to be unfolded one by one
-SORTED_EXACTLY = 600  # readouts; the exact order is found in Python, a step for each
-MANY_PIXELS = 16
-PATTERNS_AT_ONCE = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Covariance:
-    """Of a group's unfolded readouts, up to the contrast of its part of the picture."""
-
-    detail: Array
-    flat: Array  # the readouts of a flat picture
-    averaging: bool  # each pattern sees so many pixels that only a glitch makes it an outlier
-    noise: float = 0.01  # a share of a typical readout's variance
-
-    def of(self, kept: Array) -> "Covariance":
-        return replace(self, detail=self.detail[np.ix_(kept, kept)], flat=self.flat[kept])
-
-    @cached_property
-    def matrix(self) -> Array:
-        own = np.diag(self.detail)
-        nugget = self.noise * (np.median(own) or own.mean() or 1) * np.eye(own.size)
-        return np.asarray(self.detail + BRIGHTNESS * np.outer(self.flat, self.flat) + nugget)
-
-    @cached_property
-    def precision(self) -> Array:
-        return np.linalg.inv(self.matrix)
-
-    @cached_property
-    def chain(self) -> tuple[Array, Array]:
-        """An order in which each readout is the surest given those before; its Cholesky factor."""
-        left, m = np.diag(self.matrix).copy(), self.flat.size
-        order = np.argsort(left)
-        if m <= SORTED_EXACTLY:
-            factor = np.zeros((m, m))
-            for step in range(m):
-                order[step] = row = left.argmin()
-                explained = factor[:step].T @ factor[:step, row]
-                factor[step] = (self.matrix[row] - explained) / np.sqrt(left[row])
-                left -= factor[step] ** 2
-                left[row] = np.inf
-        return order, cholesky(self.matrix[np.ix_(order, order)], lower=True)
-
 
 Group = tuple[Array, Covariance]  # the indices of its readouts
 
 
-def groups_of(A: Operator, shape: tuple[int, int]) -> list[Group] | None:
-    """For an operator on pixels. None if a group is too large to write out."""
+def groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
+    """For an operator on pixels. If too many readouts overlap, one group holds a sample of them."""
+    if groups := _separate_groups(A, shape):
+        return groups
+    m, n = A.shape
+    rows = np.arange(m)
+    if not _is_affordable(m, n):
+        # Readouts that vary most are the likeliest to have wrapped, and the hardest to predict.
+        waits = np.random.default_rng(0).exponential(size=m)
+        flat = A.forward(np.ones(n))
+        variances = SmoothPrior(shape).readout_variances(A) + (flat - np.median(flat)) ** 2
+        order = np.argsort(waits / (variances + 1e-30))
+        rows = np.sort(order[: max(min(SAMPLE, MAX_ENTRIES // n), LEAST_READOUTS)])
+    return [(rows, covariance_of(lambda at: A.rows_at(rows[at]), rows.size, shape))]
+
+
+def _separate_groups(A: Operator, shape: tuple[int, int]) -> list[Group] | None:
     if isinstance(A, Rows):
-        groups, index = groups_of(A.whole, shape), np.cumsum(A.kept) - 1
+        groups, index = _separate_groups(A.whole, shape), np.cumsum(A.kept) - 1
         return groups and [
-            (index[rows[kept]], covariance if kept.all() else covariance.of(kept))
+            (index[rows[kept]], covariance.of(kept))
             for rows, covariance in groups
             if (kept := A.kept[rows]).any()
         ]
     if isinstance(A, BlockOperator):
         return _of_blocks(A)
-    if isinstance(A, SparseOperator) and (groups := _of_components(A.matrix, shape)):
-        return groups
-    if not _is_affordable(*A.shape):
-        return None
-    return [(np.arange(A.shape[0]), _covariance(A.written_out().reshape(-1, *shape)))]
+    return _of_components(A.matrix, shape) if isinstance(A, SparseOperator) else None
 
 
 def _is_affordable(m: int, n: int) -> bool:
-    return m <= MAX_READOUTS and m * n * max(m, 2000) <= MAX_WORK
+    return m <= MAX_READOUTS and m * n <= MAX_ENTRIES
 
 
 def _of_blocks(A: BlockOperator) -> list[Group] | None:
@@ -125,12 +93,4 @@ def _of_components(matrix: scipy.sparse.csr_array, shape: tuple[int, int]) -> li
 
 
 def _covariance(patterns: Array) -> Covariance:
-    prior, m = SmoothPrior(patterns.shape[1:]), len(patterns)
-    rows, detail = patterns.reshape(m, -1), np.empty((m, m))
-    for start in range(0, m, PATTERNS_AT_ONCE):
-        end = min(start + PATTERNS_AT_ONCE, m)
-        detail[start:end, :end] = (
-            prior.detail(patterns[start:end]).reshape(end - start, -1) @ rows[:end].T
-        )
-    averaging = np.count_nonzero(rows) >= MANY_PIXELS * m
-    return Covariance(np.tril(detail) + np.tril(detail, -1).T, rows.sum(axis=1), bool(averaging))
+    return covariance_of(lambda at: patterns[at], len(patterns), patterns.shape[1:])

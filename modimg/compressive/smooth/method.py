@@ -1,108 +1,142 @@
 """`smooth`: unfold the readouts under a Gaussian prior, then denoise towards them."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from modimg.arrays import Array, energy
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser
-from modimg.compressive.problem import (
-    Denoiser,
-    Estimate,
-    Evidence,
-    Problem,
-    Report,
-    wrapped_variance,
-)
-from modimg.compressive.smooth import unfolding
+from modimg.compressive.problem import Estimate, Evidence, Problem, Report
+from modimg.compressive.smooth.descent import Fit, descent
+from modimg.compressive.smooth.edges import regions_in_doubt
 from modimg.compressive.smooth.groups import groups_of
-from modimg.compressive.smooth.prior import LinearEstimator
+from modimg.compressive.smooth.held_out import HeldOut, held_out
+from modimg.compressive.smooth.one_detector import by_one_detector
+from modimg.compressive.smooth.prior import SmoothPrior, likeliest_picture
+from modimg.compressive.smooth.unfolding import Unfolding, by_groups
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import on_pixels
 
 # The denoiser's sigma, as a share of the picture's contrast. It stops early where readouts that
 # are held out say so, which is when they are noisy.
-SIGMAS = np.geomspace(0.5, 0.03, 40)
+SIGMAS = np.geomspace(0.5, 0.03, 30)
 HEADWAY = 0.98  # a sharper picture must predict this much better, or it is only noisier
+LEEWAY = 0.6  # standard errors, roughly
 PATIENCE = 0.65  # of the best sigma so far
-MOMENTUM = 0.7
-FIT_STEPS = 12
-HELD_OUT_SHARE, MOST_HELD_OUT = 0.08, 600
 LAST_STEPS = 6  # with every readout, once the held-out ones have served
+BELIEVED_NOISE = 0.25  # of what the prior takes for noise; the rest may well be fine texture
+SLACKS = (1e-6, 1e-3, 0.03, 0.3, 3)  # of a pattern's energy, for the last fit
+LINEAR_SHARES = (0, 0.3, 0.6)
+TRUST = 1.05  # the readouts are fitted more loosely only if that predicts so much better
+COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
+SPOILING = 0.02  # of the detail: a smaller error from a wrong bin only lowers the estimate
 
 
 def smooth(problem: Problem, report: Report) -> Estimate:
     assert problem.basis is not None
-    basis, A = problem.basis, on_pixels(problem.A, problem.basis)
-    even, (m, n) = problem.traits.even, A.shape
-    report(np.zeros(m))
-    groups = groups_of(A, basis.shape)
-    if groups is None:
-        found = unfolding.by_annealing(
-            problem.as_read, problem.R, LinearEstimator(A, basis.shape), even
-        )
+    A, prior = on_pixels(problem.A, problem.basis), SmoothPrior(problem.basis.shape)
+    report(np.zeros(A.shape[0]))
+    groups = groups_of(A, problem.basis.shape)
+    if len(groups) == 1:
+        found = by_one_detector(problem, A, prior, groups.pop())
     else:
-        found = unfolding.by_groups(problem.as_read, problem.R, groups, problem.unknown)
-    z, sound = found.z, found.fit.kept(m)
+        found = by_groups(problem, groups)
+    held = held_out(found, A, prior, problem.noise_variance)
+    picture, error = _sharpened(problem, A, prior, found, held, report)
 
-    held = np.zeros(m, bool)
-    if even:
-        count = min(max(round(HELD_OUT_SHARE * m), 1), MOST_HELD_OUT)
-        held[np.random.default_rng(0).permutation(np.flatnonzero(sound))[:count]] = True
-    shown = sound & ~held
-    linear = LinearEstimator(Rows(A, shown), basis.shape)
-    x = linear.picture(linear.weights(z[shown], found.noise)).reshape(basis.shape)
-    sigmas, denoiser = SIGMAS * (float(x.std()) or 1e-9), problem.denoiser or built_in_denoiser
+    chances = np.concatenate([group.wrong_bin_chances for _, group in found.groups])
+    damages = np.concatenate([group.wrong_bin_errors for _, group in found.groups])
+    spoiling = float(chances @ (damages > max(error, SPOILING * energy(picture - picture.mean()))))
+    if not (covariance := found.groups[0][1].covariance).many_pixels:
+        gain = float(np.abs(covariance.flat).mean())
+        spoiling += regions_in_doubt(gain * picture, found.fit.period)
+    return Estimate(
+        problem.basis.analyse(picture),
+        error + float(chances @ damages),
+        Evidence.HELD_OUT if _measures_the_error(problem, found) else Evidence.PRIOR,
+        found.fit,
+        prediction_variance=found.prediction_variance,
+        log_chance=max(group.log_chance for _, group in found.groups),
+        spoiling_bins=spoiling,
+        brightness_error=found.brightness_error * math.sqrt(picture.size),
+    )
 
-    def show(picture: Array) -> Array:
+
+def _measures_the_error(problem: Problem, found: Unfolding) -> bool:
+    """Whether readouts that are held out are a fair sample of what the others miss."""
+    covariances = [group.covariance for _, group in found.groups]
+    if sum(c.dependence.rank for c in covariances) > COMPLETE * problem.A.shape[1]:
+        return False
+    sees_all = problem.traits.sees_all if len(covariances) == 1 else problem.traits.even
+    return sees_all and covariances[0].many_frequencies
+
+
+def _sharpened(
+    problem: Problem,
+    A: Operator,
+    prior: SmoothPrior,
+    found: Unfolding,
+    held: HeldOut,
+    report: Report,
+) -> tuple[Array, float]:
+    """The picture, and its squared error as the readouts held out show it."""
+    z, sound = found.z, found.fit.kept(found.z.size)
+    denoiser, noise = problem.denoiser or built_in_denoiser, _noise_variance(problem, found)
+    shown = sound & ~held.hidden
+    fit, x = Fit(Rows(A, shown), z[shown]), _linear_estimate(A, prior, found, shown)
+    sigmas = SIGMAS * (float(x.std()) or 1e-9)
+
+    def error_of(picture: Array, reported: bool = True) -> float:
         misfit = z - A.forward(picture.ravel())
-        report(problem.y - misfit)
-        return np.asarray(misfit)
+        if reported:
+            report(problem.y - misfit)
+        return held.squared_error(misfit) if held.scored.size else energy(picture)
 
+    # Few readouts measure the error so roughly that a sharper picture has the benefit of the doubt.
+    allowance = HEADWAY + LEEWAY / math.sqrt(held.scored.size + 1)
     best, sigma, least = x, sigmas[0], math.inf
-    steps = _descent(linear.A, z[shown], x, sigmas, denoiser, problem.noise_variance)
-    for at, picture in zip(sigmas, steps, strict=True):
-        misfit = show(picture)[held]
-        error = wrapped_variance(misfit, problem.R) if held.any() else at
-        if error < HEADWAY * least:
-            best, sigma, least = picture, at, error
+    for at, picture in zip(sigmas, descent(fit, x, sigmas, denoiser, noise), strict=True):
+        if (error := error_of(picture)) < allowance * least:
+            best, sigma, least = picture, at, min(error, least)
         elif at < PATIENCE * sigma < sigmas[0] * PATIENCE**3:
             break
-    if held.any():
-        last = np.full(LAST_STEPS, sigma)
-        *_, best = _descent(Rows(A, sound), z[sound], best, last, denoiser, problem.noise_variance)
-        show(best)
-        error = max(least - problem.noise_variance, 0.1 * least)
-    else:
-        error = _unseen_share(linear, found.noise) * energy(best - best.mean())
-    # A wrong bin is fitted like any other readout, and brings a period's worth of its pattern.
-    error += found.wrong_bins * problem.R**2 / n
-    evidence = Evidence.HELD_OUT if even else Evidence.PRIOR
-    return Estimate(basis.analyse(best), error, evidence, found.fit, log_chance=found.log_chance)
+
+    # Where the readouts are very few, the linear estimate makes up for the denoiser's mistakes.
+    blends = {share: error_of(best + share * (x - best), False) for share in LINEAR_SHARES}
+    share = min(blends, key=lambda share: blends[share] * (1 if share else TRUST))
+    # Denoising smooths what was measured too. That is put back, unless it proves to be noise.
+    blended = best + share * (x - best)
+    slacks = {max(part * x.size, problem.noise_variance / sigma**2) for part in SLACKS}
+    errors = {slack: error_of(fit(blended, slack, closely=True), False) for slack in slacks}
+    slack = min(slack for slack, error in errors.items() if error <= TRUST * min(errors.values()))
+
+    fit = Fit(Rows(A, sound), z[sound])
+    *_, best = descent(fit, best, np.full(LAST_STEPS, sigma), denoiser, noise)
+    if share:
+        best += share * (_linear_estimate(A, prior, found, sound) - best)
+    best = fit(best, slack, closely=True)
+    error_of(best)
+    if len(found.groups) > 1:
+        return best, max(errors[slack] - problem.noise_variance, 0.1 * errors[slack])
+    return best, errors[slack]
 
 
-def _descent(
-    A: Operator, z: Array, x: Array, sigmas: Array, denoiser: Denoiser, noise_variance: float
-) -> Iterator[Array]:
-    """Alternate the least change that fits the readouts with the denoiser."""
-    last, weights = x, np.zeros(z.size)
-    for sigma in sigmas:
-        ahead = x + MOMENTUM * (x - last)
-        slack = noise_variance / sigma**2 + 1e-4 * x.size
-        gram = LinearOperator(
-            (z.size, z.size),
-            lambda r, slack=slack: A.forward(A.backward(r)) + slack * r,
-            dtype=float,
-        )
-        weights = cg(gram, z - A.forward(ahead.ravel()), weights, rtol=0.03, maxiter=FIT_STEPS)[0]
-        last, x = x, denoiser(ahead + A.backward(weights).reshape(x.shape), sigma).astype(float)
-        yield x
+def _noise_variance(problem: Problem, found: Unfolding) -> float:
+    nugget = float(np.median([g.contrast * g.covariance.nugget for _, g in found.groups]))
+    share = 1 if found.groups[0][1].covariance.measures_noise else BELIEVED_NOISE
+    return max(problem.noise_variance, share * nugget)
 
 
-def _unseen_share(linear: LinearEstimator, noise: float) -> float:
-    """Of a made-up picture's detail, which stands in for readouts that cannot be held out."""
-    made_up = linear.prior.sample(np.random.default_rng(1)).ravel()
-    seen = linear.picture(linear.weights(linear.A.forward(made_up), noise))
-    return energy(seen - seen.mean() - made_up) / energy(made_up)
+def _linear_estimate(A: Operator, prior: SmoothPrior, found: Unfolding, shown: Array) -> Array:
+    """The likeliest picture under the prior, from the readouts shown."""
+    (rows, group), *others = found.groups
+    if others:
+        picture = likeliest_picture(Rows(A, shown), prior, found.z[shown], group.covariance.noise)
+        return picture.reshape(prior.shape)
+    weights, hidden = group.precision @ group.z, ~shown[rows] & group.sound
+    across = group.precision[:, hidden]
+    weights -= across @ np.linalg.solve(across[hidden], weights[hidden])
+    detail = prior.detail(A.backward(np.bincount(rows, weights, shown.size)))
+    flat, left = A.forward(np.ones(detail.size))[shown], (found.z - A.forward(detail))[shown]
+    brightness = flat @ left / (flat @ flat + detail.size * 1e-6)
+    return np.asarray(detail + brightness).reshape(prior.shape)

@@ -1,4 +1,8 @@
-"""A Gaussian model of photographs: pixels are the more alike the nearer they are."""
+"""A Gaussian model of photographs: pixels are the more alike the nearer they are.
+
+Pixels at a distance d have about the covariance exp(-d / range). That is diagonal in the DCT, where
+a term of angular frequency w has the variance 2 pi range^2 / (1 + (range w)^2)^(3/2).
+"""
 
 import numpy as np
 from scipy import fft
@@ -8,6 +12,7 @@ from modimg.arrays import Array
 from modimg.sensing.linear import Operator
 
 RANGES = ((10.0, 1.0), (60.0, 0.5))  # in pixels, with the variance at each: texture and shading
+GRAIN = 0.015  # the variance of white texture; sampling folds about so much down from above
 BRIGHTNESS = 10.0  # the variance of the picture's mean, on the same scale
 PROBES = 12
 # Conjugate gradients are run to the end. Cut short, their residual can be larger than at the start.
@@ -15,46 +20,41 @@ RESIDUAL, MOST_STEPS = 3e-3, 500
 
 
 class SmoothPrior:
+    """Of all but the brightness."""
+
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
-        self._padded = [fft.next_fast_len(2 * side, real=True) for side in shape]
-        down, across = (np.abs(fft.fftfreq(side, 1 / side)) for side in self._padded)
-        distance = np.hypot(down[:, None], across)
-        kernel = sum(variance * np.exp(-distance / reach) for reach, variance in RANGES)
-        self._spectrum = np.maximum(fft.rfft2(kernel).real, 0)
+        down, across = (np.pi * np.arange(side) / side for side in shape)
+        squares = down[:, None] ** 2 + across**2
+        self.variances = np.full(shape, GRAIN)
+        for reach, variance in RANGES:
+            self.variances += 2 * np.pi * variance * reach**2 * (1 + reach**2 * squares) ** -1.5
+        self.variances[0, 0] = 0
 
-    def detail(self, pictures: Array, power: float = 1) -> Array:
-        """The covariance of all but the brightness, to this power, times each picture."""
-        spectra = fft.rfft2(pictures, self._padded) * self._spectrum**power
-        return np.asarray(fft.irfft2(spectra, self._padded)[..., : self.shape[0], : self.shape[1]])
+    def detail(self, picture: Array) -> Array:
+        """The covariance times a picture."""
+        terms = fft.dctn(picture.reshape(self.shape), norm="ortho")
+        return np.asarray(fft.idctn(terms * self.variances, norm="ortho")).ravel()
 
     def sample(self, random: np.random.Generator) -> Array:
-        """A picture of zero mean."""
-        picture = self.detail(random.standard_normal(self._padded), 0.5)
-        return np.asarray(picture - picture.mean())
+        terms = random.standard_normal(self.shape) * np.sqrt(self.variances)
+        return np.asarray(fft.idctn(terms, norm="ortho")).ravel()
 
-
-class LinearEstimator:
-    """The likeliest picture under that model, for any A, by conjugate gradients."""
-
-    def __init__(self, A: Operator, shape: tuple[int, int]) -> None:
-        self.A, self.prior = A, SmoothPrior(shape)
+    def readout_variances(self, A: Operator) -> Array:
         random = np.random.default_rng(0)
-        draws = [A.forward(self.prior.sample(random).ravel()) for _ in range(PROBES)]
-        variances = np.mean(np.square(draws), axis=0)
-        self.typical = float(np.median(variances)) or float(variances.mean()) or 1.0
-        self.variances = variances
+        return np.asarray(np.mean([A.forward(self.sample(random)) ** 2 for _ in range(PROBES)], 0))
 
-    def picture(self, weights: Array) -> Array:
-        back = self.A.backward(weights).reshape(self.prior.shape)
-        return np.asarray(self.prior.detail(back) + BRIGHTNESS * back.sum()).ravel()
 
-    def weights(self, z: Array, noise: float, start: Array | None = None) -> Array:
-        """`noise` is a share of a typical readout's variance."""
-        shape, nugget = (z.size, z.size), noise * self.typical
-        covariance = LinearOperator(
-            shape, lambda r: self.A.forward(self.picture(r)) + nugget * r, dtype=float
-        )
-        diagonal = self.variances + self.typical + nugget
-        scaling = LinearOperator(shape, lambda r: r / diagonal, dtype=float)
-        return np.asarray(cg(covariance, z, start, rtol=RESIDUAL, maxiter=MOST_STEPS, M=scaling)[0])
+def likeliest_picture(A: Operator, prior: SmoothPrior, z: Array, noise: float) -> Array:
+    """For any A, by conjugate gradients. `noise` is a share of a typical readout's variance."""
+    variances, shape = prior.readout_variances(A), (z.size, z.size)
+    typical = float(np.median(variances)) or float(variances.mean()) or 1.0
+
+    def picture(weights: Array) -> Array:
+        back = A.backward(weights)
+        return np.asarray(prior.detail(back) + BRIGHTNESS * back.sum())
+
+    nugget = noise * typical
+    covariance = LinearOperator(shape, lambda r: A.forward(picture(r)) + nugget * r, dtype=float)
+    scaling = LinearOperator(shape, lambda r: r / (variances + typical + nugget), dtype=float)
+    return picture(cg(covariance, z, rtol=RESIDUAL, maxiter=MOST_STEPS, M=scaling)[0])

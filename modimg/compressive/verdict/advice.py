@@ -1,10 +1,15 @@
 """A verdict in words, with advice that fits the caller."""
 
+from modimg.compressive.calibration.limits import PERIOD_ERROR
+from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.problem import Problem
 from modimg.compressive.verdict.judge import Cause, Verdict
 
 
-def message_for(verdict: Verdict, problem: Problem, method: str, simulated: bool) -> str:
+def message_for(
+    verdict: Verdict, problem: Problem, method: str, simulated: bool, unit: float
+) -> str:
+    """`unit` is 1 in the problem's readouts, in the user's units."""
     if verdict.status == "exact":
         fit = verdict.estimate.fit
         sound_ones = " that was kept" if fit and fit.glitches.size else ""
@@ -15,7 +20,7 @@ def message_for(verdict: Verdict, problem: Problem, method: str, simulated: bool
         return verdict.rival
     if simulated:
         return _for_a_simulation(verdict, problem, method)
-    return _for_stored_readouts(verdict.cause, problem)
+    return _for_stored_readouts(verdict.cause, problem, unit)
 
 
 def _for_a_simulation(verdict: Verdict, problem: Problem, method: str) -> str:
@@ -30,14 +35,18 @@ def _for_a_simulation(verdict: Verdict, problem: Problem, method: str) -> str:
     return f"too few readouts for this signal: {try_amp}raise --m or --R{sparser}"
 
 
-def _for_stored_readouts(cause: Cause, problem: Problem) -> str:
+def _for_stored_readouts(cause: Cause, problem: Problem, unit: float) -> str:
     if problem.basis is None:
-        check = "check that A and R belong to these readouts, and give --shape if x is a picture"
+        check = "that A and R belong to them, and give --shape if x is a picture"
     else:
-        check = "check that A, R, --shape and --order belong to these readouts"
+        check = "that A, R, --shape and --order belong to them"
+    check = f"check that the readouts are in step with their patterns (none extra or lost), {check}"
+    filled = PeriodRange(problem.as_read, problem.R).filled
+    if filled is not None and abs(filled / problem.R - 1) > PERIOD_ERROR / 2:
+        check = f"the range of the readouts suggests --R {filled * unit:.4g}; if not, {check}"
     words, remedy = {
         Cause.WRAPS: ("the wraps could not be undone", "a larger R or more patterns"),
         Cause.NOISE: ("noise hides the signal", "more light or more patterns"),
         Cause.READOUTS: ("the readouts are too few for this signal", "more patterns"),
     }[cause]
-    return f"{words}: {check}; if they do, a new recording needs {remedy}"
+    return f"{words}: {check}; if all is right, a new recording needs {remedy}"

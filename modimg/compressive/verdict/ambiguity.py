@@ -13,7 +13,9 @@ from modimg.arrays import Array, energy, largest, rms
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.problem import Estimate, Evidence, Problem
-from modimg.compressive.verdict.lattice import grid_of, invisible_signals, nearest_points
+from modimg.compressive.sparse_fit import MAX_SUPPORT
+from modimg.compressive.verdict.brightness import with_brightness
+from modimg.compressive.verdict.lattice import invisible_signals, nearest_points
 from modimg.sensing.linear import Operator, centred
 from modimg.sensing.sensor import wrap
 
@@ -29,41 +31,66 @@ EXPLICIT_ROWS = 128  # with more readouts than this, random columns do not coinc
 WRITTEN_OUT = 2**29  # multiplications for which the columns in use are worth writing out
 SHIFTS = np.linspace(0, 1, 400)[1:, None]  # of the range in which a term's rivals are sought
 SAMPLE = 200  # readouts that see a term, enough to rule a rival out
-DARKEST = 0.02  # the quantile of a picture that must not be negative; edges ring below it
-RINGING = 0.02  # of its contrast, by which even that may be
 
 AMBIGUOUS = "the matrix makes the answer ambiguous: "
 
 
-def without_rivals(
-    problem: Problem, estimate: Estimate, sparse: bool
-) -> tuple[Estimate, str | None]:
-    """The smallest of the answers that fit alike, and what its rival is, if it has one."""
-    fit, x = estimate.fit, estimate.x
-    sound = problem.calibrated(fit)
-    free_offset = fit is not None and abs(fit.offset) > SIGNIFICANT * fit.offset_error
-    A = centred(sound.A) if free_offset else sound.A
-    solved, rival = problem.is_solved_by(estimate), None
+def without_rivals(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
+    """The likeliest of the answers that fit alike, and what its rival is, if it has one."""
+    found, rival = estimate, None
     if problem.basis is not None:
-        x, rival = _dimmest(sound, A, x)
-    if rival is None and sparse and x.any():
-        x, rival = _smallest(sound, x, free_offset, solved)
-        span = _Span(A, np.flatnonzero(x))
-        rival = rival or _stand_in(A, span) or _lone_readout(sound, x, span)
-        if rival is None and problem.basis is None and not free_offset:
-            rival = _like_an_offset(span)
-        if rival is None and fit is not None and not solved:
-            rival = _behind_glitches(problem, x, fit)
-        if rival is None and solved:
-            estimate = _allowing_for_period(problem, estimate, span)
-    elif rival is None and problem.basis is None and x.any():
-        rival = _stand_in(A, _Span(A, largest(x, min(STRONG_TERMS, x.size, sound.y.size // 4 + 1))))
-    if fit is not None and x is not estimate.x:
-        moved = sound.A.forward(estimate.x - x)[0]
-        estimate = replace(
-            estimate, fit=replace(fit, offset=float(wrap(fit.offset + moved, sound.R)))
-        )
-    return replace(estimate, x=x), rival and AMBIGUOUS + rival
+        found, rival = with_brightness(problem.calibrated(estimate.fit), found, _free_offset(found))
+        found = _with_offset_mended(problem, estimate, found)
+    if rival is not None or not found.x.any():
+        return found, rival
+    if is_sparse(problem, found):
+        return sparse_rival(problem, found)
+    if problem.basis is None:
+        sound = problem.calibrated(found.fit)
+        A = centred(sound.A) if _free_offset(found) else sound.A
+        strongest = largest(found.x, min(STRONG_TERMS, found.x.size, sound.y.size // 4 + 1))
+        rival = _stand_in(A, _Span(A, strongest))
+    return found, rival and AMBIGUOUS + rival
+
+
+def is_sparse(problem: Problem, estimate: Estimate) -> bool:
+    terms = int(np.count_nonzero(estimate.x))
+    return problem.is_solved_by(estimate) or terms <= MAX_SUPPORT * problem.y.size
+
+
+def sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
+    """Likewise among sparse answers."""
+    fit, solved, free_offset = estimate.fit, problem.is_solved_by(estimate), _free_offset(estimate)
+    sound = problem.calibrated(fit)
+    A = centred(sound.A) if free_offset else sound.A
+    x, rival = _smallest(sound, estimate.x, free_offset, solved)
+    span = _Span(A, np.flatnonzero(x))
+    rival = rival or _stand_in(A, span) or _lone_readout(sound, x, span)
+    if rival is None and problem.basis is None and not free_offset:
+        rival = _like_an_offset(span)
+    if rival is None and fit is not None and not solved:
+        rival = _behind_glitches(problem, x, fit)
+    found = _with_offset_mended(problem, estimate, replace(estimate, x=x))
+    if rival is None and solved:
+        found = _allowing_for_period(problem, found, span)
+    return found, rival and AMBIGUOUS + rival
+
+
+def _free_offset(estimate: Estimate) -> bool:
+    fit = estimate.fit
+    return fit is not None and abs(fit.offset) > SIGNIFICANT * fit.offset_error
+
+
+def _with_offset_mended(problem: Problem, before: Estimate, after: Estimate) -> Estimate:
+    """The offset takes up what a change of x adds to all readouts, apart from whole periods."""
+    if after.fit is None or after.x is before.x:
+        return after
+    fit, moved = after.fit, problem.A.forward(before.x - after.x)
+    turn = np.angle(np.exp(2j * np.pi / fit.period * (fit.offset + moved)).sum())
+    offset = float(turn) * fit.period / (2 * np.pi)
+    if abs(offset - fit.offset) < SPANNED * fit.period:
+        return after
+    return replace(after, fit=replace(fit, offset=offset))
 
 
 def has_twin(A: Operator, x: Array) -> bool:
@@ -86,31 +113,6 @@ def _is_like(problem: Problem, x: Array, rival: Array) -> bool:
     if ratio < LIKE_SIZE or np.count_nonzero(x) * math.log(ratio) > math.log(RARE):
         return ratio < LIKE_SIZE
     return rms(problem.A.forward(rival)) <= WIDE_SPREAD * problem.R
-
-
-def _dimmest(problem: Problem, A: Operator, x: Array) -> tuple[Array, str | None]:
-    """Patterns on a grid fold some step in brightness to nothing."""
-    assert problem.basis is not None
-    flat = problem.basis.flat
-    response = A.forward(flat)
-    if rms(response) < SPANNED:
-        return x, "no pattern sees the picture's mean brightness; add one that does"
-    grid = grid_of(response if A is problem.A else response - response[0])
-    if not grid:
-        return x, None
-    step, picture = problem.R / grid, problem.basis.synthesise(x)
-    periods = round(float(x @ flat) / step)
-    # A step far beyond the signal's size only takes it further from being a picture.
-    if step**2 < LONE_SIZE**2 * energy(x - periods * step * flat):
-        darkest = np.quantile(picture, DARKEST) + RINGING * picture.std()
-        periods = math.floor(darkest * math.sqrt(x.size) / step)
-    dimmest = x - periods * step * flat if periods else x
-    if not _is_like(problem, dimmest, dimmest + step * flat):
-        return dimmest, None
-    return dimmest, (
-        "a brighter picture folds to the same readouts, and the dimmest is given; "
-        "random signs on the patterns' pixels, or a larger R, would tell them apart"
-    )
 
 
 def _smallest(

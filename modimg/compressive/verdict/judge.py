@@ -7,11 +7,12 @@ from enum import Enum, auto
 import numpy as np
 
 from modimg.arrays import Array, energy, rms
-from modimg.compressive.calibration.limits import GLITCH_SHARE
+from modimg.compressive.calibration.limits import GLITCH_SHARE, LOG_CHANCE
+from modimg.compressive.calibration.model import Unsteadiness
 from modimg.compressive.polishing import SPARE_READOUTS
 from modimg.compressive.problem import Estimate, Evidence, Problem, Solver, wrapped_variance
-from modimg.compressive.sparse_fit import MAX_SUPPORT
-from modimg.compressive.verdict.ambiguity import has_twin, without_rivals
+from modimg.compressive.verdict.ambiguity import has_twin, is_sparse, without_rivals
+from modimg.compressive.verdict.brightness import with_brightness
 from modimg.compressive.verdict.chance import error_bound
 from modimg.compressive.verdict.held_out import held_out_error
 
@@ -21,9 +22,12 @@ STATUSES = ("exact", "approximate", "failed")  # best first
 USABLE_DETAIL = 0.2
 # or, for a picture with hardly any detail, under this share of the energy it was exposed for.
 USABLE_TOTAL = 0.01
+# A photograph is never exact, and a soft one is still a picture. Its error need only be under this
+# share of the detail that it shows, and under this share of the detail in the readouts.
+SOFT_SHOWN, SOFT_READ = 1.0, 0.55
 LEAST_CONCENTRATION = 0.3  # of the held-out misfit; at this, one bin in 20 is wrong
 SURE_BINS = 1 / 6.5  # of R: with this error in a prediction, one bin in 900 is wrong
-LOG_CHANCE = -6.0  # a fit that noise could match more often than this proves nothing
+SPOILING_BINS = 0.2  # expected wrong bins, of the kind of which one spoils a picture
 SLACK = 10  # tolerances; fitting the sensor again rounds the misfit again
 SAME_SPREAD = 5e-6
 
@@ -54,24 +58,25 @@ class Verdict:
     @property
     def rank(self) -> tuple[bool, int, float]:
         """The lower the better. Once one method has found a rival, no other's answer is safe."""
-        fit = self.estimate.fit
-        unexplained = self.estimate.squared_error + (fit.noise_variance if fit else 0)
-        return self.cause is not Cause.RIVAL, STATUSES.index(self.status), unexplained
+        return self.cause is not Cause.RIVAL, STATUSES.index(self.status), self.estimate.unexplained
 
 
 def judge(problem: Problem, estimate: Estimate, solver: Solver, spread: float | None) -> Verdict:
     """`spread` is that of the unfolded readouts, if it is known. No solver was told it."""
+    problem = problem.steadied(estimate.fit.unsteadiness if estimate.fit else Unsteadiness())
     exact, cause = _is_exact(problem, estimate, spread), None
     if not exact:
         estimate, cause = _checked(problem, _inexact(problem, estimate, spread), solver, spread)
 
     # A rival would have another spread, so it matters only where that is unknown.
     if spread is None and cause is not Cause.WRAPS:
-        sparse = int(np.count_nonzero(estimate.x)) <= MAX_SUPPORT * problem.y.size
-        estimate, rival = without_rivals(problem, estimate, exact or sparse)
+        sparse = is_sparse(problem, estimate)
+        estimate, rival = without_rivals(problem, estimate)
         if rival is not None and (cause is None or (sparse and problem.basis is None)):
             return Verdict(estimate, "failed", Cause.RIVAL, rival)
         exact &= problem.is_solved_by(estimate)
+    elif spread is None and problem.basis is not None:  # even a best guess should not be negative
+        estimate = with_brightness(problem.calibrated(estimate.fit), estimate, False)[0]
     if cause is not None:
         return Verdict(estimate, "failed", cause)
     error = estimate.squared_error if exact or _is_supported(problem, estimate) else None
@@ -80,12 +85,12 @@ def judge(problem: Problem, estimate: Estimate, solver: Solver, spread: float | 
 
 def is_unfolded(problem: Problem, estimate: Estimate, error: float | None = None) -> bool:
     """Whether the readouts are predicted well enough for their bins to be right."""
-    if estimate.log_chance > LOG_CHANCE:
+    if estimate.log_chance > LOG_CHANCE or estimate.spoiling_bins > SPOILING_BINS:
         return False
     if estimate.prediction_variance is not None:  # then no other readout would mend a wrong bin
         return estimate.prediction_variance < (SURE_BINS * problem.R) ** 2
-    if estimate.evidence is Evidence.PRIOR:  # the error is mostly what no readout sees
-        return True
+    if estimate.log_chance > -math.inf or estimate.evidence is Evidence.PRIOR:
+        return True  # the bins were searched for, and are judged above
     variance = (estimate.squared_error if error is None else error) + problem.noise_variance
     concentration = math.exp(-2 * math.pi**2 * variance / problem.R**2)
     return concentration > LEAST_CONCENTRATION + 2 / math.sqrt(problem.y.size)
@@ -114,11 +119,15 @@ def _spread_error(problem: Problem, x: Array, spread: float) -> float:
 
 
 def _inexact(problem: Problem, estimate: Estimate, spread: float | None) -> Estimate:
-    """A perfect fit that is not exact has an error which its misfit does not show."""
-    if not problem.is_solved_by(estimate):
-        return estimate
-    error = max(energy(estimate.x), (spread or 0) ** 2)
-    return replace(estimate, squared_error=error, largest_misfit=math.inf)
+    """With the errors that a method cannot see."""
+    if problem.is_solved_by(estimate):  # a perfect fit that is not exact could be anything
+        error = max(energy(estimate.x), (spread or 0) ** 2)
+        return replace(estimate, squared_error=error, largest_misfit=math.inf)
+    if problem.basis is not None and not problem.sparse and not problem.denoiser:
+        # What a sparse model takes for noise may as well be the texture of a photograph.
+        fit = estimate.fit and replace(estimate.fit, noise_variance=0.0)
+        return replace(estimate, squared_error=estimate.unexplained, fit=fit)
+    return estimate
 
 
 def _checked(
@@ -142,13 +151,24 @@ def _detail(problem: Problem, x: Array) -> float:
     return energy(x) - (0 if problem.basis is None else float(x @ problem.basis.flat) ** 2)
 
 
+def _usable_error(problem: Problem, x: Array) -> float:
+    detail = _detail(problem, x)
+    if problem.basis is None or problem.sparse or not (problem.denoiser or problem.traits.banded):
+        return USABLE_DETAIL * detail
+    # Noise that was fitted passes for detail in x, but the readouts hold only so much.
+    without_mean = x - float(x @ problem.basis.flat) * problem.basis.flat
+    read = float(np.var(problem.A.forward(without_mean) + problem.misfit(x)))
+    read -= problem.noise_variance
+    return max(USABLE_DETAIL * detail, min(SOFT_SHOWN * detail, SOFT_READ * read))
+
+
 def _cause(
     problem: Problem, estimate: Estimate, error: float, spread: float | None
 ) -> Cause | None:
     if not is_unfolded(problem, estimate, error):
         return Cause.WRAPS
     full_scale = energy(estimate.x) if spread is None else spread**2
-    if error <= max(USABLE_DETAIL * _detail(problem, estimate.x), USABLE_TOTAL * full_scale):
+    if error <= max(_usable_error(problem, estimate.x), USABLE_TOTAL * full_scale):
         return None
     return Cause.NOISE if problem.noise_variance > error else Cause.READOUTS
 

@@ -1,0 +1,63 @@
+"""From unfolded readouts to a picture, by half-quadratic splitting with a denoiser.
+
+As sigma falls, it alternates
+
+    u = x + A' (A A' + noise / sigma^2)^-1 (z - A x)    and    x = denoiser(u, sigma),
+
+with momentum. (Zhang and others, "Plug-and-Play Image Restoration with Deep Denoiser Prior", 2021.)
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from modimg.arrays import Array
+from modimg.compressive.problem import Denoiser
+from modimg.compressive.smooth.covariance import gram
+from modimg.sensing.linear import Operator
+
+MOMENTUM = 0.7
+ROUGH_FIT, CLOSE_FIT = (0.05, 12), (1e-3, 60)  # the residual's share, and the most steps
+DIAGONALISED = (1100, 2**22)  # the most readouts and entries for which A A' is taken apart
+
+
+class Fit:
+    """The least change to a picture that fits the readouts, as far as their noise allows."""
+
+    def __init__(self, A: Operator, z: Array) -> None:
+        self.A, self.z, self._weights = A, z, np.zeros(z.size)
+        # The brightness is kept apart, as patterns with a mean see it far more than anything else.
+        self._flat = A.forward(np.full(A.shape[1], A.shape[1] ** -0.5))
+        self._axes: Array | None = None
+        if z.size <= DIAGONALISED[0] and z.size * A.shape[1] <= DIAGONALISED[1]:
+            rows = A.rows_at(np.arange(z.size))
+            rows = (rows - rows.mean(axis=1, keepdims=True)).astype(np.float32)
+            gains, self._axes = np.linalg.eigh(gram(rows) + np.outer(self._flat, self._flat))
+            self._gains = np.maximum(gains, 0)
+
+    def __call__(self, x: Array, slack: float, closely: bool = False) -> Array:
+        A, misfit = self.A, self.z - self.A.forward(x.ravel())
+        if self._axes is not None:
+            self._weights = self._axes @ (misfit @ self._axes / (self._gains + slack))
+            return np.asarray(x + A.backward(self._weights).reshape(x.shape))
+        shape, flat, usual = (misfit.size, misfit.size), self._flat, A.shape[1] + slack
+        system = LinearOperator(shape, lambda r: A.forward(A.backward(r)) + slack * r, dtype=float)
+        # The exact inverse if the patterns, less their means, were orthogonal.
+        nearly = LinearOperator(
+            shape, lambda r: r - flat * (flat @ r) / (usual + flat @ flat), dtype=float
+        )
+        start = None if closely else self._weights
+        rtol, steps = CLOSE_FIT if closely else ROUGH_FIT
+        self._weights = cg(system, misfit, start, rtol=rtol, maxiter=steps, M=nearly)[0]
+        return np.asarray(x + A.backward(self._weights).reshape(x.shape))
+
+
+def descent(
+    fit: Fit, x: Array, sigmas: Array, denoiser: Denoiser, noise_variance: float
+) -> Iterator[Array]:
+    last = x
+    for sigma in sigmas:
+        fitted = fit(x + MOMENTUM * (x - last), noise_variance / sigma**2 + 1e-4 * x.size)
+        last, x = x, denoiser(fitted, sigma).astype(float)
+        yield x

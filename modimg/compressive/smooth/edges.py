@@ -1,0 +1,106 @@
+"""A second look at doubtful bins, where the Gaussian prior is at its weakest.
+
+No other Walsh or Fourier pattern says much of a coarse one. But a wrong bin lays that pattern over
+the whole picture, which shows where the picture is plain. So the periods t are chosen to minimise
+
+    sum(log(v)) / 2 / EDGE_TEMPERATURE + the Gaussian cost / GAUSSIAN_TEMPERATURE,
+
+where v is the local mean of the picture's squared gradient. That favours few edges on plain ground.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from modimg.arrays import Array
+from modimg.compressive.smooth.bin_search import Unfolded, nearest_periods
+from modimg.compressive.smooth.prior import SmoothPrior
+from modimg.sensing.linear import Operator
+
+DOUBTFUL = 64  # families, at the most
+SURE = 20.0  # standard errors in a period; a family that is predicted so well is left alone
+WINDOW = 3  # pixels
+FLOOR = 0.01  # of the mean squared gradient; no part of a picture is taken to be plainer
+# Neighbouring gradients are far from independent, and both costs read the same picture.
+EDGE_TEMPERATURE, GAUSSIAN_TEMPERATURE = 8.0, 3.0
+REWEIGHTINGS = 4  # between one start and the next
+STEPS_PER_REGION = 8  # steps of over half a period, for each region expected a period out
+FILLED = 0.98  # of a period; a picture with a smaller range shows no sign of having wrapped
+
+
+class _Cost:
+    def __init__(self, found: Unfolded, moves: Array, gradients: Array) -> None:
+        """`gradients` are those of the picture, and then of each move's change to it."""
+        self._present, self._changes = gradients[0], gradients[1:]
+        self._floor = FLOOR * float(np.mean(self._present**2)) + 1e-30
+        pulls = moves @ found.precision / (found.contrast * GAUSSIAN_TEMPERATURE)
+        self._slope, self._curvature = pulls @ found.z, pulls @ moves.T
+
+    def _variances(self, periods: Array) -> Array:
+        gradients = self._present + np.tensordot(periods.astype(np.float32), self._changes, 1)
+        return np.asarray(uniform_filter(gradients**2, WINDOW, axes=(-2, -1)) + self._floor)
+
+    def __call__(self, periods: Array) -> float:
+        edges = np.log(self._variances(periods)).sum(dtype=float) / (2 * EDGE_TEMPERATURE)
+        return float(edges + periods @ (self._slope + self._curvature @ periods / 2))
+
+    def reweighted(self, periods: Array) -> tuple[Array, Array]:
+        """The real periods that are best if v stays as it is, and the whole ones nearest them."""
+        changes = self._changes.reshape(periods.size, -1)
+        weighted = changes / (EDGE_TEMPERATURE * self._variances(periods).ravel())
+        covariance = np.linalg.inv(weighted @ changes.T + self._curvature)
+        best = -covariance @ (weighted @ self._present.ravel() + self._slope)
+        return best, np.rint(best + nearest_periods(-best, 1, (covariance + covariance.T) / 2))
+
+    def descended(self, periods: Array) -> tuple[float, Array, Array]:
+        """The local minimum's cost and periods, and the costs a period up and down from it."""
+        steps, least = np.vstack([np.eye(periods.size), -np.eye(periods.size)]), self(periods)
+        while (costs := np.array([self(periods + step) for step in steps])).min() < least:
+            periods, least = periods + steps[costs.argmin()], float(costs.min())
+        return least, periods, costs.reshape(2, -1)
+
+
+def by_edges(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> Unfolded:
+    """For patterns that each see few frequencies. `rows` are those of A that `found` holds."""
+    doubtful = np.argsort(found.family_precision)[:DOUBTFUL]
+    doubtful = doubtful[found.family_precision[doubtful] * found.R**2 < SURE**2 * found.contrast]
+    if not doubtful.size:
+        return found
+    moves = found.R * found.families[doubtful].toarray()
+
+    def gradients(z: Array) -> list[Array]:
+        weights = np.bincount(rows, found.precision @ z, A.shape[0])
+        picture = prior.detail(A.backward(weights)).reshape(prior.shape)
+        return [np.diff(picture, axis=axis, append=picture.take([-1], axis)) for axis in (0, 1)]
+
+    cost = _Cost(found, moves, np.array([gradients(z) for z in (found.z, *moves)], np.float32))
+    free = np.zeros(doubtful.size)
+    starts = [free]
+    for _ in range(2):
+        for _ in range(REWEIGHTINGS):
+            free, whole = cost.reweighted(free)
+        starts.append(whole)
+    minima = sorted(map(cost.descended, np.unique(starts, axis=0)), key=lambda minimum: minimum[0])
+
+    least, periods, neighbours = minima[0]
+    odds = np.exp(least - neighbours).sum(axis=0)
+    for other, elsewhere, _ in minima[1:]:
+        if np.abs(elsewhere - periods).sum() > 1:
+            odds[np.flatnonzero(elsewhere != periods)[0]] += np.exp(least - other)
+    mended = replace(found, z=found.z + periods @ moves)
+    chances = mended.wrong_bin_chances.copy()
+    chances[doubtful] = odds / (1 + odds)
+    return replace(mended, second_look=chances)
+
+
+def regions_in_doubt(picture: Array, period: float) -> float:
+    """For patterns that each see few pixels: how many regions to expect in the wrong period.
+
+    A region whose whole rim is a step of over half a period is folded away without a trace. The
+    steps of that height which do show tell how likely that is.
+    """
+    if np.ptp(picture) < FILLED * period:
+        return 0.0
+    steep = sum(np.count_nonzero(np.abs(np.diff(picture, axis=a)) > period / 2) for a in (0, 1))
+    return int(steep) / STEPS_PER_REGION

@@ -1,0 +1,75 @@
+"""Readouts that the picture is first made without, and what their misfit says of its error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modimg.arrays import Array, energy
+from modimg.compressive.smooth.prior import SmoothPrior
+from modimg.compressive.smooth.unfolding import Unfolding
+from modimg.sensing.linear import Operator
+
+SHARE, LEAST, MOST = 0.08, 24, 600  # of the independent readouts
+LARGEST_SHARE = 0.2  # of those in the groups, which may be only a sample
+LARGEST_FAMILY = 12  # a readout on which more depend is never held out
+SAMPLES = 3  # made-up pictures
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    hidden: Array  # for each readout; those that depend on one held out are hidden with it
+    scored: Array  # the indices of the independent ones
+    weights: Array  # that turn their squared misfits into the picture's squared error
+
+    def squared_error(self, misfit: Array) -> float:
+        return float(np.mean(self.weights * misfit[self.scored] ** 2))
+
+
+def held_out(found: Unfolding, A: Operator, prior: SmoothPrior, noise_variance: float) -> HeldOut:
+    random, hidden, scored = np.random.default_rng(0), np.zeros(found.z.size, bool), []
+    grouped = sum(rows.size for rows, _ in found.groups)
+    total = sum(group.covariance.dependence.leaders.size for _, group in found.groups) or 1
+    count = min(max(SHARE * total * found.z.size / grouped, LEAST), MOST)
+    share = min(count / total, LARGEST_SHARE)
+    for rows, group in found.groups:
+        dependence = group.covariance.dependence
+        leaders, families = dependence.leaders, dependence.families
+        able = np.flatnonzero(group.sound[leaders] & (np.diff(families.indptr) <= LARGEST_FAMILY))
+        chosen = random.permutation(able)[: int(share * leaders.size + random.random())]
+        hidden[rows[families[chosen].indices]] = True
+        scored.append(rows[leaders[chosen]])
+    indices = np.concatenate(scored)
+    if len(found.groups) > 1 or not indices.size:  # blocks are taken to see all errors alike
+        return HeldOut(hidden, indices, np.ones(indices.size))
+    return HeldOut(hidden, indices, _weights(found, A, prior, hidden, indices, noise_variance))
+
+
+def _weights(
+    found: Unfolding,
+    A: Operator,
+    prior: SmoothPrior,
+    hidden: Array,
+    scored: Array,
+    noise_variance: float,
+) -> Array:
+    """The prior's squared error in the picture, over its variance in each readout held out.
+
+    The misfits then supply the scale. Noise that is neither declared nor measured is taken for fine texture, most
+    of which is lost, so that the estimate errs low.
+    """
+    ((rows, group),), random = found.groups, np.random.default_rng(1)
+    inside, covariance = hidden[rows] & group.sound, group.covariance
+    variances = np.zeros(hidden.size)
+    variances[rows[inside]] = np.diag(np.linalg.inv(group.precision[np.ix_(inside, inside)]))
+
+    nugget = covariance.nugget
+    declared = nugget if covariance.measures_noise else min(noise_variance / group.contrast, nugget)
+    grain = ((nugget - declared) / covariance.energies.mean()) ** 0.5
+    errors = []
+    for _ in range(SAMPLES):
+        picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
+        z = A.forward(picture)[rows] + declared**0.5 * random.standard_normal(rows.size)
+        weights = np.bincount(rows, group.precision @ z, hidden.size)
+        error = picture - prior.detail(A.backward(weights))
+        errors.append(energy(error - error.mean()))
+    return np.asarray(np.mean(errors) / variances[scored])
