@@ -2,6 +2,7 @@ from .api.compressive import Result as Result
 from .api.compressive import reconstruct as reconstruct
 from .api.compressive import recover as recover
 from .api.compressive import simulate as simulate
+from .api.dry_run import dry_run as dry_run
 from .api.measured import Solution as Solution
 from .api.measured import solve as solve
 from .api.per_pixel import Unwrapped as Unwrapped
@@ -26,6 +27,7 @@ from .jobs.experiments.run import sweep as sweep
 from .jobs.folders.run import BatchResult as BatchResult
 from .jobs.folders.run import batch as batch
 from .sensing.capture import Capture as Capture
+from .sensing.mirrors import patterns as patterns
 from .sensing.per_pixel import fold as fold
 
 __version__: str

@@ -22,6 +22,7 @@ from modimg.errors import InputError
 from modimg.io.files import PathLike, write_atomically
 from modimg.io.measurements import encode_solution
 from modimg.metrics import SCORE_KEYS
+from modimg.sensing import stacks
 from modimg.sensing.blocks import block_grid
 from modimg.sensing.linear import Operator
 from modimg.sensing.sensor import Sensor
@@ -46,10 +47,10 @@ class Solution(Shown):
     Attributes
     ----------
     x : ndarray
-        The recovered vector, in the order and scale of the columns of A. For colour, a row
-        for each channel.
+        The recovered vector, in the order and scale of the columns of A. A row for each
+        channel, if there are several.
     image : ndarray or None
-        x as a picture, if `shape` was given.
+        x as a picture, if it has a shape: H x W, or H x W x channels.
     status : str
         'exact', 'approximate' or 'failed', decided without the truth.
     message : str
@@ -63,7 +64,7 @@ class Solution(Shown):
         `Step.residual` at the start and after each iteration.
     fitted_R, fitted_offset, fitted_noise : float
         The sensor as the readouts show it: y = mod(A x + offset + noise, R). Each is as given
-        unless they show otherwise. For colour, the median of the channels.
+        unless they show otherwise. The median, if there are several channels.
     fitted_drift, fitted_flicker : float
         Of the lamp, as shares of its mean light: from dimmest to brightest, and the amplitude.
         Zero unless the readouts clearly show them.
@@ -73,6 +74,8 @@ class Solution(Shown):
         The share of its last readout that the detector keeps.
     glitches, set_aside : int
         Readouts that the rest contradict; and those together with the masked or NaN ones.
+    readout_level, readout_deviation : float or None
+        From `dry_run` only: the mean and standard deviation of the readouts before they fold.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
         Against `reference`, if one was given. The first and the third are the same.
     """
@@ -103,6 +106,8 @@ class Solution(Shown):
     fitted_flicker: float = 0.0
     fitted_flicker_period: float | None = None
     fitted_lag: float = 0.0
+    readout_level: float | None = None
+    readout_deviation: float | None = None
 
     @property
     def _signal(self) -> Array:
@@ -110,18 +115,21 @@ class Solution(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
-        keys = REPORTED if self.psnr_db is None else REPORTED + SCORE_KEYS
+        keys: tuple[str, ...] = REPORTED if self.psnr_db is None else REPORTED + SCORE_KEYS
+        keys += () if self.readout_level is None else ("readout_level", "readout_deviation")
         return {key: getattr(self, key) for key in keys} | {"sensing": "matrix"}
 
     def plot(self) -> "Figure":
         """The picture or vector, and the misfit on the way."""
         from modimg.report.figures import solution_figure
 
-        return solution_figure(self._signal, self.history, str(self))
+        return solution_figure(self._signal, self.image is not None, self.history, str(self))
 
     def save(self, path: PathLike) -> None:
         """Write the picture or vector. A format with a fixed white is scaled to fit it."""
-        write_atomically(Path(path), encode_solution(Path(path), self._signal))
+        write_atomically(
+            Path(path), encode_solution(Path(path), self._signal, self.image is not None)
+        )
 
 
 @reproducible()
@@ -152,16 +160,16 @@ def solve(
     Parameters
     ----------
     A : array, sparse matrix, or SciPy or PyLops operator
-        m x n, real. It may have a mean, as patterns of 0 and 1 do.
+        m x n, or patterns as m x H x W or H x W x m. It may have a mean, as 0 and 1 do.
     y : array
         The m readouts, in [0, R), in [-R/2, R/2] or in the paper's two-period form.
         Whole numbers are taken as rounded to a step of 1. Masked or NaN readouts are left
-        out. Three rows give a colour picture.
+        out. A row or column for each channel, if there are colours, wavelengths or frames.
     R : float
         The period, in the units of y.
     method : str
-        'auto' tries MoRAM and 'amp', and stops at the first exact answer. For a picture it
-        turns to 'smooth' if A is not like a random matrix. The others are as in `recover`.
+        'auto' tries those that suit A, and stops at the first exact answer. A picture goes to
+        'smooth' if A is not like a random matrix. The others are as in `recover`.
     s : int, optional
         The sparsity, which 'moram-paper' and the two baselines need. For the other methods it
         only says that a picture is sparse, so that they search for longer.
@@ -171,7 +179,8 @@ def solve(
         The converter has 2**bits levels. Whole-number readouts are then its codes.
     shape : (int, int), optional
         x is a picture of this height and width, compressible in `wavelet`.
-        Without it x itself must be sparse.
+        Without it x itself must be sparse. A stack of patterns gives it; if they are larger by
+        a whole factor, they are reduced to it.
     block : (int, int), optional
         A holds the patterns of one block of this size, and every block is read with them.
         y is then block rows x block columns x m, or blocks x m.
@@ -202,11 +211,12 @@ def solve(
     bits = None if bits is None else checks.whole("bits", bits, 1, defaults.MAX_BITS)
     checks.one_of("order", order, ("C", "F"))
     operator, scales, y, shape = _arranged(A, readouts.with_gaps(y), shape, block, order)
-    if shape is None and (denoiser is not None or method == "smooth" or len(y) > 1):
-        needy = "colour" if len(y) > 1 else "a denoiser" if denoiser else "method 'smooth'"
+    if shape is None and (denoiser is not None or method == "smooth"):
+        needy = "a denoiser" if denoiser else "method 'smooth'"
         raise InputError(f"{needy} needs shape, the picture's height and width")
     basis, n = None if shape is None else WaveletBasis(shape, wavelet), operator.shape[1]
-    expected = (shape or (n,)) + (len(y),) * (len(y) > 1)
+    several = (len(y),) * (len(y) > 1)
+    expected = (*several, n) if shape is None else (*shape, *several)
     truth = None if reference is None else _checked_reference(reference, expected)
 
     y, step = readouts.in_units_of_R(y, R, bits)
@@ -227,7 +237,7 @@ def solve(
     found = decode(setup, y, method, denoiser, progress)
 
     channels, error = list(found.channels()), found.mean_squared_error
-    signal = np.stack(channels, axis=-1).reshape(expected)
+    signal = np.stack(channels, axis=0 if shape is None else -1).reshape(expected)
     x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in channels])
     timing = sorted(found.timing, key=lambda t: t.drift + t.flicker + t.lag)[len(y) // 2]
     solution = Solution(
@@ -258,7 +268,21 @@ def solve(
     )
     if truth is None:
         return solution
+    if shape is None:  # rows of vectors are no picture, and have no SSIM
+        truth, signal = truth.ravel(), signal.ravel()
     return replace(solution, **metrics.scores(truth, signal, peak_of(truth)))
+
+
+def layout_of(
+    A: Any, y: Array, shape: tuple[int, int] | None, block: tuple[int, int] | None
+) -> tuple[bool, int]:
+    """Whether `solve` will give a picture, and of how many channels, as far as is known before."""
+    if block is not None:
+        return True, 1  # grey or colour, which the same files hold
+    sides = np.shape(A) or (1,)
+    if len(sides) == 3:
+        sides = stacks.patterns_first(A, (), shape).shape[:1] + sides[::2]
+    return shape is not None or np.ndim(A) == 3, len(readouts.by_channel(np.asarray(y), sides))
 
 
 def _arranged(
@@ -266,8 +290,17 @@ def _arranged(
 ) -> tuple[Operator, Array | float, Array, tuple[int, int] | None]:
     """The operator, its scales, a row of readouts for each channel, and the picture's shape."""
     shape = None if shape is None else checks.height_and_width("shape", shape)
+    if not hasattr(A, "matvec") and not hasattr(A, "nnz"):
+        A = checks.real_array("A", A)
+    if block is None and len(A.shape) == 3:
+        stack = stacks.patterns_first(A, y.shape if y.ndim == 2 else (y.size,), shape)
+        stack, y = stacks.of_shape(stack, shape), readouts.by_channel(y, (len(stack),))
+        shape = stack.shape[1:]
+        if stack[0].size == 1:
+            raise InputError(f"A is {shape_text(A.shape)}, and a pattern needs more than one pixel")
+        return *matrix.normalised(stack, shape, "C"), y, shape
     if block is None:
-        y = readouts.by_channel(y)
+        y = readouts.by_channel(y, A.shape or (1,))
         A = matrix.checked(A, y.shape[1], 0, "readouts")
         if shape is not None and (shape[0] * shape[1] != A.shape[1] or A.shape[1] == 1):
             raise InputError(
@@ -280,6 +313,9 @@ def _arranged(
         raise InputError("a list of blocks needs shape, the whole picture's height and width")
     shape = shape or (y.shape[-3] * block[0], y.shape[-2] * block[1])
     checks.image_shape("the picture", shape)
+    if len(A.shape) == 3:
+        stack = stacks.of_shape(stacks.patterns_first(A, (), block), block)
+        A = (stack if order == "C" else stack.mT).reshape(len(stack), -1)
     A = matrix.checked(A, block[0] * block[1], 1, "pixels in a block")
     y = readouts.by_block(y, block_grid(shape, block), A.shape[0], order)
     return *matrix.of_blocks(A, shape, block, order), y, shape

@@ -15,7 +15,7 @@ from modimg.cli.console import Console
     "--task",
     default="reconstruct",
     show_default=True,
-    help="reconstruct (images), recover (captures) or unwrap (frames).",
+    help="reconstruct (images), recover (captures or readouts) or unwrap (frames).",
 )
 @click.option("--recursive", "-r", is_flag=True, help="Take subfolders too, and mirror them.")
 @options.workers
@@ -32,6 +32,10 @@ from modimg.cli.console import Console
     help="Also draw each image's figure, as <image>_figure.png or <image>_NAME.",
 )
 @options.camera
+@options.matrix("With --task recover, the files are readouts of these patterns")
+@options.shape("With --matrix, the picture's height and width.")
+@options.mean
+@options.column
 @options.method
 @options.denoise
 @options.sensor
@@ -40,7 +44,8 @@ def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: 
     """Reconstruct every image in a folder, recover every capture, or unwrap every frame.
 
     With --task unwrap, --R and --noise are in counts, and the methods are those of unwrap.
-    --denoise, --black and --mosaic are for that task alone.
+    --denoise, --black and --mosaic are for that task alone. With --matrix, --R and --noise are in
+    the readouts' units.
 
     Run again, it redoes only what is unfinished or has changed.
 
@@ -48,8 +53,7 @@ def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: 
     Example:
       modimg batch sample_images -o results --size 128
     """
-    source = click.get_current_context().get_parameter_source
-    given = {k: v for k, v in settings.items() if source(k) != click.core.ParameterSource.DEFAULT}
+    given = options.given(settings)
     with Console(as_json, quiet) as console:
         with console.tasks("image") as progress:
             result = modimg.batch(folder, output, progress=progress, **given)

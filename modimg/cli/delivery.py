@@ -6,6 +6,7 @@ from typing import Any
 
 from modimg.api.shown import Shown
 from modimg.cli.console import Console
+from modimg.errors import InputError
 from modimg.io.files import check_destinations, write_together
 from modimg.io.images import output_format
 from modimg.report.summary import describe
@@ -28,6 +29,12 @@ def check_outputs(
 def check_image_outputs(output: Path, figure: Path | None, *inputs: Path | None) -> None:
     output_format(output)
     check_outputs(output, figure, *inputs)
+
+
+def check_not_among_patterns(matrix: Path | None, *outputs: Path | None) -> None:
+    for output in filter(None, outputs):
+        if matrix is not None and output.resolve().parent == matrix.resolve():
+            raise InputError(f"{output} would be taken for a pattern: write it outside {matrix}")
 
 
 def deliver(console: Console, result: Shown, files: dict[Path, bytes], figure: Path | None) -> int:

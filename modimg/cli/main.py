@@ -11,16 +11,17 @@ from typing import NoReturn
 import click
 
 import modimg
-from modimg.cli import batch, fold, reconstruct, recover, samples, simulate, sweep, unwrap
+from modimg.cli import batch, fold, patterns, reconstruct, recover, samples, simulate, sweep, unwrap
 from modimg.cli.console import BAD_INPUT, INTERRUPTED, say
 from modimg.errors import InputError
 from modimg.io.silence import owning_streams
 
-COMMANDS = (reconstruct, simulate, recover, batch, sweep, fold, unwrap, samples)
+COMMANDS = (reconstruct, simulate, patterns, recover, batch, sweep, fold, unwrap, samples)
 LESS_MEMORY = {
     **dict.fromkeys(("reconstruct", "simulate"), "try a smaller --size, or --sensing dct"),
     **dict.fromkeys(("batch", "sweep"), "try fewer --jobs"),
     **dict.fromkeys(("fold", "unwrap"), "crop the frame, and do it in parts"),
+    "patterns": "ask for fewer patterns, or write a folder",
     "recover": "use a machine with more, or give A as a sparse matrix or with --block",
 }
 

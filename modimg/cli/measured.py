@@ -4,12 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import modimg
+from modimg.api.measured import layout_of
+from modimg.arrays import Array
 from modimg.cli import delivery
 from modimg.cli.console import Console
-from modimg.errors import InputError
-from modimg.io.images import format_of_ending, output_format
-from modimg.io.measurements import encode_solution, read_vector
-from modimg.io.variables import check_array_ending
+from modimg.io.measurements import check_solution_ending, encode_solution, read_array, read_vector
 
 READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name", "column")
 
@@ -23,22 +22,28 @@ def recover_measurements(
     figure: Path | None,
     flags: dict[str, Any],
 ) -> int:
-    shape = flags.get("shape") or flags.get("block")
-    output = output or delivery.default_output(source, ".png" if shape else ".npy")
-    data = modimg.read_measurements(source, **{k: flags[k] for k in READING_FLAGS if k in flags})
-    if shape:
-        output_format(output)
-    elif format_of_ending(output) and output.suffix.lower() != ".npy":
-        raise InputError(f"give --shape HxW to get an image in {output}, or write .npy or .csv")
-    else:
-        check_array_ending(output)
+    reading = {name: flags[name] for name in READING_FLAGS if name in flags}
+    data = modimg.read_measurements(
+        source, shape=flags.get("block") or flags.get("shape"), **reading
+    )
+    is_picture, channels = layout_of(data.A, data.y, flags.get("shape"), flags.get("block"))
+    ending = ".png" if is_picture and channels in (1, 3) else ".npy"
+    output = output or delivery.default_output(source, ending)
+    check_solution_ending(output, is_picture, channels)
     delivery.check_outputs(output, figure, source, reference, flags.get("matrix"))
+    delivery.check_not_among_patterns(flags.get("matrix"), output, figure)
 
     solving = {name: value for name, value in flags.items() if name not in READING_FLAGS}
     solving.setdefault("order", data.order)
     if reference is not None:
-        solving["reference"] = modimg.read_image(reference) if shape else read_vector(reference)
+        solving["reference"] = _reference(reference, is_picture, channels)
     with console.iterations() as progress:
         found = modimg.solve(data.A, data.y, data.R, method=method, progress=progress, **solving)
-    content = encode_solution(output, found.x if found.image is None else found.image)
+    content = encode_solution(output, found.x if found.image is None else found.image, is_picture)
     return delivery.deliver(console, found, {output: content}, figure)
+
+
+def _reference(path: Path, is_picture: bool, channels: int) -> Array:
+    if is_picture and channels in (1, 3):
+        return modimg.read_image(path)
+    return read_vector(path) if channels == 1 else read_array(path)

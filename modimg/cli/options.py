@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from modimg import defaults
 
@@ -55,10 +56,44 @@ class Period(click.ParamType):  # type: ignore[type-arg]
             self.fail(f"{value!r} is not a number, nor a multiple of pi such as 2pi", param, ctx)
 
 
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those that the user typed."""
+    source, default = click.get_current_context().get_parameter_source, ParameterSource.DEFAULT
+    return {name: value for name, value in flags.items() if source(name) != default}
+
+
 def output(description: str, *, required: bool = False) -> Callable[[Command], Command]:
     return click.option("-o", "--output", type=PATH, required=required, help=description)
 
 
+def _shape(
+    context: click.Context, flag: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    sides = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX,]\s*([0-9]{1,9})\s*", text)
+    if sides is None:
+        raise click.BadParameter(f"{text!r} is not a height and a width such as 64x48")
+    return int(sides[1]), int(sides[2])
+
+
+def shape(
+    description: str, flag: str = "--shape", *, required: bool = False
+) -> Callable[[Command], Command]:
+    return click.option(flag, metavar="HxW", callback=_shape, required=required, help=description)
+
+
+def matrix(purpose: str) -> Callable[[Command], Command]:
+    kinds = "a folder of pictures, a TIFF stack, or a file that holds A"
+    return click.option("--matrix", type=PATH, help=f"{purpose}: {kinds}.")
+
+
+mean = click.option(
+    "--mean",
+    type=float,
+    metavar="VALUE",
+    help="The picture's mean brightness, to a few percent, in the units of the result.",
+)
 seed = click.option("--seed", default=0, show_default=True, help="Fixes all that is random.")
 figure = click.option("--figure", type=PATH, help="Also draw a figure: .png, .pdf, .svg or .jpg.")
 reference = click.option("--reference", type=PATH, help="The true picture, for scores only.")

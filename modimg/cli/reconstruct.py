@@ -1,3 +1,5 @@
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +10,18 @@ from modimg.cli import options
 from modimg.cli.console import Console
 from modimg.errors import InputError
 
+DRY_RUN_ONLY = ("photons", "shape")
+SET_BY_THE_PATTERNS = ("m", "rate", "s", "sensing", "wavelet")
+
 
 @click.command("reconstruct")
 @click.argument("image", type=options.PATH)
 @options.output("The ending picks the format.  [default: <stem>_recon.png]")
 @options.variable
 @options.camera
+@options.matrix("A dry run of a bench, with --R and --noise in standard deviations")
+@click.option("--photons", type=float, metavar="N", help="In a dry run, the mean in a readout.")
+@options.shape("In a dry run, the picture's height and width, if the patterns are enlarged.")
 @options.method
 @options.figure
 @options.printing
@@ -22,6 +30,7 @@ def command(
     output: Path | None,
     figure: Path | None,
     method: str,
+    matrix: Path | None,
     as_json: bool,
     quiet: bool,
     **camera: Any,
@@ -29,8 +38,9 @@ def command(
     """Simulate, recover and score one image.
 
     \b
-    Example:
+    Examples:
       modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 --figure steps.png
+      modimg reconstruct sample_images/camera.png --matrix bench --R 4 --photons 1e7 --bits 8
     """
     from modimg.io.images import encode_image, read_picture
 
@@ -41,10 +51,30 @@ def command(
         from modimg.cli import delivery  # after the read, so that a bad file is refused at once
 
         output = output or delivery.default_output(image)
-        delivery.check_image_outputs(output, figure, image)
+        delivery.check_image_outputs(output, figure, image, matrix)
+        delivery.check_not_among_patterns(matrix, output, figure)
+        run = _simulation(camera) if matrix is None else _dry_run(matrix, camera)
         with console.iterations() as progress:
-            result = modimg.reconstruct(
-                picture.scaled(), method=method, progress=progress, **camera
-            )
+            result = run(picture.scaled(), method=method, progress=progress)
         files = {output: encode_image(output, result.image, picture.depth)}
         return delivery.deliver(console, result, files, figure)
+
+
+def _simulation(flags: dict[str, Any]) -> Callable[..., Any]:
+    for name in DRY_RUN_ONLY:
+        if flags.pop(name) is not None:
+            raise InputError(f"--{name} is for a dry run, and needs --matrix")
+    return partial(modimg.reconstruct, **flags)
+
+
+def _dry_run(matrix: Path, flags: dict[str, Any]) -> Callable[..., Any]:
+    from modimg.io.measurements import read_matrix
+
+    given = options.given(flags)
+    if given.pop("sparsify", False):
+        raise InputError("--sparsify does not go with --matrix: a bench sees the picture as it is")
+    for name in SET_BY_THE_PATTERNS:
+        if name in given:
+            raise InputError(f"--{name} does not go with --matrix")
+    patterns = read_matrix(matrix, shape=flags["shape"])
+    return partial(modimg.dry_run, A=patterns.A, order=patterns.order, **given)

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +9,6 @@ from modimg.cli.console import Console
 from modimg.errors import InputError
 
 
-def _shape(
-    context: click.Context, flag: click.Parameter, text: str | None
-) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    sides = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX,]\s*([0-9]{1,9})\s*", text)
-    if sides is None:
-        raise click.BadParameter(f"{text!r} is not a height and a width such as 64x48")
-    return int(sides[1]), int(sides[2])
-
-
 @click.command("recover")
 @click.argument("source", metavar="CAPTURE", type=options.PATH)
 @options.output("The image, or the vector: .npy, .csv, .txt or .mat.  [default: <stem>_recon]")
@@ -28,28 +16,16 @@ def _shape(
 @options.reference
 @options.figure
 @options.printing
-@click.option("--matrix", type=options.PATH, help="The file that holds A, if CAPTURE does not.")
+@options.matrix("The patterns, if CAPTURE lacks them")
 @click.option("--R", "R", type=options.Period(), help="The period, in the readouts' units.")
-@click.option(
-    "--shape", metavar="HxW", callback=_shape, help="x is a picture of this height and width."
-)
-@click.option(
-    "--block",
-    metavar="HxW",
-    callback=_shape,
-    help="The camera reads blocks of this size, and A holds one block's patterns.",
-)
+@options.shape("x is a picture of this height and width. Enlarged patterns are reduced to it.")
+@options.shape("The camera reads blocks of this size, and A holds one block's patterns.", "--block")
 @click.option(
     "--order",
     metavar="C|F",
     help="Pixels go by rows (C) or by columns (F).  [default: F if A is in a .mat, else C]",
 )
-@click.option(
-    "--mean",
-    type=float,
-    metavar="VALUE",
-    help="The picture's mean brightness, to a few percent, in the units of the result.",
-)
+@options.mean
 @click.option("--wavelet", help="The basis in which the picture is nearly sparse.  [default: db1]")
 @click.option(
     "--noise", type=float, metavar="SIGMA", help="The noise in a readout, in the units of R."
@@ -82,6 +58,7 @@ def command(
     Examples:
       modimg recover capture.npz -o scene.png
       modimg recover experiment.mat --shape 64x64 -o scene.png
+      modimg recover readouts.csv --matrix bench --R 4096
       modimg recover y.csv --matrix A.npy --R 4 -o x.csv
     """
     from modimg.cli import delivery

@@ -48,3 +48,12 @@ def radiance(pixels: Array) -> bytes:
 def pfm(pixels: Array) -> bytes:
     header = f"P{'F' if pixels.ndim == 3 else 'f'}\n{pixels.shape[1]} {len(pixels)}\n-1.0\n"
     return header.encode() + pixels[::-1].astype("<f4").tobytes()
+
+
+def tiff_pages(stack: Array) -> bytes:
+    """A grey page for each plane along the first axis."""
+    import tifffile
+
+    stream = io.BytesIO()
+    tifffile.imwrite(stream, stack, photometric="minisblack", compression="zlib")
+    return stream.getvalue()

@@ -1,5 +1,6 @@
 """Matrices, readouts and vectors in other programs' files."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,20 @@ import scipy.sparse
 from modimg import checks
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
-from modimg.io import images
+from modimg.io import encoders, images
+from modimg.io import patterns as pattern_files
 from modimg.io.files import PathLike
 from modimg.io.tables import Table
-from modimg.io.variables import Source, column_of, encode_array, find, open_source, pick
+from modimg.io.variables import (
+    Source,
+    Variables,
+    check_array_ending,
+    column_of,
+    encode_array,
+    find,
+    open_source,
+    pick,
+)
 
 READOUT_NAMES = ("y_mod", "y")  # where both are saved, y tends to be the unfolded one
 ORDINARY_PEAKS = (0.2, 1.5)  # a picture whose brightest value is in here has white at 1
@@ -29,6 +40,13 @@ class Measurements:
     order: str
 
 
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    A: Any
+    R: float | None  # if its file holds one
+    order: str
+
+
 def read_measurements(
     path: PathLike,
     *,
@@ -38,47 +56,114 @@ def read_measurements(
     readouts_name: str | None = None,
     R_name: str | None = None,
     column: str | int | None = None,
+    shape: tuple[int, int] | None = None,
 ) -> Measurements:
     """Read A, y and R from one .mat, .npz or HDF5 file, or readouts alone and A from `matrix`.
 
     The variables are looked for as 'A', as 'y_mod' or 'y', and as 'R', also inside structs,
     unless named. An `R` that is given overrides the file's. `column` picks the readouts from
     a table, by heading or by number from 1.
+
+    `matrix` may also be a TIFF stack, or a folder of pictures in natural order, with white at 1.
+    Those in a folder are reduced to `shape` as they are read.
     """
     path = Path(path)
     source = _open(path, column)
-    matrix_source = source if matrix is None else _open(Path(matrix))
-    if matrix is None and isinstance(source, np.ndarray | Table):
+    if matrix is not None:
+        patterns = read_matrix(Path(matrix), matrix_name, R_name, shape)
+        found = _with_readouts(path, source, patterns, R, readouts_name, R_name, column)
+        if Path(matrix).is_dir() and len(found.A) not in found.y.shape:
+            raise InputError(
+                f"{matrix} holds {len(found.A)} pictures, but {path} has {max(found.y.shape)} "
+                f"readouts{pattern_files.oddities(Path(matrix))}"
+            )
+        return found
+    if isinstance(source, np.ndarray | Table):
         raise InputError(f"{path} holds readouts alone: give --matrix FILE and --R")
-    if R is None:
-        named = [s for s in (source, matrix_source) if not isinstance(s, np.ndarray | Table)]
-        if not named:
-            raise InputError(f"give --R: {path} does not say where the sensor wraps")
-        holder = next((s for s in named if find(s, R_name, ("R",))), named[0])
-        period = checks.real_array("R", pick(holder, R_name, ("R",), "--R or --R-name", False))
-        if period.size != 1:
-            raise InputError(f"R must be one number, not {shape_text(period.shape)}")
-        R = period.item()
+    R = _period(source, R_name) if R is None else R
+    y = _readouts(path, source, readouts_name, column, or_only=False)
+    A = _array(source, matrix_name, ("A",), "--matrix-name", False)
+    return Measurements(A, y, checks.positive("R", R), source.order)
 
+
+def read_matrix(
+    path: Path,
+    name: str | None = None,
+    R_name: str | None = None,
+    shape: tuple[int, int] | None = None,
+) -> Matrix:
+    shape = None if shape is None else checks.height_and_width("shape", shape)
+    if path.is_dir():
+        return Matrix(pattern_files.read_folder(path, shape), None, "C")
+    if (kind := images.format_of_content(path)) is not None and kind.name == "TIFF":
+        return Matrix(pattern_files.read_stack(path), None, "C")
+    if kind is not None and kind.name != "NumPy":
+        raise InputError(f"{path} is one {kind.name} image: give --matrix the folder of patterns")
+    source = open_source(path)
+    A = _array(source, name, ("A",), "--matrix-name", True)
+    return Matrix(A, _period_if_any(source, R_name), getattr(source, "order", "C"))
+
+
+def read_readouts(
+    path: Path, matrix: Matrix, R: float | None, column: str | int | None
+) -> Measurements:
+    """For a matrix that is already read."""
+    return _with_readouts(path, _open(path, column), matrix, R, None, None, column)
+
+
+def _with_readouts(
+    path: Path,
+    source: Source,
+    matrix: Matrix,
+    R: float | None,
+    name: str | None,
+    R_name: str | None,
+    column: str | int | None,
+) -> Measurements:
+    if R is None and (R := _period_if_any(source, R_name) or matrix.R) is None:
+        if not isinstance(source, np.ndarray | Table):
+            _period(source, R_name)  # which lists what the file holds
+        raise InputError(f"give --R: {path} does not say where the sensor wraps")
+    y = _readouts(path, source, name, column, or_only=True)
+    return Measurements(matrix.A, y, checks.positive("R", R), matrix.order)
+
+
+def _period(source: Variables, name: str | None) -> float:
+    period = checks.real_array("R", pick(source, name, ("R",), "--R or --R-name", False))
+    if period.size != 1:
+        raise InputError(f"R must be one number, not {shape_text(period.shape)}")
+    return float(period.item())
+
+
+def _period_if_any(source: Source, name: str | None) -> float | None:
+    if isinstance(source, np.ndarray | Table) or (found := find(source, name, ("R",))) is None:
+        return None
+    # A matrix's file may use the letter for something else.
+    return _period(source, name) if math.prod(source.shapes.get(found, (0,))) == 1 else None
+
+
+def _readouts(
+    path: Path, source: Source, name: str | None, column: str | int | None, *, or_only: bool
+) -> Array:
     if isinstance(source, Table):
-        y = source.samples(colours=True) if column is None else source.column(column)
+        y = source.samples(channels=True) if column is None else source.column(column)
     else:
-        y = _array(source, readouts_name, READOUT_NAMES, "--readouts-name", matrix is not None)
+        y = _array(source, name, READOUT_NAMES, "--readouts-name", or_only)
         y = column_of(path, y.toarray() if scipy.sparse.issparse(y) else y, column)
     checks.array_with_gaps(f"y in {path}", y)  # NaN stays, as it marks a readout that is missing
-    A = _array(matrix_source, matrix_name, ("A",), "--matrix-name", matrix is not None)
-    return Measurements(A, y, checks.positive("R", R), getattr(matrix_source, "order", "C"))
+    return y
+
+
+def read_array(path: Path) -> Array:
+    """From any file that holds just one."""
+    source = _open(path)
+    if isinstance(source, Table):
+        return source.samples()
+    return checks.real_array(str(path), _array(source, None, ("x",), "a file of one array", True))
 
 
 def read_vector(path: Path) -> Array:
-    """One row or column of numbers, from any file that holds just that."""
-    source = _open(path)
-    values = (
-        source.samples()
-        if isinstance(source, Table)
-        else _array(source, None, ("x",), "a file of one array", True)
-    )
-    return checks.vector(str(path), values)
+    return checks.vector(str(path), read_array(path))
 
 
 def _open(path: Path, column: str | int | None = None) -> Source:
@@ -95,10 +180,28 @@ def _array(
     return source if isinstance(source, np.ndarray) else pick(source, name, usual, flag, or_only)
 
 
-def encode_solution(path: Path, signal: Array) -> bytes:
+def check_solution_ending(path: Path, is_picture: bool, channels: int) -> None:
+    if is_picture and channels in (1, 3):
+        if path.suffix.lower() != ".mat":
+            images.output_format(path)
+    elif is_picture:
+        if path.suffix.lower() not in pattern_files.STACK_ENDINGS:
+            raise InputError(f"{path} cannot hold {channels} channels: write .npy, .tif or .mat")
+    elif images.format_of_ending(path) and path.suffix.lower() != ".npy":
+        raise InputError(f"give --shape HxW to get an image in {path}, or write .npy or .csv")
+    else:
+        check_array_ending(path)
+
+
+def encode_solution(path: Path, signal: Array, is_picture: bool) -> bytes:
     """The user's scale is arbitrary, so a picture format with a fixed white needs it fitted."""
-    if signal.ndim == 1:
+    if not is_picture or path.suffix.lower() == ".mat":
         return encode_array(path, signal)
+    if signal.shape[2:] not in ((), (3,)):
+        check_solution_ending(path, True, signal.shape[2])
+        if path.suffix.lower() == ".npy":
+            return encode_array(path, signal)
+        return encoders.tiff_pages(np.moveaxis(signal, -1, 0).astype(np.float32))
     brightest, deepest = float(signal.max()), images.output_format(path).depths[-1]
     if deepest <= 16 and brightest > 0 and not ORDINARY_PEAKS[0] < brightest < ORDINARY_PEAKS[1]:
         notify(f"{path}: white stands for {brightest:.4g}; .npy and .tif keep the true scale")

@@ -62,8 +62,8 @@ class Table:
             )
         return self.values
 
-    def samples(self, *, colours: bool = False) -> Array:
-        """A signal without its time column, or a map. With `colours`, three channels may stay."""
+    def samples(self, *, channels: bool = False) -> Array:
+        """A signal without its time column, or a map. With `channels`, several may stay."""
         height, width = self.values.shape
         if height == 2 < width / CHANNELS and _is_even(self.values[0]):
             notify(f"{self.path}: the first row is taken for time, and left out")
@@ -83,7 +83,7 @@ class Table:
             return first
         if table.values.shape[1] == 1:
             return table.values[:, 0]
-        if narrow and not (colours and table.values.shape[1] == 3):
+        if narrow and not channels:
             raise InputError(
                 f"{self.path} has the columns {table.listed()}: pick one with --column"
             )

@@ -46,14 +46,19 @@ def recovery_figure(
     return figure
 
 
-def solution_figure(signal: Array, history: Sequence[float], title: str) -> Canvas:
+def solution_figure(
+    signal: Array, is_picture: bool, history: Sequence[float], title: str
+) -> Canvas:
     """A vector or picture recovered from a user's own matrix, and the misfit on the way."""
     figure, (left, right) = panels(1, 2, 1, _header_inches(title))
     figure.set_figwidth(9)
-    if signal.ndim > 1:
+    if is_picture and signal.shape[2:] not in ((), (3,)):
+        mean = signal.mean(axis=2)
+        show(left, viewable(mean, mean), f"mean of {signal.shape[2]} channels")
+    elif is_picture:
         show(left, viewable(signal, signal), "reconstruction")
     else:
-        left.plot(signal, linewidth=0.8)
+        left.plot(signal.T, linewidth=0.8)
         left.set(xlabel="index", ylabel="x")
     _show_history(right, [history])
     figure.suptitle(title, fontsize=10)

@@ -60,6 +60,13 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
             ]
         else:
             lines.append(f"against the original: {scores}{similarity}")
+    if "readout_level" in facts:
+        level, deviation = facts["readout_level"], facts["readout_deviation"]
+        lines += [
+            f"readouts: level {level:.4g} and deviation {deviation:.4g}, where a white pixel is 1",
+            f"set the gain so that the deviation is {deviation / facts['R']:.3g} of a period; "
+            f"the level is then {level / facts['R']:.3g} periods",
+        ]
     if faults := _sensor_faults(facts):
         lines.append(f"the sensor, as fitted: {', '.join(faults)}")
     if facts["status"] == "approximate" and facts["estimated_psnr_db"] is not None:

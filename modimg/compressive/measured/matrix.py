@@ -9,6 +9,7 @@ import scipy.sparse
 from modimg import checks
 from modimg.arrays import Array, energy, rms, shape_text
 from modimg.errors import InputError, first_line, notify
+from modimg.sensing.binary import as_binary
 from modimg.sensing.blocks import BlockOperator, SparseOperator
 from modimg.sensing.dense import DenseOperator
 from modimg.sensing.linear import Operator
@@ -18,6 +19,7 @@ ADJOINT_PROBES = 2
 ADJOINT_TOLERANCE = 1e-3  # float32 rounding stays far below this
 MEAN_SHOWS = 3  # times the energy that chance leaves in the means of the columns
 SMALL = 2**22  # entries; an operator with no more is written out, as a matrix tells more
+TINY = 2**16  # entries; a matrix with no more is quicker as it is than as bits
 MOSTLY_ZERO = 0.1  # a large matrix with a smaller share of entries is quicker as a sparse one
 
 
@@ -81,7 +83,7 @@ def _check_adjoint(A: Any) -> None:
 def normalised(A: Any, shape: tuple[int, int] | None, order: str) -> tuple[Operator, Array | float]:
     """The operator, and what its columns were multiplied by.
 
-    With a `shape` they are all scaled alike, and take the pixels by rows.
+    With a `shape` they are all scaled alike, and take the pixels by rows. A may then be m x H x W.
     """
     by_columns = None
     if shape is not None and order == "F":
@@ -94,20 +96,26 @@ def normalised(A: Any, shape: tuple[int, int] | None, order: str) -> tuple[Opera
             return Rescaled(A, scale, by_columns), scale
         A = _written_out(A)
     if by_columns is not None:
-        A = A[:, np.argsort(by_columns)]
+        # A view where it can be, as a large matrix is not worth copying.
+        is_array = isinstance(A, np.ndarray) and shape is not None
+        A = A.reshape(-1, *(shape or ())[::-1]).mT if is_array else A[:, np.argsort(by_columns)]
 
-    (m, n), sparse = A.shape, scipy.sparse.issparse(A)
+    m, n, sparse = A.shape[0], math.prod(A.shape[1:]), scipy.sparse.issparse(A)
     if m * n > SMALL and (sparse or np.count_nonzero(A) < MOSTLY_ZERO * m * n):
-        A = scipy.sparse.csr_array(A, dtype=np.float64)
+        A = scipy.sparse.csr_array(A if sparse else A.reshape(m, n)).astype(np.float64)
         scales = _scales(
             np.ravel(A.power(2).sum(axis=0)) / m, np.ravel(A.mean(axis=0)), m, shape is None
         )
         return SparseOperator(scipy.sparse.csr_array(A * scales)), scales
+    if m * n > TINY and not sparse and (binary := as_binary(A)) is not None:
+        means, squares = binary.column_moments()
+        binary.scales = _scales(squares, means, m, shape is None)
+        return binary, binary.scales
     checks.fits_in_memory("a working copy of A", 8 * m * n, "pass it as an operator")
-    columns = np.array((A.toarray() if sparse else A).T, np.float64, order="C")
-    scales = _scales(
-        np.einsum("ij,ij->i", columns, columns) / m, columns.mean(axis=1), m, shape is None
-    )
+    precision = np.float32 if A.dtype == np.float32 and m * n > SMALL else np.float64
+    columns: Array = np.array((A.toarray() if sparse else A.reshape(m, n)).T, precision, order="C")
+    squares = np.einsum("ij,ij->i", columns, columns).astype(float) / m
+    scales = _scales(squares, columns.mean(axis=1, dtype=float), m, shape is None)
     columns *= np.reshape(scales, (-1, 1))
     return DenseOperator(columns), scales
 

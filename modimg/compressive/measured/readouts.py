@@ -16,15 +16,16 @@ FINE_ROUNDING = 3e-6
 COLOURS = 3
 
 
-def by_channel(y: Array) -> Array:
-    """A row for each channel, from one row or column, or from three."""
+def by_channel(y: Array, counts: tuple[int, ...]) -> Array:
+    """A row for each channel. `counts` are the sides of A that m may be, the likeliest first."""
     if y.size == max(y.shape, default=1):
         return y.reshape(1, -1)
-    if y.ndim == 2 and COLOURS in y.shape:
-        return y if len(y) == COLOURS else y.T
+    for count in counts if y.ndim == 2 else ():
+        if count in y.shape:
+            return y if y.shape[1] == count else y.T
     raise InputError(
-        f"y must be one row or one column, or three for colour, not {shape_text(y.shape)}; "
-        "for a block camera give --block"
+        f"y is {shape_text(y.shape)}, but must have one row or one column for each channel, "
+        f"with a readout for each of the {counts[0]} patterns; for a block camera give --block"
     )
 
 

@@ -1,6 +1,7 @@
 """Readouts that see the same part of a picture, and so are unfolded together."""
 
 import hashlib
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse
@@ -18,10 +19,18 @@ MAX_ENTRIES = 2**27  # of a group's patterns, which are held in float32
 LEAST_READOUTS = 16  # smaller groups tell too little of each other to be unfolded one by one
 
 Group = tuple[Array, Covariance]  # the indices of its readouts
+# Channels share their operator, and so its covariances. They go when it does.
+_KNOWN: WeakKeyDictionary[Operator, list[Group]] = WeakKeyDictionary()
 
 
 def groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
     """For an operator on pixels. If too many readouts overlap, one group holds a sample of them."""
+    if A not in _KNOWN:
+        _KNOWN[A] = _groups_of(A, shape)
+    return _KNOWN[A]
+
+
+def _groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
     if groups := _separate_groups(A, shape):
         return groups
     m, n = A.shape

@@ -19,12 +19,12 @@ from modimg.sensing.wavelets import on_pixels
 
 # The denoiser's sigma, as a share of the picture's contrast. It stops early where readouts that
 # are held out say so, which is when they are noisy.
-SIGMAS = np.geomspace(0.5, 0.03, 30)
+SIGMAS = np.geomspace(0.4, 0.04, 24)
 HEADWAY = 0.98  # a sharper picture must predict this much better, or it is only noisier
 LEEWAY = 0.6  # standard errors, roughly
 PATIENCE = 0.65  # of the best sigma so far
 LAST_STEPS = 6  # with every readout, once the held-out ones have served
-BELIEVED_NOISE = 0.25  # of what the prior takes for noise; the rest may well be fine texture
+BELIEVED_NOISE = 0.1  # of what the prior takes for noise; the rest may well be fine texture
 SLACKS = (1e-6, 1e-3, 0.03, 0.3, 3)  # of a pattern's energy, for the last fit
 LINEAR_SHARES = (0, 0.3, 0.6)
 TRUST = 1.05  # the readouts are fitted more loosely only if that predicts so much better
@@ -38,7 +38,7 @@ def smooth(problem: Problem, report: Report) -> Estimate:
     report(np.zeros(A.shape[0]))
     groups = groups_of(A, problem.basis.shape)
     if len(groups) == 1:
-        found = by_one_detector(problem, A, prior, groups.pop())
+        found = by_one_detector(problem, A, prior, groups[0])
     else:
         found = by_groups(problem, groups)
     held = held_out(found, A, prior, problem.noise_variance)

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from modimg import checks
+import numpy as np
+
+from modimg import checks, defaults
 from modimg.api.compressive import Result, reconstruct_with, recover_with
+from modimg.api.measured import REPORTED, solve
 from modimg.api.per_pixel import recover_frames
 from modimg.api.shown import Shown
 from modimg.compressive.decode import check_decoder
@@ -14,6 +17,9 @@ from modimg.errors import InputError
 from modimg.io.captures import is_capture, read_capture
 from modimg.io.counts import encode_counts, read_counts
 from modimg.io.images import encode_image, format_of_content, format_of_ending, read_picture
+from modimg.io.measurements import encode_solution, read_readouts
+from modimg.io.variables import TEXT_ENDINGS
+from modimg.jobs.folders.shared_matrix import SharedMatrix
 from modimg.jobs.workers.tasks import WORKER_OPERATORS
 from modimg.metrics import SCORE_KEYS
 from modimg.report import thumbnails
@@ -27,6 +33,9 @@ Options = dict[str, Any]  # `method` and `denoiser` among them
 OUTPUT_KEYS = ("seconds", "output", "error", "notices")
 COMPRESSIVE_KEYS = ("estimated_psnr_db", "method", *SETTING_KEYS, "iterations", *OUTPUT_KEYS)
 UNWRAP_KEYS = ("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic")
+SOLUTION_KEYS = tuple(key for key in REPORTED if key not in ("status", "message", "seconds"))
+READOUT_KEYS = (*SOLUTION_KEYS, "sensing", *OUTPUT_KEYS)
+READOUT_OPTIONS = ("denoiser", "matrix", "R", "shape", "order", "mean", "noise", "bits", "column")
 UNWRAP_OPTIONS = ("R", "noise", "denoise", "black", "mosaic", "smoothing", "power")
 
 
@@ -58,6 +67,10 @@ def _is_capture(path: Path) -> bool:
     return path.suffix.lower() == ".npz" or is_capture(path)
 
 
+def _is_readouts(path: Path) -> bool:
+    return path.suffix.lower() in (*TEXT_ENDINGS, ".npy", ".npz", ".mat", ".h5", ".hdf5")
+
+
 def _only(options: Options, names: tuple[str, ...], task: str) -> None:
     for name, value in options.items():
         if name not in ("method", *names) and value is not None:
@@ -79,6 +92,16 @@ def _recover_options(options: Options) -> Options:
     _only(options, ("denoiser",), "recover")
     check_decoder(options["method"], options["denoiser"])
     return {"method": options["method"], "denoiser": options["denoiser"]}
+
+
+def _readout_options(options: Options) -> Options:
+    _only(options, READOUT_OPTIONS, "recover")
+    check_decoder(options["method"], options["denoiser"])
+    given = {name: value for name, value in sorted(options.items()) if value is not None}
+    checks.positive("R", given.get("R", 1))
+    checks.non_negative("noise", given.get("noise", 0))
+    checks.whole("bits", given.get("bits", 1), 1, defaults.MAX_BITS)
+    return given | {"matrix": SharedMatrix.of(given["matrix"], given.get("shape"))}
 
 
 def _unwrap_options(options: Options) -> Options:
@@ -116,6 +139,20 @@ def _recover(source: Path, name: str, ending: str | None, options: Options) -> D
     )
 
 
+def _solve(source: Path, name: str, ending: str | None, options: Options) -> Done:
+    solving = dict(options)
+    matrix, R, column = (solving.pop(key, None) for key in ("matrix", "R", "column"))
+    data = read_readouts(source, matrix.unpacked(), R, column)
+    solving.setdefault("order", data.order)
+    found = solve(data.A, data.y, data.R, **solving)
+    signal = found.x if found.image is None else found.image
+    is_plain = found.image is not None and signal.shape[2:] in ((), (3,))
+    output = f"{name}_recon{ending or ('.png' if is_plain else '.npy')}"
+    shown = signal if is_plain else np.atleast_3d(signal).mean(axis=2)
+    content = encode_solution(Path(output), signal, found.image is not None)
+    return Done(found, output, content, thumbnails.of_recovery(None, shown, 1))
+
+
 def _unwrap(source: Path, name: str, ending: str | None, options: Options) -> Done:
     frame = read_counts(source)
     if frame.ndim < 2:
@@ -132,3 +169,10 @@ KINDS = {
     "recover": Kind("captures", _is_capture, _recover_options, _recover, COMPRESSIVE_KEYS),
     "unwrap": Kind("images", _is_image, _unwrap_options, _unwrap, UNWRAP_KEYS + OUTPUT_KEYS),
 }
+_READOUTS = Kind("readout files", _is_readouts, _readout_options, _solve, READOUT_KEYS)
+
+
+def kind_of(task: str, options: Options) -> Kind:
+    """With a matrix, what there is to recover is its readouts."""
+    has_matrix = options.get("matrix") is not None
+    return _READOUTS if task == "recover" and has_matrix else KINDS[task]

@@ -14,7 +14,7 @@ from modimg.errors import InputError
 from modimg.io.files import PathLike, check_destinations, read_bytes, write_atomically
 from modimg.io.images import output_format
 from modimg.jobs.folders.discover import find_inputs, size_hint
-from modimg.jobs.folders.kinds import KINDS
+from modimg.jobs.folders.kinds import KINDS, kind_of
 from modimg.jobs.folders.records import Records, exclusively
 from modimg.jobs.folders.task import ImageTask, Recipe, error_outcome, process
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
@@ -84,15 +84,20 @@ def batch(
     progress : callable, optional
         Called with the number of images done and the number in all.
     **camera
-        The options of `simulate`; or for 'unwrap', those of `unwrap` for one frame.
+        The options of `simulate`; or for 'unwrap', those of `unwrap` for one frame. With
+        `matrix`, a path or an array, 'recover' takes files of readouts, and `R`, `shape`, `order`,
+        `mean`, `noise` and `bits` as `solve` does, and `column`.
     """
     started = time.perf_counter()
     folder, output = Path(folder), Path(output)
     check_workers(jobs, scheduler)
-    kind = KINDS[checks.one_of("task", task, KINDS)]
+    kind = kind_of(checks.one_of("task", task, KINDS), camera)
     options = kind.checked({"method": method, "denoiser": denoiser, **camera})
     recipe = Recipe(task, options, _checked_ending(format), _checked_figure(figure))
     names = find_inputs(folder, output, kind, recursive=recursive)
+    if isinstance(matrix := camera.get("matrix"), str | Path):  # it may lie among its readouts
+        matrix = Path(matrix).resolve()
+        names = [name for name in names if not (folder / name).resolve().is_relative_to(matrix)]
     with exclusively(output):
         rows, counts, reused = _run(folder, output, names, recipe, jobs, scheduler, progress)
     return BatchResult(rows, counts, reused, time.perf_counter() - started, output)
@@ -107,7 +112,7 @@ def _run(
     scheduler: str | None,
     progress: TaskProgress | None,
 ) -> tuple[tuple[dict[str, Any], ...], dict[str, int], int]:
-    columns = ("file", "status", *KINDS[recipe.task].columns)
+    columns = ("file", "status", *kind_of(recipe.task, recipe.options).columns)
     records = Records(output, recipe)
     table, report = output / "results.csv", output / "report.html"
     check_destinations([table, report])

@@ -8,7 +8,7 @@ from typing import Any
 
 from modimg.errors import InputError, collected_notices, first_line
 from modimg.io.silence import owning_streams
-from modimg.jobs.folders.kinds import KINDS, Options
+from modimg.jobs.folders.kinds import Options, kind_of
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def process(task: ImageTask) -> ImageOutcome:
 
 def _run(task: ImageTask, source: Path) -> ImageOutcome:
     started, recipe = time.perf_counter(), task.recipe
-    done = KINDS[recipe.task].run(source, task.name, recipe.ending, recipe.options)
+    done = kind_of(recipe.task, recipe.options).run(
+        source, task.name, recipe.ending, recipe.options
+    )
     files = {done.output: done.content}
     if recipe.figure is not None:
         from modimg.report.canvas import encode_figure

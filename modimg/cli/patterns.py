@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+
+import modimg
+from modimg.cli import options
+from modimg.cli.console import Console
+
+
+@click.command("patterns")
+@options.shape("The picture's height and width, in pixels.", required=True)
+@click.option("--m", type=int, required=True, help="How many patterns.")
+@options.output("A new folder for PNGs, or one .npy, .tif or .mat file.", required=True)
+@click.option("--scale", default=1, metavar="K", help="Give each pixel K x K mirrors.")
+@options.seed
+@options.printing
+def command(
+    shape: tuple[int, int], m: int, output: Path, scale: int, seed: int, as_json: bool, quiet: bool
+) -> int:
+    """Make the patterns for a mirror array.
+
+    Show them in order, record one readout for each, and give both to `modimg recover`.
+
+    \b
+    Example:
+      modimg patterns --shape 64x64 --m 600 -o bench
+    """
+    from modimg import checks
+    from modimg.arrays import shape_text
+    from modimg.io.patterns import check_pattern_destination, write_patterns
+
+    with Console(as_json, quiet) as console:
+        checks.whole("scale", scale, 1)
+        checks.pixel_count("an enlarged pattern", shape[0] * scale, shape[1] * scale)
+        check_pattern_destination(output)
+        write_patterns(output, modimg.patterns(shape, m, seed), scale)
+        size = shape_text(shape)
+        lines = [f"wrote {m} patterns of {size} to {output}"]
+        if scale > 1:
+            lines.append(f"each pixel is {scale}x{scale} mirrors, so recover with --shape {size}")
+        facts = {"m": m, "shape": list(shape), "scale": scale, "seed": seed, "output": str(output)}
+        return console.finish(facts, lines, None)

@@ -1,0 +1,188 @@
+"""Patterns as pictures: a folder of them or a TIFF stack, and what `modimg patterns` writes."""
+
+import io
+import itertools
+import os
+import re
+import secrets
+import shutil
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError, first_line, notify
+from modimg.io import encoders, images, numpy_files
+from modimg.io.files import PARTIAL_PATTERN, check_destinations, reading, write_atomically
+from modimg.io.picture import Picture
+from modimg.sensing.stacks import reduced
+
+STACK_ENDINGS = (".npy", ".tif", ".tiff", ".mat")
+SYSTEM_FILES = ("thumbs.db", "desktop.ini")
+
+
+def natural_order(name: str) -> list[tuple[str, int]]:
+    """A key by which 2 comes before 10."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", name.lower())]
+
+
+def read_folder(folder: Path, shape: tuple[int, int] | None) -> Array:
+    """m x H x W, with white at 1. Each picture is reduced to `shape` as it is read."""
+    paths, planes, whites, size = _pictures_in(folder), [], [], None
+    for path in paths:
+        picture = images.read_stored(path)
+        assert picture is not None
+        plane, white = _grey(picture, picture.counts.ndim == 3, path)
+        if size is None:
+            size = plane.shape
+            needed = len(paths) * plane.itemsize * int(np.prod(shape or size))
+            checks.fits_in_memory(f"the patterns in {folder}", needed, "give a smaller --shape")
+        if plane.shape != size:
+            raise InputError(
+                f"{path} is {shape_text(plane.shape)}, but {paths[0].name} is {shape_text(size)}: "
+                "move it out of the folder if it is not a pattern"
+            )
+        planes.append(plane if shape is None else reduced(plane, shape, str(path)))
+        whites.append(white)
+    return _with_white_at_one(planes, whites)
+
+
+def read_stack(path: Path) -> Array:
+    """The pages of a TIFF, with white at 1. A picture of one page is the matrix itself."""
+    picture = images.read_stored(path, stack=True)
+    assert picture is not None
+    if picture.counts.ndim == 2:
+        plane, white = _grey(picture, False, path)
+        return np.asarray(_with_white_at_one([plane], [white])[0])
+    stack, white = _grey(picture, picture.counts.ndim == 4, path)
+    return _with_white_at_one(list(stack), [white] * len(stack))
+
+
+def _entries(folder: Path) -> list[Path]:
+    with reading(folder, "a folder"):
+        names = [name for name in os.listdir(folder) if name[0] != "."]
+    paths = [folder / name for name in names if name.lower() not in SYSTEM_FILES]
+    return sorted(paths, key=lambda path: (natural_order(path.name), path.name))
+
+
+def _pictures_in(folder: Path) -> list[Path]:
+    paths = _entries(folder)
+    pictures = [path for path in paths if _is_picture(path)]
+    if not pictures:
+        raise InputError(f"there are no pictures in {folder}")
+    if others := sorted({*paths} - {*pictures}):
+        notify(f"{folder}: not a picture, and left out: {_listed(others)}")
+    return pictures
+
+
+def oddities(folder: Path) -> str:
+    """What the names in a folder suggest, when its count differs from the readouts'."""
+    pictures = [path for path in _entries(folder) if _is_picture(path)]
+    forms = [re.sub(r"\d+", "#", path.name.lower()) for path in pictures]
+    usual = Counter(forms).most_common(1)[0][0]
+    strays = [path for path, form in zip(pictures, forms, strict=True) if form != usual]
+    if 0 < len(strays) < len(pictures) / 4:
+        return f"; named unlike the rest: {_listed(strays)}"
+    numbers = sorted(int(digits) for p in pictures for digits in re.findall(r"\d+", p.stem))
+    gaps = [low + 1 for low, high in itertools.pairwise(numbers) if high == low + 2]
+    return f"; number {gaps[0]} is missing" if 0 < len(gaps) < len(pictures) / 4 else ""
+
+
+def _is_picture(path: Path) -> bool:
+    """A broken one counts, so that it is reported and the rest do not fall out of step."""
+    if not path.is_file():
+        return False
+    return bool(
+        images.format_of_ending(path) or (path.stat().st_size and images.format_of_content(path))
+    )
+
+
+def _listed(paths: list[Path]) -> str:
+    names = ", ".join(path.name for path in paths[:5])
+    return names if len(paths) <= 5 else f"{names} and {len(paths) - 5} more"
+
+
+def _grey(picture: Picture, has_channels: bool, path: Path) -> tuple[Array, float]:
+    """The values, and that of white. Grey pictures are often saved in colour."""
+    values, white = picture.counts, picture.full_scale or 1
+    if picture.palette is not None:
+        values, white = picture.scaled().astype(np.float32), 1
+        has_channels = values.ndim > picture.counts.ndim
+    values = checks.real_array(str(path), values)
+    if has_channels and not (values == values[..., :1]).all():
+        raise InputError(f"{path} is in colour, and a pattern must be grey")
+    if values.ndim < 2:
+        raise InputError(f"{path} holds a 1-D signal, not a pattern")
+    return np.ascontiguousarray(values[..., 0]) if has_channels else values, white
+
+
+def _with_white_at_one(planes: list[Array], whites: list[float]) -> Array:
+    """Black and white stays a byte for each pixel. Pictures that never pass 1 have white there."""
+    if max(float(plane.max()) for plane in planes) <= 1:
+        whites = [1] * len(planes)
+    pairs = zip(planes, whites, strict=True)
+    is_binary = all(((plane == 0) | (plane == white)).all() for plane, white in pairs)
+    precision = np.result_type(planes[0], np.float32)
+    stack = np.empty((len(planes), *planes[0].shape), np.uint8 if is_binary else precision)
+    for index in reversed(range(len(planes))):
+        plane = planes.pop()  # so that the patterns are never all held twice
+        stack[index] = plane != 0 if is_binary else plane / whites[index]
+    return stack
+
+
+def check_pattern_destination(path: Path) -> None:
+    if path.suffix.lower() in STACK_ENDINGS:
+        return check_destinations([path])
+    if images.format_of_ending(path) or path.suffix.lower() in (".npz", ".csv", ".h5", ".txt"):
+        raise InputError(f"cannot write patterns as {path}: give a folder, .npy, .tif or .mat")
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} exists, and patterns go into a new or empty folder")
+    return None
+
+
+def write_patterns(path: Path, stack: Array, scale: int) -> None:
+    """Whole or not at all. Pictures are black and white, and arrays hold 0 and 1."""
+    ending = path.suffix.lower()
+    if ending not in STACK_ENDINGS:
+        return _write_folder(path, stack, scale)
+    checks.fits_in_memory("the enlarged patterns", 3 * stack.size * scale**2, "write a folder")
+    stack, stream = _enlarged(stack, scale), io.BytesIO()
+    if ending == ".npy":
+        return write_atomically(path, numpy_files.encode_npy(stack))
+    if ending != ".mat":
+        return write_atomically(path, encoders.tiff_pages(stack * np.uint8(255)))
+    from scipy.io import savemat
+
+    savemat(stream, {"A": stack}, do_compression=True)
+    return write_atomically(path, stream.getvalue())
+
+
+def _enlarged(values: Array, scale: int) -> Array:
+    return values if scale == 1 else values.repeat(scale, axis=-2).repeat(scale, axis=-1)
+
+
+def _pngs(stack: Array, scale: int) -> Iterator[tuple[str, bytes]]:
+    for number, pattern in enumerate(stack, 1):
+        name = f"pattern_{number:0{len(str(len(stack)))}}.png"
+        yield name, images.encode_image(Path(name), _enlarged(pattern, scale).astype("f4"), 8)
+
+
+def _write_folder(path: Path, stack: Array, scale: int) -> None:
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(PARTIAL_PATTERN.replace("*", secrets.token_hex(6)))
+    try:
+        partial.mkdir(parents=True)
+        for name, content in _pngs(stack, scale):
+            (partial / name).write_bytes(content)
+        if target.exists():  # it is empty, and may be where the user's shell is
+            for file in list(partial.iterdir()):
+                file.rename(target / file.name)
+        else:
+            partial.rename(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {first_line(error)}") from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
