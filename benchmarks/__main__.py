@@ -9,11 +9,13 @@ import click
 import modimg
 from benchmarks import (
     accuracy,
+    bench_verdicts,
     folders,
     paper_grid,
     per_pixel,
     photographs,
     real_cameras,
+    round_trip,
     signals,
     speed,
     verdicts,
@@ -28,6 +30,10 @@ PARTS = {
     "block-camera": real_cameras.run_blocks,
     "calibration": real_cameras.run_calibration,
     "verdicts": verdicts.run,
+    "benches": bench_verdicts.run,
+    "lamp": bench_verdicts.run_lamp,
+    "round-trip": round_trip.run_quality,
+    "own-matrix": round_trip.run_speed,
     "photographs": photographs.run_quality,
     "large": photographs.run_large,
     "batch": folders.run,
@@ -44,6 +50,8 @@ EXISTING = click.Path(exists=True, resolve_path=True, path_type=Path)
 @click.option("--picture", type=EXISTING, help="128x128 grey.  [default: the camera sample]")
 @click.option("--camera", type=EXISTING, help="A real block camera's .npz.")
 @click.option("--problems", type=EXISTING, help="A module like benchmarks/problems.py.")
+@click.option("--benches", type=EXISTING, help="A module like benchmarks/benches.py.")
+@click.option("--photos", type=EXISTING, help="A folder of photographs to draw scenes from.")
 @click.option("--panoramas", type=EXISTING, help="A folder of Poly Haven's 1k Radiance files.")
 @click.option("--pictures", type=EXISTING, help="A folder of test photographs, such as Set11.")
 @click.option("--converter", type=EXISTING, help="A real folding converter's .npz.")

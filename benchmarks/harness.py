@@ -31,12 +31,14 @@ class Inputs:
     pictures: Path | None
     converter: Path | None
     keep: Path | None
+    benches: Path | None
+    photos: Path | None
 
-    def released(self) -> Path:
+    def released(self, release: str = RELEASE) -> Path:
         """A folder in which `python -m modimg` is the earlier release."""
-        folder = self.scratch / RELEASE
+        folder = self.scratch / release
         if not folder.exists():
-            run(["git", "archive", "-o", self.scratch / "release.zip", RELEASE], check=True)
+            run(["git", "archive", "-o", self.scratch / "release.zip", release], check=True)
             shutil.unpack_archive(self.scratch / "release.zip", folder)
         return folder
 

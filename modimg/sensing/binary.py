@@ -6,9 +6,10 @@ from modimg.arrays import Array
 from modimg.sensing.linear import Operator
 from modimg.threads import map_blocks
 
-BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0)  # a column for each byte
+BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0) * 1.0  # a column for each byte
 ENTRIES_AT_ONCE = 2**22  # of the matrix as it was given
 BYTES_AT_ONCE = 2**15  # whose indices and values stay in a core's cache
+COMPILED_BYTES = 2**24  # on a smaller matrix, Numba takes more memory than the bits themselves
 BYTES_TO_A_TASK = 2**19  # enough to outweigh handing it to a thread
 
 
@@ -44,20 +45,27 @@ class BinaryOperator(Operator):
 
     def _product(self, packed: Array, vector: Array) -> Array:
         eights = np.pad(vector, (0, -vector.size % 8)).reshape(-1, 8)
-        step = max(BYTES_AT_ONCE // packed.shape[1], 1)
-        starts = 256 * np.arange(step)[:, None]
+        look_up = _looked_up
+        if packed.size >= COMPILED_BYTES:
+            from modimg.sensing.binary_kernel import looked_up as look_up  # Numba is slow to import
 
         def partial_sum(part: slice) -> Array:
-            sums, total = eights[part] @ BITS.astype(np.float64), np.zeros(packed.shape[1])
-            for first in range(0, len(sums), step):
-                places = packed[part][first : first + step]
-                places = places + starts[: len(places)]
-                total += sums[first : first + step].take(places, mode="wrap").sum(axis=0)
-            return total
+            return look_up(eights[part] @ BITS, packed[part])
 
         block = max(BYTES_TO_A_TASK // packed.shape[1], 64)
         total = np.sum(map_blocks(partial_sum, len(packed), block), axis=0)
         return np.asarray((self._high - self._low) * total + self._low * vector.sum())
+
+
+def _looked_up(sums: Array, packed: Array) -> Array:
+    """For each column, the total of the sums that its bytes pick: one from each row of `sums`."""
+    step, total = max(BYTES_AT_ONCE // packed.shape[1], 1), np.zeros(packed.shape[1])
+    starts = 256 * np.arange(step)[:, None]
+    for first in range(0, len(sums), step):
+        places = packed[first : first + step]
+        places = places + starts[: len(places)]
+        total += sums[first : first + step].take(places, mode="wrap").sum(axis=0)
+    return total
 
 
 def as_binary(patterns: Array) -> BinaryOperator | None:

@@ -18,7 +18,7 @@ from modimg.compressive.smooth.covariance import gram
 from modimg.sensing.linear import Operator
 
 MOMENTUM = 0.7
-ROUGH_FIT, CLOSE_FIT = (0.05, 12), (1e-3, 60)  # the residual's share, and the most steps
+ROUGH_FIT, CLOSE_FIT = (0.1, 6), (0.01, 30)  # the residual's share, and the most steps
 DIAGONALISED = (1100, 2**22)  # the most readouts and entries for which A A' is taken apart
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from modimg.arrays import Array, energy
+from modimg.compressive.smooth.descent import Fit
 from modimg.compressive.smooth.prior import SmoothPrior
 from modimg.compressive.smooth.unfolding import Unfolding
-from modimg.sensing.linear import Operator
+from modimg.sensing.linear import Operator, Rows
 
 SHARE, LEAST, MOST = 0.08, 24, 600  # of the independent readouts
 LARGEST_SHARE = 0.2  # of those in the groups, which may be only a sample
@@ -54,8 +55,8 @@ def _weights(
 ) -> Array:
     """The prior's squared error in the picture, over its variance in each readout held out.
 
-    The misfits then supply the scale. Noise that is neither declared nor measured is taken for fine texture, most
-    of which is lost, so that the estimate errs low.
+    The misfits then supply the scale. Noise that is neither declared nor measured is taken for
+    fine texture, most of which is lost, so that the estimate of quality errs low.
     """
     ((rows, group),), random = found.groups, np.random.default_rng(1)
     inside, covariance = hidden[rows] & group.sound, group.covariance
@@ -63,13 +64,23 @@ def _weights(
     variances[rows[inside]] = np.diag(np.linalg.inv(group.precision[np.ix_(inside, inside)]))
 
     nugget = covariance.nugget
-    declared = nugget if covariance.measures_noise else min(noise_variance / group.contrast, nugget)
+    declared = min(noise_variance / group.contrast, nugget)
+    if covariance.measures_noise:
+        declared = nugget
     grain = ((nugget - declared) / covariance.energies.mean()) ** 0.5
-    errors = []
-    for _ in range(SAMPLES):
+
+    def made_up_error() -> Array:
         picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
         z = A.forward(picture)[rows] + declared**0.5 * random.standard_normal(rows.size)
         weights = np.bincount(rows, group.precision @ z, hidden.size)
         error = picture - prior.detail(A.backward(weights))
-        errors.append(energy(error - error.mean()))
-    return np.asarray(np.mean(errors) / variances[scored])
+        return np.asarray(error - error.mean())
+
+    if rows.size == hidden.size:
+        errors = [energy(made_up_error()) for _ in range(SAMPLES)]
+        return np.asarray(np.mean(errors) / variances[scored])
+    # The readouts outside the sample take away the part of that error which they see.
+    nothing = Fit(Rows(A, ~hidden), np.zeros(np.count_nonzero(~hidden)))
+    error = nothing(made_up_error(), 1e-4 * A.shape[1], closely=True)
+    shrinkage = np.mean((A.forward(error)[scored] ** 2 + declared) / variances[scored])
+    return np.asarray(energy(error) / (shrinkage * variances[scored]))

@@ -25,7 +25,7 @@ LEEWAY = 0.6  # standard errors, roughly
 PATIENCE = 0.65  # of the best sigma so far
 LAST_STEPS = 6  # with every readout, once the held-out ones have served
 BELIEVED_NOISE = 0.1  # of what the prior takes for noise; the rest may well be fine texture
-SLACKS = (1e-6, 1e-3, 0.03, 0.3, 3)  # of a pattern's energy, for the last fit
+SLACKS = (1e-6, 0.01, 0.3, 3)  # of a pattern's energy, for the last fit
 LINEAR_SHARES = (0, 0.3, 0.6)
 TRUST = 1.05  # the readouts are fitted more loosely only if that predicts so much better
 COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
@@ -106,8 +106,12 @@ def _sharpened(
     share = min(blends, key=lambda share: blends[share] * (1 if share else TRUST))
     # Denoising smooths what was measured too. That is put back, unless it proves to be noise.
     blended = best + share * (x - best)
-    slacks = {max(part * x.size, problem.noise_variance / sigma**2) for part in SLACKS}
-    errors = {slack: error_of(fit(blended, slack, closely=True), False) for slack in slacks}
+    slacks = sorted({max(part * x.size, problem.noise_variance / sigma**2) for part in SLACKS})
+    errors: dict[float, float] = {}
+    for slack in slacks:
+        errors[slack] = error_of(fit(blended, slack, closely=True), False)
+        if errors[slack] > TRUST * min(errors.values()):
+            break
     slack = min(slack for slack, error in errors.items() if error <= TRUST * min(errors.values()))
 
     fit = Fit(Rows(A, sound), z[sound])

@@ -1,0 +1,130 @@
+"""From `modimg patterns` through a simulated bench to `modimg recover`, all by files."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import modimg
+from benchmarks.harness import Inputs, Timed, command, median, span, table, timed
+from benchmarks.scenes import scene
+from benchmarks.speed import BASELINE
+
+SEEDS = range(8000, 8006)  # the patterns were designed on other photographs
+RELEASE = "2c97a90"  # version 0.2.0
+
+
+def _recovered(
+    folder: Path, matrix: Path, light: np.ndarray, picture: np.ndarray, seed: int, **options: object
+) -> Timed:
+    """By a bench with an offset, noise of 1% of a deviation, 8 bits, and R of four deviations."""
+    random = np.random.default_rng(seed)
+    codes = 64 * (light / light.std() + random.normal(0, 0.01, light.size)) + random.uniform(0, 256)
+    np.savetxt(folder / "readouts.csv", np.rint(codes) % 256, "%d")
+    np.save(folder / "truth.npy", picture)
+    flags = [
+        "--matrix",
+        matrix,
+        "--R",
+        4 * light.std(),
+        "--bits",
+        8,
+        "--shape",
+        "x".join(map(str, picture.shape)),
+    ]
+    flags += ["--reference", folder / "truth.npy", "-o", folder / "x.npy"]
+    return command("recover", folder / "readouts.csv", *flags, expect=(0, 3), **options)
+
+
+def _light(patterns: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    return np.array([pattern.ravel() @ picture.ravel() for pattern in patterns])
+
+
+def run_quality(inputs: Inputs) -> None:
+    folder = inputs.scratch
+
+    def rows(side: int, m: int):
+        ours, theirs = folder / f"bench{side}", folder / "random.npy"
+        command("patterns", "--shape", f"{side}x{side}", "--m", m, "-o", ours)
+        shown = np.array([np.asarray(Image.open(path)) > 0 for path in sorted(ours.iterdir())])
+        coins = np.random.default_rng(m).integers(0, 2, shown.shape, np.uint8)
+        np.save(theirs, coins)
+        for label, matrix, patterns in (("random", theirs, coins), ("ours", ours, shown)):
+            facts, brightness = [], []
+            for seed in SEEDS:
+                picture = scene(inputs.photos, side, np.random.default_rng(seed))
+                facts.append(
+                    _recovered(folder, matrix, _light(patterns, picture), picture, seed).facts
+                )
+                found = np.load(folder / "x.npy")
+                brightness.append(100 * abs(found.mean() / picture.mean() - 1))
+                if inputs.keep:
+                    modimg.write_image(
+                        inputs.keep / f"{side}_{seed}_{label}.png", np.hstack([picture, found])
+                    )
+            yield [
+                f"{side}x{side}, m={m}",
+                label,
+                sum(each["status"] == "approximate" for each in facts),
+                f"{np.mean([each['psnr_db'] for each in facts]):.2f}",
+                max(brightness),
+                span((each["estimated_psnr_db"] or np.nan) - each["psnr_db"] for each in facts),
+            ]
+
+    header = [
+        "size",
+        "patterns",
+        "`approximate`, of 6",
+        "mean PSNR, dB",
+        "worst brightness, %",
+        "miss of the estimate, dB",
+    ]
+    table("A round trip", header, (row for size in ((64, 600), (128, 2400)) for row in rows(*size)))
+
+
+def run_speed(inputs: Inputs) -> None:
+    folder, random = inputs.scratch, np.random.default_rng(SEEDS[0])
+    matrix = folder / "A.npy"
+
+    def compared(kind: str) -> list:
+        A, picture = random.standard_normal((1600, 64 * 64)), scene(inputs.photos, 64, random)
+        np.save(matrix, A := A if kind == "Gaussian" else (A > 0).astype(np.uint8))
+        places = (inputs.released(RELEASE), None) * 3  # in turns, so that a busy spell slows both
+        runs = [
+            _recovered(folder, matrix, _light(A, picture), picture, 0, cwd=cwd) for cwd in places
+        ]
+        before, now = (median(runs[first::2]) for first in (0, 1))
+        change = now.facts["psnr_db"] - before.facts["psnr_db"]
+        return [kind, now.seconds, f"{before.seconds / now.seconds:.1f}x", f"{change:.2f}"]
+
+    header = ["64x64, m=1600", "seconds", f"faster than {RELEASE}", "change of PSNR, dB"]
+    table("One's own matrix", header, map(compared, ("Gaussian", "0 and 1")))
+    baseline = timed(BASELINE, inputs.picture, 6000).seconds
+
+    def sized(side: int, m: int, kind: str) -> list:
+        picture = scene(inputs.photos, side, random)
+        is_ours = kind == "ours"
+        A = (
+            modimg.patterns((side, side), m)
+            if is_ours
+            else random.integers(0, 2, (m, side, side), np.uint8)
+        )
+        np.save(matrix, A)
+        ran = _recovered(folder, matrix, _light(A, picture), picture, 0)
+        ratio = f"{ran.seconds / baseline:.2f}"
+        return [
+            f"{side}x{side}, m={m}",
+            kind,
+            ran.facts["status"],
+            ran.seconds,
+            ratio,
+            round(ran.megabytes),
+        ]
+
+    header = ["size", "patterns", "status", "seconds", "of the baseline's", "peak MB"]
+    sizes = ((128, 4000), (256, 6554))
+    table(
+        "Large stacks",
+        header,
+        (sized(*size, kind) for size in sizes for kind in ("random", "ours")),
+    )
