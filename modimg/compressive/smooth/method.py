@@ -19,15 +19,14 @@ from modimg.sensing.wavelets import on_pixels
 
 # The denoiser's sigma, as a share of the picture's contrast. It stops early where readouts that
 # are held out say so, which is when they are noisy.
-SIGMAS = np.geomspace(0.4, 0.04, 24)
+SIGMAS = np.geomspace(0.3, 0.04, 30)
 HEADWAY = 0.98  # a sharper picture must predict this much better, or it is only noisier
-LEEWAY = 0.6  # standard errors, roughly
+LEEWAY = 0.5  # standard errors, roughly
 PATIENCE = 0.65  # of the best sigma so far
-LAST_STEPS = 6  # with every readout, once the held-out ones have served
-BELIEVED_NOISE = 0.1  # of what the prior takes for noise; the rest may well be fine texture
-SLACKS = (1e-6, 0.01, 0.3, 3)  # of a pattern's energy, for the last fit
+LAST_STEPS = 10  # with every readout, once the held-out ones have served
+SLACKS = (1e-6, 0.01, 0.3, 3, 100)  # of a pattern's energy, for the last fit
 LINEAR_SHARES = (0, 0.3, 0.6)
-TRUST = 1.05  # the readouts are fitted more loosely only if that predicts so much better
+TRUST = 1.2  # readouts are fitted more loosely only if that gains so many held-out squared misfits
 COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
 SPOILING = 0.02  # of the detail: a smaller error from a wrong bin only lowers the estimate
 
@@ -101,18 +100,19 @@ def _sharpened(
         elif at < PATIENCE * sigma < sigmas[0] * PATIENCE**3:
             break
 
+    margin = 1 + TRUST / (held.scored.size + 1)
     # Where the readouts are very few, the linear estimate makes up for the denoiser's mistakes.
     blends = {share: error_of(best + share * (x - best), False) for share in LINEAR_SHARES}
-    share = min(blends, key=lambda share: blends[share] * (1 if share else TRUST))
+    share = min(blends, key=lambda share: blends[share] * (1 if share else margin))
     # Denoising smooths what was measured too. That is put back, unless it proves to be noise.
     blended = best + share * (x - best)
     slacks = sorted({max(part * x.size, problem.noise_variance / sigma**2) for part in SLACKS})
     errors: dict[float, float] = {}
     for slack in slacks:
         errors[slack] = error_of(fit(blended, slack, closely=True), False)
-        if errors[slack] > TRUST * min(errors.values()):
+        if errors[slack] > margin * min(errors.values()):
             break
-    slack = min(slack for slack, error in errors.items() if error <= TRUST * min(errors.values()))
+    slack = min(slack for slack, error in errors.items() if error <= margin * min(errors.values()))
 
     fit = Fit(Rows(A, sound), z[sound])
     *_, best = descent(fit, best, np.full(LAST_STEPS, sigma), denoiser, noise)
@@ -126,9 +126,12 @@ def _sharpened(
 
 
 def _noise_variance(problem: Problem, found: Unfolding) -> float:
-    nugget = float(np.median([g.contrast * g.covariance.nugget for _, g in found.groups]))
-    share = 1 if found.groups[0][1].covariance.measures_noise else BELIEVED_NOISE
-    return max(problem.noise_variance, share * nugget)
+    """What the prior alone takes for noise may well be fine texture, and is not believed."""
+    measured = [
+        group.contrast * group.covariance.nugget * group.covariance.measures_noise
+        for _, group in found.groups
+    ]
+    return max(problem.noise_variance, float(np.median(measured)))
 
 
 def _linear_estimate(A: Operator, prior: SmoothPrior, found: Unfolding, shown: Array) -> Array:
