@@ -85,17 +85,27 @@ def test_auto_turns_to_it(small, random, kind, spreads):
     R = spreads * np.sqrt(np.mean(z**2))
     found = modimg.solve(A, z % R, R, shape=(32, 32), reference=picture)
     assert (found.status, found.method) == ("approximate", "smooth") and found.psnr_db > 24
-    if kind == "ordered":
+    if kind in ("correlated", "ordered"):
         assert found.estimated_psnr_db is None
     else:
         assert found.estimated_psnr_db < found.psnr_db + 4
 
 
-def test_too_many_readouts_to_search_are_annealed(block_camera, monkeypatch):
+@pytest.mark.parametrize("kind", ["blocks", "mirrors", "walsh"])
+def test_too_many_readouts_to_search_are_predicted_from_a_sample(
+    block_camera, monkeypatch, seed, kind
+):
     monkeypatch.setattr(groups, "MAX_READOUTS", 10)
-    A, z, picture = block_camera
-    found = modimg.solve(A, z % (R := 5 * z.std()), R, block=(16, 16), reference=picture)
-    assert found.status == "approximate" and found.psnr_db > 26
+    monkeypatch.setattr(groups, "SAMPLE", 150)
+    (A, z, picture), options = block_camera, {"block": (16, 16)}
+    if kind != "blocks":
+        picture, options = picture[:32, 16:48], {"shape": (32, 32)}
+        A = modimg.patterns((32, 32), 500, seed).reshape(500, -1)
+        A = A if kind == "mirrors" else awkward_matrix("ordered", np.random.default_rng(seed))
+        z = A @ picture.ravel()
+    R = (40 if kind == "walsh" else 5) * z.std()
+    found = modimg.solve(A, z % R, R, reference=picture, **options)
+    assert (found.status, found.method) == ("approximate", "smooth") and found.psnr_db > 26
 
 
 def test_it_decodes_a_capture_too(small, reconstruct):

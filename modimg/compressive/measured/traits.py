@@ -13,6 +13,7 @@ from modimg.sensing.wavelets import WaveletBasis
 EVEN = 2.5  # a random matrix sees every wavelet level to within this factor in energy
 PEAKED = 7.0  # the kurtosis of the readouts of a patch; a Gaussian has 3
 SEEN = 0.15  # of a random matrix's gain: with less, readouts say too little of a level's error
+FINEST_SEEN = 0.008  # likewise; a few patterns in a hundred that see single pixels are enough
 POWER_STEPS, PROBES = 8, 4
 ORTHOGONAL, INDEPENDENT = 0.3, 0.6  # of a random matrix's unevenness: the most, and the most beyond
 COMPLETE = 0.7  # of the pixels; more orthogonal readouts leave message passing no noise to measure
@@ -36,12 +37,15 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
     mixing &= unevenness < m / n + INDEPENDENT * min(m / n, 1) + 8 / m
     if orthogonal and basis is not None and m > COMPLETE * n:
         mixing = False
+    sees_all = even
+    if basis is not None and not even:
+        sees_all = min(gains[1:]) > SEEN and _finest_gain(A, basis, random) > FINEST_SEEN
     return Traits(
         has_mean=mean,
         even=mixing or (basis is not None and even),
         mixing=mixing,
         orthogonal=orthogonal,
-        sees_all=min(gains[1:]) > SEEN,
+        sees_all=sees_all,
     )
 
 
@@ -52,6 +56,13 @@ def _responses(A: Operator, basis: WaveletBasis, random: np.random.Generator) ->
         probes.append(np.zeros(basis.size))
         probes[-1][level.part] = random.choice([-1, 1], level.part.stop - level.part.start)
     return [A.forward(probe / math.sqrt(energy(probe))) for probe in probes]
+
+
+def _finest_gain(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> float:
+    """For detail like a chequerboard. Even the finest wavelets have much that is coarser."""
+    noise = random.standard_normal(np.add(basis.shape, 4))
+    probe = basis.analyse(np.diff(np.diff(noise, 4, axis=0), 4, axis=1))
+    return energy(A.forward(probe)) / (energy(probe) * A.shape[0])
 
 
 def _unevenness(A: Operator, random: np.random.Generator) -> float:

@@ -69,18 +69,26 @@ def _weights(
         declared = nugget
     grain = ((nugget - declared) / covariance.energies.mean()) ** 0.5
 
-    def made_up_error() -> Array:
+    def made_up_error(precision: Array) -> Array:
         picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
         z = A.forward(picture)[rows] + declared**0.5 * random.standard_normal(rows.size)
-        weights = np.bincount(rows, group.precision @ z, hidden.size)
+        weights = np.bincount(rows, precision @ z, hidden.size)
         error = picture - prior.detail(A.backward(weights))
         return np.asarray(error - error.mean())
 
     if rows.size == hidden.size:
-        errors = [energy(made_up_error()) for _ in range(SAMPLES)]
+        errors = [energy(made_up_error(group.precision)) for _ in range(SAMPLES)]
         return np.asarray(np.mean(errors) / variances[scored])
     # The readouts outside the sample take away the part of that error which they see.
-    nothing = Fit(Rows(A, ~hidden), np.zeros(np.count_nonzero(~hidden)))
-    error = nothing(made_up_error(), 1e-4 * A.shape[1], closely=True)
-    shrinkage = np.mean((A.forward(error)[scored] ** 2 + declared) / variances[scored])
+    error, slack = made_up_error(without(group.precision, inside)), 1e-4 * A.shape[1]
+    shown = Fit(Rows(A, ~hidden), np.zeros(np.count_nonzero(~hidden)))
+    misfit = A.forward(shown(error, slack, closely=True))[scored]
+    error = Fit(A, np.zeros(hidden.size))(error, slack, closely=True)
+    shrinkage = np.mean((misfit**2 + declared) / variances[scored])
     return np.asarray(energy(error) / (shrinkage * variances[scored]))
+
+
+def without(precision: Array, hidden: Array) -> Array:
+    """The precision of the other readouts alone, and zero for these."""
+    across = precision[:, hidden]
+    return np.asarray(precision - across @ np.linalg.solve(across[hidden], across.T))

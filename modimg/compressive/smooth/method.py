@@ -10,7 +10,7 @@ from modimg.compressive.problem import Estimate, Evidence, Problem, Report
 from modimg.compressive.smooth.descent import Fit, descent
 from modimg.compressive.smooth.edges import regions_in_doubt
 from modimg.compressive.smooth.groups import groups_of
-from modimg.compressive.smooth.held_out import HeldOut, held_out
+from modimg.compressive.smooth.held_out import HeldOut, held_out, without
 from modimg.compressive.smooth.one_detector import by_one_detector
 from modimg.compressive.smooth.prior import SmoothPrior, likeliest_picture
 from modimg.compressive.smooth.unfolding import Unfolding, by_groups
@@ -140,9 +140,7 @@ def _linear_estimate(A: Operator, prior: SmoothPrior, found: Unfolding, shown: A
     if others:
         picture = likeliest_picture(Rows(A, shown), prior, found.z[shown], group.covariance.noise)
         return picture.reshape(prior.shape)
-    weights, hidden = group.precision @ group.z, ~shown[rows] & group.sound
-    across = group.precision[:, hidden]
-    weights -= across @ np.linalg.solve(across[hidden], weights[hidden])
+    weights = without(group.precision, ~shown[rows] & group.sound) @ group.z
     detail = prior.detail(A.backward(np.bincount(rows, weights, shown.size)))
     flat, left = A.forward(np.ones(detail.size))[shown], (found.z - A.forward(detail))[shown]
     brightness = flat @ left / (flat @ flat + detail.size * 1e-6)

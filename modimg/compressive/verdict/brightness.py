@@ -73,19 +73,19 @@ def with_brightness(
     if not grid:
         return at(found, error), _conflict(problem, at(found))
     step = period / grid
+    dimmest, detail = found - step * round(found / step), max(energy(estimate.x) - found**2, 0)
+    sums_are_equal = problem.traits.has_mean and np.ptp(response) < 0.01 * grid
+    if step**2 > FAR**2 * (detail + dimmest**2) and (told is None or not sums_are_equal):
+        return at(dimmest, error), _conflict(problem, at(dimmest))
     if told is not None:
-        sums_are_equal = problem.traits.has_mean and np.ptp(response) < 0.01 * grid
         nearest = found + step * round((told - found) / step)
         if abs(nearest - told) > AT_ODDS * TOLD * abs(told) and sums_are_equal:
             nearest = told  # the rest is the sensor's offset
         is_sure = nearest != told and step > 2 * AT_ODDS * TOLD * abs(told)
         return at(nearest, error if is_sure else TOLD * told), _conflict(problem, at(nearest))
 
-    dimmest = found - step * round(found / step)
-    detail = max(energy(estimate.x) - found**2, 0)
     darkest = _darkest(problem.basis, estimate.x) - found  # less the brightness
-    if step**2 < FAR**2 * (detail + dimmest**2):
-        dimmest = found - step * math.floor((found + darkest) / step + RINGING * detail**0.5 / step)
+    dimmest = found - step * math.floor((found + darkest + RINGING * detail**0.5) / step)
     rival = dimmest + step
     is_unlike = rival**2 + detail > UNLIKE_SIZE**2 * (dimmest**2 + detail)
     is_washed_out = rival + darkest > WASHED_OUT * detail**0.5

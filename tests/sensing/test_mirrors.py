@@ -1,0 +1,56 @@
+import hashlib
+
+import numpy as np
+import pytest
+
+import modimg
+from modimg.sensing import binary
+from modimg.sensing.binary import as_binary
+
+
+@pytest.mark.parametrize(
+    ("shape", "m", "draw", "checksum"),
+    [
+        ((64, 64), 600, 0, "3b77fb7ea3572d92"),
+        ((20, 33), 901, 2**40, "7c873de3073560ef"),
+        ((8, 8), 1, 7, "7c8975e1e60a5c83"),
+    ],
+)
+def test_patterns_never_change(shape, m, draw, checksum):
+    """People have recorded with these. Never write the checksums again."""
+    stack = modimg.patterns(shape, m, draw)
+    assert (stack.shape, stack.dtype, stack.max()) == ((m, *shape), np.uint8, 1)
+    assert hashlib.sha256(stack.tobytes()).hexdigest()[:16] == checksum
+
+
+def test_they_beat_random_ones_and_tell_brightness_from_offset(small, random, seed):
+    found = []
+    for A in (modimg.patterns((64, 64), 400, seed), random.integers(0, 2, (400, 64, 64))):
+        z = np.tensordot(A, small)
+        R = 4 * z.std()
+        codes = np.rint((z / R + 0.37) * 256) % 256
+        found.append(modimg.solve(A, codes, R, bits=8, reference=small))
+    ours, coins = found
+    assert ours.status == "approximate" and ours.psnr_db > coins.psnr_db + 0.3
+    assert ours.image.mean() == pytest.approx(small.mean(), rel=0.02)
+    assert ours.fitted_offset == pytest.approx(0.37 * ours.R, abs=0.05 * ours.R)
+    assert abs(ours.estimated_psnr_db - ours.psnr_db) < 5
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("values", [(0, 1), (-1.0, 1.0), (0.02, 0.9), (False, True)])
+def test_bits_multiply_as_the_matrix_does(random, monkeypatch, values, compiled):
+    monkeypatch.setattr(binary, "COMPILED_BYTES", 0 if compiled else 2**40)
+    monkeypatch.setattr(binary, "ENTRIES_AT_ONCE", 2000)
+    stack = np.moveaxis(random.choice(values, (7, 19, 43)), -1, 0)
+    A, dense = as_binary(stack), stack.reshape(43, -1).astype(float)
+    x, r = random.standard_normal(133), random.standard_normal(43)
+    assert np.allclose(A @ x, dense @ x) and np.allclose(A.T @ r, r @ dense)
+    assert np.allclose(A.rows_at(np.array([40, 3])), dense[[40, 3]])
+    assert np.allclose(A.column_moments(), [dense.mean(axis=0), (dense**2).mean(axis=0)])
+
+
+def test_one_grey_value_makes_a_matrix_not_binary(random):
+    A = random.integers(0, 2, (40, 50)).astype(float)
+    A[-1, -1] = 0.5
+    assert as_binary(A) is None
