@@ -211,3 +211,25 @@ def test_twins_and_families_are_found(random):
     found = dependence_of(centred @ centred.T)
     assert found.rank == found.independent.sum() == 6
     assert np.allclose(found.families.T @ centred[found.leaders], centred)
+
+
+@pytest.mark.parametrize("m", [1, 12, 60, 120])
+def test_noise_is_not_explained_by_a_wandering_lamp(random, seed, m):
+    for _ in range(2):
+        assert (
+            modimg.solve(modimg.patterns((16, 16), m, seed), random.random(m), 1).status == "failed"
+        )
+
+
+@pytest.mark.parametrize("change", [np.negative, lambda z: np.roll(z, 1), lambda z: np.roll(z, -1)])
+def test_a_negative_picture_is_put_down_to_the_readouts(tiny, random, change):
+    found = solved(paired(random.integers(0, 2, (150, 256))), tiny, 500, change)
+    assert found.status == "failed" and "in step" in found.message
+
+
+def test_a_readout_whose_twin_is_lost_is_no_glitch(tiny, random):
+    def change(z):
+        return np.where(random.random(z.size) < 0.1, np.nan, z)
+
+    found = solved(paired(random.integers(0, 2, (120, 256))), tiny, 8, change)
+    assert found.status == "approximate" and found.glitches <= 1

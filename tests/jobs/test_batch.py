@@ -178,8 +178,9 @@ def test_a_second_batch_into_one_folder_is_refused(folder, tmp_path):
     assert {row["R"] for row in result.rows} == {4.5}
 
 
-def test_a_folder_from_the_first_release_is_redone_with_nothing_lost(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures" / "batch_0.1.0.zip", tmp_path)
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_a_folder_from_an_earlier_release_is_redone_with_nothing_lost(tmp_path, version):
+    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures" / f"batch_{version}.zip", tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.glob("out/*.png")}
     (tmp_path / "out" / "notes.txt").write_text("mine")
     result = modimg.batch(tmp_path / "in", tmp_path / "out", jobs=1)

@@ -30,6 +30,7 @@ class Unsteadiness:
     flicker: float = 0.0  # the amplitude
     flicker_period: float | None = None  # in readouts
     lag: float = 0.0  # the share of its last readout that the detector keeps
+    parameters: int = 0  # that were fitted
 
     def __bool__(self) -> bool:
         return bool(np.any(self.curve))

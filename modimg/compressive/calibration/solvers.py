@@ -11,6 +11,7 @@ from modimg.compressive.calibration.joint_fit import joint_fit
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
 from modimg.compressive.moram.tuned import descend
+from modimg.compressive.polishing import SPARE_READOUTS
 from modimg.compressive.problem import Estimate, Problem, Report, Solver
 from modimg.compressive.verdict.ambiguity import sparse_rival
 from modimg.compressive.verdict.judge import is_unfolded
@@ -80,6 +81,7 @@ def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
 def sparse_if_exact(problem: Problem, found: Estimate, report: Report) -> Estimate:
     """With the readouts unfolded, a scene that is sparse can be found exactly on most matrices."""
     is_clean = not problem.noise_variance and not (found.fit and found.fit.unsteadiness)
+    is_clean &= problem.y.size > 2 * SPARE_READOUTS
     if not (is_clean and problem.unknown and is_unfolded(problem, found)):
         return found
     (m, n), sound = problem.A.shape, problem.calibrated(found.fit)

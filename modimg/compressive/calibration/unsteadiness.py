@@ -111,6 +111,7 @@ def fit_unsteadiness(
         flicker=math.hypot(*weights.get("wave 0", [0.0])) / (1 - lag),
         flicker_period=2 * math.pi / frequencies[0] if frequencies else None,
         lag=lag,
+        parameters=sum(map(len, parts.values())) + len(frequencies),
     )
 
 

@@ -137,7 +137,11 @@ def _without_glitches(z: Array, R: float, covariance: Covariance) -> Unfolded:
     for _ in range(most_glitches(z.size) * covariance.averaging):
         scores = np.where(sound, precision @ z / np.sqrt(np.where(sound, np.diag(precision), 1)), 0)
         worst = np.abs(scores).argmax()
-        if abs(scores[worst]) <= OUTLYING * robust_deviation(scores[sound]):
+        # Where most readouts have an exact twin, their scores are no measure for those without.
+        usual = max(
+            robust_deviation(scores[sound]), 0.7 * math.sqrt(abs(z @ precision @ z) / z.size)
+        )
+        if abs(scores[worst]) <= OUTLYING * usual:
             break
         sound[worst], column = False, precision[worst] / math.sqrt(precision[worst, worst])
         precision = precision - np.outer(column, column)

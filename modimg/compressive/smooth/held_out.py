@@ -1,5 +1,6 @@
 """Readouts that the picture is first made without, and what their misfit says of its error."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from modimg.sensing.linear import Operator, Rows
 SHARE, LEAST, MOST = 0.08, 24, 600  # of the independent readouts
 LARGEST_SHARE = 0.2  # of those in the groups, which may be only a sample
 LARGEST_FAMILY = 12  # a readout on which more depend is never held out
+STANDARD_ERRORS = 2.5
 SAMPLES = 3  # made-up pictures
 
 
@@ -23,7 +25,10 @@ class HeldOut:
     weights: Array  # that turn their squared misfits into the picture's squared error
 
     def squared_error(self, misfit: Array) -> float:
-        return float(np.mean(self.weights * misfit[self.scored] ** 2))
+        """From fewer than the usual least, it is raised by as much as it may then be too low."""
+        roughness = max(math.sqrt(2 / self.scored.size) - math.sqrt(2 / LEAST), 0)
+        mean = float(np.mean(self.weights * misfit[self.scored] ** 2))
+        return mean * math.exp(STANDARD_ERRORS * roughness)
 
 
 def held_out(found: Unfolding, A: Operator, prior: SmoothPrior, noise_variance: float) -> HeldOut:

@@ -28,6 +28,7 @@ SLACKS = (1e-6, 0.01, 0.3, 3, 100)  # of a pattern's energy, for the last fit
 LINEAR_SHARES = (0, 0.3, 0.6)
 TRUST = 1.2  # readouts are fitted more loosely only if that gains so many held-out squared misfits
 COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
+PARAMETER_COST = 5.0  # in log-probability: a fitted fault could have had some 150 distinct sizes
 SPOILING = 0.02  # of the detail: a smaller error from a wrong bin only lowers the estimate
 
 
@@ -49,13 +50,14 @@ def smooth(problem: Problem, report: Report) -> Estimate:
     if not (covariance := found.groups[0][1].covariance).many_pixels:
         gain = float(np.abs(covariance.flat).mean())
         spoiling += regions_in_doubt(gain * picture, found.fit.period)
+    freedom = PARAMETER_COST * found.fit.unsteadiness.parameters
     return Estimate(
         problem.basis.analyse(picture),
         error + float(chances @ damages),
         Evidence.HELD_OUT if _measures_the_error(problem, found) else Evidence.PRIOR,
         found.fit,
         prediction_variance=found.prediction_variance,
-        log_chance=max(group.log_chance for _, group in found.groups),
+        log_chance=max(group.log_chance for _, group in found.groups) + freedom,
         spoiling_bins=spoiling,
         brightness_error=found.brightness_error * math.sqrt(picture.size),
     )

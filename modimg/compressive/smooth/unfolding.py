@@ -34,7 +34,10 @@ class Unfolding:
 
 def by_groups(problem: Problem, groups: list[Group]) -> Unfolding:
     """The groups share one offset, and each has a brightness of its own."""
-    y, free_offset = problem.as_read, Unknown.OFFSET in problem.unknown
+    y, unknown = problem.as_read, problem.unknown & Unknown.OFFSET
+    sums = np.concatenate([covariance.flat for _, covariance in groups])
+    if np.ptp(sums) < 1e-6 * abs(sums[0]):  # an offset then looks like brightness
+        unknown = Unknown.NOTHING
 
     def attempt(fit: Calibration, among: list[Group]) -> list[Unfolded]:
         steady, R = y - fit.offset, fit.period
@@ -44,11 +47,11 @@ def by_groups(problem: Problem, groups: list[Group]) -> Unfolding:
         return sum(group.log_chance for group in found)
 
     fit = SensorFitter(y, problem.R, problem.unknown).first_guess()
-    fitter = SensorFitter(y, fit.period, problem.unknown & Unknown.OFFSET, significance=BELIEVED)
+    fitter = SensorFitter(y, fit.period, unknown, significance=BELIEVED)
     stride = max(1, y.size // SAMPLED_READOUTS) | 1  # odd, or it would follow one column of blocks
     sample = groups[::stride]
     found = attempt(fit, sample)
-    if free_offset and any(group.log_chance > LOG_CHANCE for group in found):
+    if unknown and any(group.log_chance > LOG_CHANCE for group in found):
         others = [Calibration(fit.period, share * fit.period) for share in OFFSETS]
         trials = ((other, attempt(other, sample)) for other in others)
         other, better = min(trials, key=lambda trial: log_chance(trial[1]))

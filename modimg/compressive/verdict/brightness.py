@@ -38,6 +38,10 @@ LIKE_OFFSET = (
     f"{GIVE_MEAN}, or record again with patterns of several different sums"
 )
 NOT_SEEN = f"{ONLY_BRIGHTNESS}no pattern sees it; {GIVE_MEAN}, or add a pattern that does"
+UPSIDE_DOWN = (
+    "the picture comes out negative: check that the readouts are in step with their patterns, "
+    "and that they rise with the light"
+)
 
 
 def with_brightness(
@@ -93,16 +97,20 @@ def with_brightness(
 
 
 def _conflict(problem: Problem, estimate: Estimate) -> str | None:
-    """With the mean that the user gave, which no method has fitted."""
+    """With what no method has fitted: the mean that the user gave, and that light is positive."""
     assert problem.basis is not None
-    told, found = problem.brightness, float(estimate.x @ problem.basis.flat)
+    flat, told = problem.basis.flat, problem.brightness
+    found = float(estimate.x @ flat)
+    contrast = math.sqrt(max(energy(estimate.x) - found**2, 0))
+    is_light = problem.traits.has_mean and not problem.is_solved_by(estimate)
+    if is_light and found < -NEGATIVE * contrast - math.sqrt(estimate.squared_error):
+        return UPSIDE_DOWN
     if told is None:
         return None
     check = "check --mean and its units; if it is right, some wraps were not undone"
     if abs(found - told) > CONFLICT * max(found, told):
         return f"the readouts give {found / (told or math.inf):.2f} times the mean given: {check}"
-    contrast = math.sqrt(max(energy(estimate.x) - found**2, 0))
-    if problem.traits.has_mean and _darkest(problem.basis, estimate.x) < -NEGATIVE * contrast:
+    if is_light and _darkest(problem.basis, estimate.x) < -NEGATIVE * contrast:
         return f"at the mean given, parts of the picture are far below black: {check}"
     return None
 
