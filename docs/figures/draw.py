@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+import modimg
 from modimg.cli.main import run
 
 HERE = Path(__file__).resolve().parent
@@ -39,6 +40,18 @@ def draw_modulo() -> None:
     figure.savefig(HERE / "modulo.png", dpi=90)
 
 
+def draw_patterns() -> None:
+    stack = modimg.patterns((64, 64), 600)
+    edges = np.count_nonzero(np.diff(stack, axis=1), (1, 2))
+    figure = Figure((9, 1.25), layout="constrained")
+    for axes, place in zip(
+        figure.subplots(1, 8), (40, 120, 200, 300, 380, 460, 540, 599), strict=True
+    ):
+        axes.imshow(stack[np.argsort(edges)[place]], cmap="gray", interpolation="nearest")
+        axes.set(xticks=[], yticks=[])
+    figure.savefig(HERE / "patterns.png", dpi=130)
+
+
 def run_the_guide() -> None:
     guide = (HERE.parent / "guide.md").read_text("utf-8")
     run(["samples", "--quiet"])
@@ -55,5 +68,6 @@ def run_the_guide() -> None:
 
 if __name__ == "__main__":
     draw_modulo()
+    draw_patterns()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         run_the_guide()

@@ -27,9 +27,10 @@ class PeriodRange:
         self._slack = max(SPACINGS * (outer - inner) / count, step / 2)
 
     @property
-    def filled(self) -> float | None:
-        """The range, if the readouts crowd both its ends as folded ones do."""
-        return self._span if self._slack < CROWDED * self._span else None
+    def other(self) -> float | None:
+        """The range, if the readouts crowd both its ends as folded ones do, and it is not R."""
+        is_crowded = self._slack < CROWDED * self._span
+        return self._span if is_crowded and abs(self._span - self._R) > self._slack else None
 
     def shown(self) -> float:
         """R, unless the readouts crowd both ends of a range that is a little different."""

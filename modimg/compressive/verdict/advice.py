@@ -1,6 +1,5 @@
 """A verdict in words, with advice that fits the caller."""
 
-from modimg.compressive.calibration.limits import PERIOD_ERROR
 from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.problem import Problem
 from modimg.compressive.verdict.judge import Cause, Verdict
@@ -41,9 +40,8 @@ def _for_stored_readouts(cause: Cause, problem: Problem, unit: float) -> str:
     else:
         check = "that A, R, --shape and --order belong to them"
     check = f"check that the readouts are in step with their patterns (none extra or lost), {check}"
-    filled = PeriodRange(problem.as_read, problem.R).filled
-    if filled is not None and abs(filled / problem.R - 1) > PERIOD_ERROR / 2:
-        check = f"the range of the readouts suggests --R {filled * unit:.4g}; if not, {check}"
+    if (period := PeriodRange(problem.as_read, problem.R).other) is not None:
+        check = f"the range of the readouts suggests --R {period * unit:.4g}; if not, {check}"
     words, remedy = {
         Cause.WRAPS: ("the wraps could not be undone", "a larger R or more patterns"),
         Cause.NOISE: ("noise hides the signal", "more light or more patterns"),
