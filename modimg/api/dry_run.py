@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from modimg import checks, defaults
-from modimg.api.measured import Solution, solve
+from modimg.api.measured import solve
+from modimg.api.solution import Solution
 from modimg.arrays import Array, channels_of, shape_text
 from modimg.compressive.measured import matrix
 from modimg.compressive.problem import Denoiser, Progress

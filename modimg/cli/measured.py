@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import modimg
-from modimg.api.measured import layout_of
 from modimg.arrays import Array
 from modimg.cli import delivery
 from modimg.cli.console import Console
+from modimg.compressive.measured.layout import layout_of
 from modimg.io.measurements import check_solution_ending, encode_solution, read_array, read_vector
 
 READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name", "column")

@@ -9,9 +9,10 @@ import numpy as np
 
 from modimg import checks, defaults
 from modimg.api.compressive import Result, reconstruct_with, recover_with
-from modimg.api.measured import REPORTED, solve
+from modimg.api.measured import solve
 from modimg.api.per_pixel import recover_frames
 from modimg.api.shown import Shown
+from modimg.api.solution import REPORTED
 from modimg.compressive.decode import check_decoder
 from modimg.errors import InputError
 from modimg.io.captures import is_capture, read_capture
