@@ -149,7 +149,7 @@ def _outcomes(given: Posed, method: str, progress: Progress | None) -> Iterator[
         if not attempt.is_due(method, situation):
             continue
         problem = attempt.posed(given.problem)
-        history = History(problem, progress)
+        history = History(problem, progress, attempt.steps)
         estimate = _solved(attempt, problem, history)
         if attempt.hurried and not problem.is_solved_by(estimate):
             if is_unfolded(problem, estimate):  # or its error says nothing of the scene

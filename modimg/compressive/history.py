@@ -8,14 +8,15 @@ from modimg.arrays import Array, rms
 from modimg.compressive.problem import Problem, Progress, Step
 from modimg.sensing.sensor import modulo, wrap
 
-FINISHED, PHOTOGRAPH_STEPS = 1e-7, 13  # the residual and the steps at which a run usually ends
+FINISHED = 1e-7  # the residual at which a sparse run usually ends
 
 
 class History:
     """A `Report`."""
 
-    def __init__(self, problem: Problem, progress: Progress | None) -> None:
-        self._problem, self._progress = problem, progress
+    def __init__(self, problem: Problem, progress: Progress | None, steps: int) -> None:
+        """A photograph usually takes so many `steps`."""
+        self._problem, self._progress, self._steps = problem, progress, steps
         self.residuals: list[float] = []
 
     def __call__(self, predicted: Array) -> None:
@@ -30,5 +31,5 @@ class History:
         """A guess at how much is done: by the digits gained, or else by the steps taken."""
         first, least = max(self.residuals[0], FINISHED), max(min(self.residuals), FINISHED)
         digits = math.log(first / least) / -math.log(FINISHED)
-        by_steps = steps / PHOTOGRAPH_STEPS if self._problem.denoiser else steps / (steps + 8)
+        by_steps = steps / self._steps if self._problem.denoiser else steps / (steps + 8)
         return min(max(digits, by_steps), 0.98)

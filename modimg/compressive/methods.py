@@ -68,6 +68,7 @@ class Attempt:
     photograph: bool = False  # its prior is a denoiser
     hurried: bool = False  # a quick look, which counts only if it is exact
     merges_twins: bool = True
+    steps: int = 13  # that it usually takes on a photograph
 
     def is_due(self, method: str, situation: Situation) -> bool:
         if method == "auto":
@@ -139,7 +140,7 @@ ATTEMPTS = (
     Attempt("amp", _AMP, _messages_if(_photograph), _photograph, photograph=True),
     Attempt("amp", _AMP, _sparse_messages, lambda at: at.looks_sparse),
     Attempt("moram", _MORAM, _moram_later, lambda _: False),
-    Attempt("smooth", _smooth, _smooth_otherwise, photograph=True, merges_twins=False),
+    Attempt("smooth", _smooth, _smooth_otherwise, photograph=True, merges_twins=False, steps=36),
     Attempt("moram-paper", moram_paper, merges_twins=False),
     Attempt("altmin-bp", altmin_bp, merges_twins=False),
     Attempt("altmin-cosamp", altmin_cosamp, merges_twins=False),

@@ -19,6 +19,7 @@ from modimg.sensing.sensor import wrap
 
 BEAM = 32  # partial answers kept; 512 unfolded no more blocks of a real camera
 WIDE_STEPS = 50  # after so many readouts, a wide beam has narrowed by half
+LEAST_SCORE = 0.7  # of the RMS of all the scores, glitches included
 TAILS = 8  # degrees of freedom of Student's t; real pictures surprise more often than Gaussian ones
 
 
@@ -139,7 +140,8 @@ def _without_glitches(z: Array, R: float, covariance: Covariance) -> Unfolded:
         worst = np.abs(scores).argmax()
         # Where most readouts have an exact twin, their scores are no measure for those without.
         usual = max(
-            robust_deviation(scores[sound]), 0.7 * math.sqrt(abs(z @ precision @ z) / z.size)
+            robust_deviation(scores[sound]),
+            LEAST_SCORE * math.sqrt(abs(z @ precision @ z) / z.size),
         )
         if abs(scores[worst]) <= OUTLYING * usual:
             break
