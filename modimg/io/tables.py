@@ -36,6 +36,15 @@ class Table:
             places=self.places[1:],
         )
 
+    def without_counters(self) -> Array:
+        """No channel of folded readouts rises evenly from the first row to the last."""
+        counters = [_is_even(column) for column in self.values.T]
+        if all(counters) or len(self.values) < CHANNELS:
+            return self.values
+        for place in np.compress(counters, self.places):
+            notify(f"{self.path}: column {place} is taken for time or an index, and left out")
+        return np.asarray(self.values[:, np.logical_not(counters)])
+
     def column(self, wanted: str | int) -> Array:
         """By its heading, or else by its number."""
         for labels in (self.names or [], map(str, self.places)):
@@ -83,7 +92,9 @@ class Table:
             return first
         if table.values.shape[1] == 1:
             return table.values[:, 0]
-        if narrow and not channels:
+        if channels:
+            return table.without_counters()
+        if narrow:
             raise InputError(
                 f"{self.path} has the columns {table.listed()}: pick one with --column"
             )

@@ -199,3 +199,12 @@ def test_a_batch_of_readouts_is_redone_only_if_the_patterns_change(cli, recorded
     assert "7 readouts" in rows[1]["error"] and run()["reused"] == 2
     np.save("day/A.npy", stack[:, ::-1])
     assert run()["reused"] == 0
+
+
+@pytest.mark.parametrize(("count", "place"), [(2, 2), (3, 1), (20, 0)])
+def test_a_counter_is_no_channel_wherever_it_stands(cli, random, count, place):
+    y = random.random((40, count))
+    np.savetxt("y.csv", np.insert(y, place, np.arange(40) * 0.02, axis=1), delimiter=",")
+    np.save("A.npy", np.ones((40, 9)))
+    with pytest.warns(modimg.Notice, match="time or an index"):
+        assert np.allclose(modimg.read_measurements("y.csv", matrix="A.npy", R=1).y, y)
