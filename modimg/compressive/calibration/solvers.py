@@ -18,6 +18,8 @@ from modimg.compressive.verdict.judge import is_unfolded
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import wrap
 
+STEADYING_PASSES = 3  # each sharper picture shows the lamp more exactly
+WORTHWHILE = 0.03  # of the misfit's variance; a smaller correction is not worth solving again
 CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
 PROMISING = 1.0  # times the error of the photograph; a sparse fit to a photograph does worse
 PERSISTENT_PIXELS = 48 * 48  # on a larger picture, thorough rounds take longer than all the rest
@@ -31,23 +33,33 @@ def calibrating(solver: Solver) -> Solver:
         if problem.hurried:
             is_close = found.squared_error < CLOSE * energy(found.x)
             return finished(problem, found) if is_close else found
-        if not (faults := _unsteadiness(problem, found)):
-            return finished(problem, found)
-        steady = problem.steadied(faults)
-        mended = finished(steady, without_mean(solver, steady, report))
-        fit = replace(mended.fit or Calibration(problem.R), unsteadiness=faults)
-        return replace(mended, fit=fit)
+        faults, steady = Unsteadiness(), problem
+        for _ in range(STEADYING_PASSES):
+            refined = _unsteadiness(problem, found, faults)
+            change = np.var(refined.curve - faults.curve)
+            if not refined or change < WORTHWHILE * found.unexplained:
+                break
+            faults, steady = refined, problem.steadied(refined)
+            found = without_mean(solver, steady, report)
+        found = finished(steady, found)
+        if not faults:
+            return found
+        return replace(found, fit=replace(found.fit or Calibration(problem.R), unsteadiness=faults))
 
     return solve
 
 
-def _unsteadiness(problem: Problem, found: Estimate) -> Unsteadiness:
-    """Only where the misfits are independent, and all of one variance."""
+def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Unsteadiness:
+    """All of it, though `found` was made with the `known` part taken out.
+
+    Only where the misfits are independent, and all of one variance.
+    """
     if problem.is_solved_by(found) or found.fit is None or not problem.traits.mixing:
         return Unsteadiness()
     fit, predicted = found.fit, problem.A.forward(found.x)
-    z = predicted + wrap(problem.as_read - fit.offset - predicted, fit.period)
+    z = predicted + wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
     misfit = z - predicted if found.held_out_misfit is None else found.held_out_misfit
+    misfit, z = (1 - known.lag) * misfit + known.lag * z + known.curve, z + known.curve
     kept, lit, unknown = fit.kept(z.size), np.ones(z.size), problem.unknown
     if not problem.traits.has_mean:  # the lamp then hardly shows
         unknown &= ~Unknown.LAMP
