@@ -87,8 +87,8 @@ def unfold(y: Array, R: float, covariance: Covariance, guesses: Array, effort: i
 
 
 def nearest_periods(y: Array, R: float, covariance: Array) -> Array:
-    """The likeliest zero-mean Gaussian values that fold to y."""
-    return np.asarray(_beam(y, R, *chain_of(covariance), 0)[0])
+    """Rows of zero-mean Gaussian values that fold to y, the likeliest first."""
+    return _beam(y, R, *chain_of(covariance), 0)
 
 
 def _beam(y: Array, R: float, order: Array, factor: Array, effort: int) -> Array:

@@ -46,7 +46,7 @@ class _Cost:
         return float(edges + periods @ (self._slope + self._curvature @ periods / 2))
 
     def reweighted(self, periods: Array) -> tuple[Array, Array]:
-        """The real periods that are best if v stays as it is, and the whole ones nearest them."""
+        """The real periods that are best if v stays as it is, and rows of whole ones near them."""
         changes = self._changes.reshape(periods.size, -1)
         weighted = changes / (EDGE_TEMPERATURE * self._variances(periods).ravel())
         covariance = np.linalg.inv(weighted @ changes.T + self._curvature)
@@ -80,14 +80,18 @@ def by_edges(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> U
     for _ in range(2):
         for _ in range(REWEIGHTINGS):
             free, whole = cost.reweighted(free)
-        starts.append(whole)
+        starts.append(min(whole, key=cost))
     minima = sorted(map(cost.descended, np.unique(starts, axis=0)), key=lambda minimum: minimum[0])
 
     least, periods, neighbours = minima[0]
     odds = np.exp(least - neighbours).sum(axis=0)
-    for other, elsewhere, _ in minima[1:]:
+    # Several bins can be wrong together, as those of Walsh patterns that add up to a ramp can.
+    near = np.vstack([cost.reweighted(periods)[1], *(minimum[1] for minimum in minima)])
+    for elsewhere in np.unique(near + 0.0, axis=0):
         if np.abs(elsewhere - periods).sum() > 1:
-            odds[np.flatnonzero(elsewhere != periods)[0]] += np.exp(least - other)
+            odds[np.flatnonzero(elsewhere != periods)[0]] += np.exp(
+                min(least - cost(elsewhere), 20)
+            )
     mended = replace(found, z=found.z + periods @ moves)
     chances = mended.wrong_bin_chances.copy()
     chances[doubtful] = odds / (1 + odds)

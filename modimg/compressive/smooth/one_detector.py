@@ -47,7 +47,10 @@ def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Gr
     variance = float(np.diag(covariance.detail).mean()) or 1.0
     level = np.full((1, rows.size), math.sqrt(FREE * variance))
     steady = replace(covariance, flat=covariance.flat - common, unknown=level)
-    curves = drift_curves(problem.times, FIRST_DEGREE)[:, rows] * flat[rows] / (common or 1)
+    lit = flat / (common or 1)
+    # A detector that lags carries the level over, which shows after a bright or a dark pattern.
+    carried = np.diff(lit, prepend=lit[0])
+    curves = np.vstack([drift_curves(problem.times, FIRST_DEGREE) * lit, carried])[:, rows]
     first = replace(
         steady,
         unknown=np.vstack([level, level * curves]),
@@ -67,7 +70,7 @@ def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Gr
         held = replace(found, covariance=steady, precision=_precision(steady, found.sound))
         whole = gathered(y - faults.curve, Calibration(R), [rows], [held])
         z = _with_the_rest(whole, A, prior, flat, common).z + faults.curve
-        faults = _unsteadiness(problem, z, flat / (common or 1), rows, held)
+        faults = _unsteadiness(problem, z, lit, rows, held)
         guess = before - faults.at(rows)
         found = unfold(y[rows] - faults.at(rows), R, steady, guess[None])
         if not faults and np.allclose(found.z, before):
