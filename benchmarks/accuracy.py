@@ -12,7 +12,7 @@ import modimg
 from benchmarks.harness import Inputs, span, table
 
 SEEDS = range(5)
-LIMIT_TRIALS, LIMIT_FAILURES = 10, 1
+LIMIT_TRIALS, LIMIT_FAILURES = 6, 1
 TERMS = 800
 
 

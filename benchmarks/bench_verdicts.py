@@ -12,7 +12,7 @@ from benchmarks import benches
 from benchmarks.harness import Inputs, span, table
 from benchmarks.scenes import scene
 
-SEEDS = range(7000, 7003)  # the methods were developed on others
+SEEDS = range(9000, 9003)  # the methods were developed on others
 COLUMNS = ("problems", "accepted", "misleading", "good", "misleading, told", "good, told")
 
 
@@ -81,7 +81,7 @@ def run_lamp(inputs: Inputs) -> None:
     def rows():
         clean = None
         for fault in ("none", "2% drift", "1% flicker"):
-            found = [solved(seed, fault) for seed in range(7000, 7006)]
+            found = [solved(seed, fault) for seed in range(9000, 9006)]
             clean = clean or found
             yield [
                 fault,

@@ -9,12 +9,15 @@ import pywt
 
 from modimg.arrays import Array
 from modimg.errors import InputError
+from modimg.sensing.dense import DenseOperator
 from modimg.sensing.linear import Operator, Rows
 from modimg.threads import CACHE_BLOCK, map_blocks
 
 # PyWavelets tabulates symlets to about 1e-11; its 'dmey' misses by 1e-3 and must be refused.
 ORTHOGONALITY_TOLERANCE = 1e-9
 HALF_ROOT = math.sqrt(0.5)
+ROWS_AT_ONCE = 64  # of a dense matrix
+MANY_COLUMNS = 100  # for fewer, transforming a whole matrix costs more than it saves
 
 
 def orthogonal_wavelet(name: str) -> pywt.Wavelet:
@@ -228,6 +231,22 @@ class OnCoefficients(Operator):
     def backward(self, r: Array) -> Array:
         pixels, n = self.on_pixels.backward(r), self.basis.size
         return _joined(self.basis.analyse(pixels[:n].reshape(self.basis.shape)), pixels[n:])
+
+    def select(self, indices: Array) -> Operator:
+        if indices.size < MANY_COLUMNS or not isinstance(self.on_pixels, DenseOperator):
+            return super().select(indices)
+        return self._transformed.select(indices)
+
+    @cached_property
+    def _transformed(self) -> Operator:
+        """Each row of a dense matrix in wavelets, so that a few columns cost only their share."""
+        assert isinstance(self.on_pixels, DenseOperator)
+        pixels, terms = self.on_pixels.columns, np.empty_like(self.on_pixels.columns)
+        for first in range(0, self.shape[0], ROWS_AT_ONCE):
+            at = slice(first, first + ROWS_AT_ONCE)
+            rows = np.array(pixels[:, at].T, np.float64, order="C").reshape(-1, *self.basis.shape)
+            terms[:, at] = np.array([self.basis.analyse(row) for row in rows]).T
+        return DenseOperator(terms)
 
     def padded(self) -> Operator | None:
         wider = self.on_pixels.padded()
