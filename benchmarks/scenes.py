@@ -6,8 +6,21 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-# These four of the gb82 and Kodak sets were looked at while `modimg.patterns` was designed.
-DEVELOPED_ON = ("city", "flowers", "kodak04", "kodak16")
+# These of the gb82 and Kodak sets were looked at while `modimg.patterns` was designed.
+DEVELOPED_ON = (
+    "baby",
+    "city",
+    "flowers",
+    "girl",
+    "guitar",
+    "haze",
+    "sunset",
+    "kodak03",
+    "kodak04",
+    "kodak09",
+    "kodak10",
+    "kodak16",
+)
 STAND_INS = ("astronaut", "camera", "chelsea", "coffee", "coins", "rocket")
 
 

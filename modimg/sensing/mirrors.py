@@ -1,10 +1,10 @@
 """Seeded patterns for a mirror array. They are made with whole numbers only, and never change.
 
 Most of a photograph is coarse, so mirrors are switched in cells. Coarse cells are read in full, by
-scrambled Hadamard patterns. Middle cells are random, on a grid that shifts from one pattern to the
+nearly Hadamard patterns. Middle cells are random, on a grid that shifts from one pattern to the
 next. A few patterns switch single pixels, to measure what the rest miss.
 
-The patterns' sums differ, which tells the picture's brightness from the detector's offset. Their
+The patterns' sums differ a little, which tells the picture's brightness from the detector's offset. Their
 order is shuffled, so that a drifting lamp looks like no picture.
 """
 
@@ -18,8 +18,9 @@ from modimg.sensing import streams
 from modimg.sensing.streams import Purpose
 
 # Each is per hundred patterns.
-COARSE_CELLS = 43
-MIDDLE_CELLS = 170
+COARSE_CELLS = 36
+MIDDLE_CELLS = 220
+EVENED = 75  # of a pattern's excess of bright or dark cells, this many in a hundred are evened out
 FINE, MOST_FINE = 5, 200
 
 
@@ -60,7 +61,8 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
     for number, place in enumerate(streams.permutation(seed, Purpose.ROWS, m)):
         if number < count:
             cells = (np.bitwise_count(columns & number) & 1) ^ flips
-            stack[place] = _enlarged(cells.reshape(coarse), shape, coarse, (0, 0))
+            cells = _evened(cells.reshape(coarse), seed, number)
+            stack[place] = _enlarged(cells, shape, coarse, (0, 0))
         else:
             grid = middle if number < m - fine else shape
             stack[place] = _random_cells(shape, grid, seed, number)
@@ -78,7 +80,21 @@ def _random_cells(shape: tuple[int, int], grid: tuple[int, int], seed: int, numb
     spare = grid[0] + 1, grid[1] + 1  # a shifted grid has parts of cells at both ends
     cells = streams.signs(seed, Purpose.MATRIX, math.prod(spare), number) > 0
     down, across = map(int, streams.raw_words(seed, Purpose.SHIFTS, 2, number))
-    return _enlarged(cells.reshape(spare), shape, grid, (down % shape[0], across % shape[1]))
+    return _enlarged(
+        _evened(cells.reshape(spare), seed, number),
+        shape,
+        grid,
+        (down % shape[0], across % shape[1]),
+    )
+
+
+def _evened(cells: Array, seed: int, number: int) -> Array:
+    """Sums that differ widely would fill the period, and leave few of its bits to the detail."""
+    excess, cells = 2 * int(np.count_nonzero(cells)) - cells.size, cells.astype(bool)
+    order = streams.permutation(seed, Purpose.PERMUTATION, cells.size, 1 + number)
+    majority = order[cells.flat[order] == (excess > 0)]
+    cells.flat[majority[: EVENED * abs(excess) // 200]] = excess < 0
+    return np.asarray(cells)
 
 
 def _enlarged(

@@ -11,8 +11,8 @@ from modimg.sensing.binary import as_binary
 @pytest.mark.parametrize(
     ("shape", "m", "draw", "checksum"),
     [
-        ((64, 64), 600, 0, "3b77fb7ea3572d92"),
-        ((20, 33), 901, 2**40, "7c873de3073560ef"),
+        ((64, 64), 600, 0, "315417b1f39c05a0"),
+        ((20, 33), 901, 2**40, "37cade83c7705edf"),
         ((8, 8), 1, 7, "7c8975e1e60a5c83"),
     ],
 )

@@ -2,7 +2,7 @@
 
 As sigma falls, it alternates
 
-    u = x + A' (A A' + noise / sigma^2)^-1 (z - A x)    and    x = denoiser(u, sigma),
+    u = x + A' (A A' + 0.2 noise / sigma^2)^-1 (z - A x)    and    x = denoiser(u, sigma),
 
 with momentum. (Zhang and others, "Plug-and-Play Image Restoration with Deep Denoiser Prior", 2021.)
 """
@@ -18,6 +18,7 @@ from modimg.compressive.smooth.covariance import gram
 from modimg.sensing.linear import Operator
 
 MOMENTUM = 0.7
+NOISE_WEIGHT = 0.2  # as in the paper; the denoiser smooths more than a prior of its sigma would
 ROUGH_FIT, CLOSE_FIT = (0.1, 6), (0.01, 30)  # the residual's share, and the most steps
 DIAGONALISED = (1100, 2**22)  # the most readouts and entries for which A A' is taken apart
 
@@ -58,6 +59,8 @@ def descent(
 ) -> Iterator[Array]:
     last = x
     for sigma in sigmas:
-        fitted = fit(x + MOMENTUM * (x - last), noise_variance / sigma**2 + 1e-4 * x.size)
+        fitted = fit(
+            x + MOMENTUM * (x - last), NOISE_WEIGHT * noise_variance / sigma**2 + 1e-4 * x.size
+        )
         last, x = x, denoiser(fitted, sigma).astype(float)
         yield x

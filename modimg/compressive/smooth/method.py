@@ -7,7 +7,7 @@ import numpy as np
 from modimg.arrays import Array, energy
 from modimg.compressive.priors.denoiser_prior import built_in_denoiser
 from modimg.compressive.problem import Estimate, Evidence, Problem, Report
-from modimg.compressive.smooth.descent import Fit, descent
+from modimg.compressive.smooth.descent import NOISE_WEIGHT, Fit, descent
 from modimg.compressive.smooth.edges import regions_in_doubt
 from modimg.compressive.smooth.groups import groups_of
 from modimg.compressive.smooth.held_out import HeldOut, held_out, without
@@ -108,7 +108,8 @@ def _sharpened(
     share = min(blends, key=lambda share: blends[share] * (1 if share else margin))
     # Denoising smooths what was measured too. That is put back, unless it proves to be noise.
     blended = best + share * (x - best)
-    slacks = sorted({max(part * x.size, problem.noise_variance / sigma**2) for part in SLACKS})
+    least_slack = NOISE_WEIGHT * problem.noise_variance / sigma**2
+    slacks = sorted({max(part * x.size, least_slack) for part in SLACKS})
     errors: dict[float, float] = {}
     for slack in slacks:
         errors[slack] = error_of(fit(blended, slack, closely=True), False)
