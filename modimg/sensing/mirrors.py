@@ -4,8 +4,8 @@ Most of a photograph is coarse, so mirrors are switched in cells. Coarse cells a
 nearly Hadamard patterns. Middle cells are random, on a grid that shifts from one pattern to the
 next. A few patterns switch single pixels, to measure what the rest miss.
 
-The patterns' sums differ a little, which tells the picture's brightness from the detector's offset. Their
-order is shuffled, so that a drifting lamp looks like no picture.
+The patterns' sums differ a little, which tells the picture's brightness from the detector's
+offset. Their order is shuffled, so that a drifting lamp looks like no picture.
 """
 
 import math
@@ -20,8 +20,10 @@ from modimg.sensing.streams import Purpose
 # Each is per hundred patterns.
 COARSE_CELLS = 36
 MIDDLE_CELLS = 220
-EVENED = 75  # of a pattern's excess of bright or dark cells, this many in a hundred are evened out
 FINE, MOST_FINE = 5, 200
+# Of a hundred cells by which bright outnumber dark, or dark bright, so many are evened out. Coarse
+# patterns would swing the readouts most, and the others are what shows the brightness.
+COARSE_EVENED, OTHERS_EVENED = 85, 45
 
 
 def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
@@ -61,7 +63,7 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
     for number, place in enumerate(streams.permutation(seed, Purpose.ROWS, m)):
         if number < count:
             cells = (np.bitwise_count(columns & number) & 1) ^ flips
-            cells = _evened(cells.reshape(coarse), seed, number)
+            cells = _evened(cells.reshape(coarse), COARSE_EVENED, seed, number)
             stack[place] = _enlarged(cells, shape, coarse, (0, 0))
         else:
             grid = middle if number < m - fine else shape
@@ -81,19 +83,19 @@ def _random_cells(shape: tuple[int, int], grid: tuple[int, int], seed: int, numb
     cells = streams.signs(seed, Purpose.MATRIX, math.prod(spare), number) > 0
     down, across = map(int, streams.raw_words(seed, Purpose.SHIFTS, 2, number))
     return _enlarged(
-        _evened(cells.reshape(spare), seed, number),
+        _evened(cells.reshape(spare), OTHERS_EVENED, seed, number),
         shape,
         grid,
         (down % shape[0], across % shape[1]),
     )
 
 
-def _evened(cells: Array, seed: int, number: int) -> Array:
+def _evened(cells: Array, share: int, seed: int, number: int) -> Array:
     """Sums that differ widely would fill the period, and leave few of its bits to the detail."""
     excess, cells = 2 * int(np.count_nonzero(cells)) - cells.size, cells.astype(bool)
     order = streams.permutation(seed, Purpose.PERMUTATION, cells.size, 1 + number)
     majority = order[cells.flat[order] == (excess > 0)]
-    cells.flat[majority[: EVENED * abs(excess) // 200]] = excess < 0
+    cells.flat[majority[: share * abs(excess) // 200]] = excess < 0
     return np.asarray(cells)
 
 

@@ -11,8 +11,8 @@ from modimg.sensing.binary import as_binary
 @pytest.mark.parametrize(
     ("shape", "m", "draw", "checksum"),
     [
-        ((64, 64), 600, 0, "315417b1f39c05a0"),
-        ((20, 33), 901, 2**40, "37cade83c7705edf"),
+        ((64, 64), 600, 0, "549b5a05a5815339"),
+        ((20, 33), 901, 2**40, "2bf7f710fa644e5f"),
         ((8, 8), 1, 7, "7c8975e1e60a5c83"),
     ],
 )
