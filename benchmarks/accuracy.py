@@ -12,8 +12,8 @@ import modimg
 from benchmarks.harness import Inputs, span, table
 
 SEEDS = range(5)
-LIMIT_TRIALS, LIMIT_FAILURES = 6, 1
-TERMS = 800
+LIMIT_TRIALS, LIMIT_FAILURES = 10, 1
+SIDE, TERMS, LIMIT_READOUTS = 64, 200, 1500  # a search at the paper's size takes hours
 
 
 def _row(label: str, image: np.ndarray, seeds: range = SEEDS, **options: object) -> list:
@@ -64,10 +64,12 @@ def run_limits(inputs: Inputs) -> None:
     """Through `solve`, which is told the matrix, R and s, and nothing of the scene's size."""
 
     def is_exact(scene: np.ndarray, seed: int, m: float, R: float) -> bool:
-        A = np.random.default_rng(seed).standard_normal((round(m), scene.size), np.float32)
+        A = np.random.default_rng(seed).standard_normal((round(m), scene.size))
         period = R * np.linalg.norm(scene)
-        y = np.concatenate([rows @ scene.ravel() for rows in np.array_split(A, 16)]) % period
-        found = modimg.solve(A, y, period, shape=scene.shape, s=TERMS, reference=scene)
+        y = A @ scene.ravel() % period
+        found = modimg.solve(
+            A, y, period, shape=scene.shape, s=TERMS, method="amp", reference=scene
+        )
         return found.status == "exact" and found.snr_db > 80
 
     def least(succeeds: Callable[[int, float], bool], low: float, high: float, step: float) -> str:
@@ -82,13 +84,13 @@ def run_limits(inputs: Inputs) -> None:
         return f"{candidates[at] * step:g}" if at < len(candidates) else f"over {high:g}"
 
     def row(path: Path) -> list:
-        scene = modimg.reconstruct(modimg.read_image(path), s=TERMS).scene
+        scene = modimg.reconstruct(modimg.read_image(path), size=SIDE, s=TERMS).scene
         return [
             path.name,
             f"{scene.std() / np.sqrt(np.mean(scene**2)):.2f}",
-            least(lambda seed, m: is_exact(scene, seed, m, 4), 1200, 2600, 100),
-            least(lambda seed, R: is_exact(scene, seed, 4000, R), 0.45, 1.15, 0.05),
+            least(lambda seed, m: is_exact(scene, seed, m, 4), 350, 700, 25),
+            least(lambda seed, R: is_exact(scene, seed, LIMIT_READOUTS, R), 0.45, 1.15, 0.05),
         ]
 
-    header = ["picture", "contrast", "least m, at R=4", "least R, at m=4000"]
+    header = ["picture", "contrast", "least m, at R=4", f"least R, at m={LIMIT_READOUTS}"]
     table("Limits", header, map(row, dict.fromkeys([inputs.picture, modimg.sample_path("camera")])))

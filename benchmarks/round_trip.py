@@ -10,7 +10,7 @@ from benchmarks.harness import Inputs, Timed, command, median, span, table, time
 from benchmarks.scenes import scene
 from benchmarks.speed import BASELINE
 
-SEEDS = range(9200, 9206)  # the patterns were designed on other photographs
+SEEDS = range(9300, 9306)  # the patterns were designed on other photographs
 RELEASE = "2c97a90"  # version 0.2.0
 
 

@@ -49,7 +49,9 @@ class _Cost:
         """The real periods that are best if v stays as it is, and rows of whole ones near them."""
         changes = self._changes.reshape(periods.size, -1)
         weighted = changes / (EDGE_TEMPERATURE * self._variances(periods).ravel())
-        covariance = np.linalg.inv(weighted @ changes.T + self._curvature)
+        # Some moves may add up to nothing that shows, and float32 can then leave less than zero.
+        precisions, axes = np.linalg.eigh(weighted @ changes.T + self._curvature)
+        covariance = axes / np.maximum(precisions, 1e-6 * (1 + precisions[-1])) @ axes.T
         best = -covariance @ (weighted @ self._present.ravel() + self._slope)
         return best, np.rint(best + nearest_periods(-best, 1, (covariance + covariance.T) / 2))
 

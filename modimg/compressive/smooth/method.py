@@ -64,12 +64,15 @@ def smooth(problem: Problem, report: Report) -> Estimate:
 
 
 def _measures_the_error(problem: Problem, found: Unfolding) -> bool:
-    """Whether readouts that are held out are a fair sample of what the others miss."""
+    """Whether readouts that are held out are a fair sample of what the others miss.
+
+    Single pixels and single frequencies are not: a few of them hold most of the error.
+    """
     covariances = [group.covariance for _, group in found.groups]
     if sum(c.dependence.rank for c in covariances) > COMPLETE * problem.A.shape[1]:
         return False
     sees_all = problem.traits.sees_all if len(covariances) == 1 else problem.traits.even
-    return sees_all and covariances[0].many_frequencies
+    return sees_all and covariances[0].averaging
 
 
 def _sharpened(

@@ -162,9 +162,13 @@ def _level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding
     if not found.covariance.averaging:  # one or two readouts then show the offset
         error = math.sqrt(error**2 + found.contrast * found.covariance.nugget)
     periods = R * round(left / R)
-    is_shown = Unknown.OFFSET in unknown and abs(left - periods) > SIGNIFICANT * error
-    offset = left - periods if is_shown else 0.0
-    is_pinned = not is_shown and TOLD_APART * error < R
+    gap, is_placed = left - periods, TOLD_APART * error < R
+    chance = float(Unknown.OFFSET in unknown and abs(gap) > SIGNIFICANT * error)
+    if is_placed and Unknown.OFFSET in unknown and not chance and error:
+        # Half of all sensors are taken to have no offset, and the rest any.
+        density = math.exp(-((gap / error) ** 2) / 2) / (math.sqrt(2 * math.pi) * error)
+        chance = 1 / (1 + R * density)
+    offset, is_pinned = chance * gap, is_placed and chance < 0.5
     return replace(
         whole,
         z=whole.z - periods - offset,

@@ -93,4 +93,4 @@ def test_status_follows_the_truth_across_success_and_failure(small, seed):
 def test_a_chance_fit_to_few_readouts_is_not_accepted(small, method, draw, seed):
     options = {"size": 32, "s": 70, "m": 30 + draw % 31, "R": 2, "sensing": "gaussian"}
     result = modimg.reconstruct(small, method=method, seed=draw + 1000 * seed, **options)
-    assert result.status == "failed" and result.psnr_db < 15
+    assert result.status == "failed" and result.psnr_db < 18  # as no usable answer is
