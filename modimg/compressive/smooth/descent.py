@@ -18,6 +18,8 @@ from modimg.compressive.smooth.covariance import gram
 from modimg.sensing.linear import Operator
 
 MOMENTUM = 0.7
+# Of a pattern's energy. Mixes of patterns that see less than this would only magnify small faults.
+LEAST_SLACK = 0.02
 NOISE_WEIGHT = 0.2  # as in the paper; the denoiser smooths more than a prior of its sigma would
 ROUGH_FIT, CLOSE_FIT = (0.1, 6), (0.01, 30)  # the residual's share, and the most steps
 DIAGONALISED = (1100, 2**22)  # the most readouts and entries for which A A' is taken apart
@@ -60,7 +62,8 @@ def descent(
     last = x
     for sigma in sigmas:
         fitted = fit(
-            x + MOMENTUM * (x - last), NOISE_WEIGHT * noise_variance / sigma**2 + 1e-4 * x.size
+            x + MOMENTUM * (x - last),
+            NOISE_WEIGHT * noise_variance / sigma**2 + LEAST_SLACK * x.size,
         )
         last, x = x, denoiser(fitted, sigma).astype(float)
         yield x
