@@ -21,6 +21,7 @@ from modimg.sensing.streams import Purpose
 COARSE_CELLS = 36
 MIDDLE_CELLS = 220
 FINE, MOST_FINE = 5, 200
+LEAST_CELLS = 16  # a pattern of fewer could well be all dark
 # Of a hundred cells by which bright outnumber dark, or dark bright, so many are evened out. Coarse
 # patterns would swing the readouts most, and the others are what shows the brightness.
 COARSE_EVENED, OTHERS_EVENED = 85, 45
@@ -55,7 +56,9 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
     m, seed = checks.whole("m", m, 1), checks.whole("seed", seed, 0, defaults.MAX_SEED)
     checks.fits_in_memory(f"{m} patterns", m * math.prod(shape), "ask for fewer, or smaller ones")
 
-    coarse, middle = (_grid(shape, share * m // 100) for share in (COARSE_CELLS, MIDDLE_CELLS))
+    coarse, middle = (
+        _grid(shape, max(share * m // 100, LEAST_CELLS)) for share in (COARSE_CELLS, MIDDLE_CELLS)
+    )
     count, fine = math.prod(coarse), min(FINE * m // 100, MOST_FINE)
     columns = streams.permutation(seed, Purpose.PERMUTATION, count)
     flips = streams.signs(seed, Purpose.SIGNS, count) < 0

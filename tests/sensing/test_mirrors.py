@@ -13,7 +13,7 @@ from modimg.sensing.binary import as_binary
     [
         ((64, 64), 600, 0, "549b5a05a5815339"),
         ((20, 33), 901, 2**40, "2bf7f710fa644e5f"),
-        ((8, 8), 1, 7, "7c8975e1e60a5c83"),
+        ((8, 8), 1, 7, "db0246b3eea5a185"),
     ],
 )
 def test_patterns_never_change(shape, m, draw, checksum):
