@@ -167,7 +167,8 @@ def _cause(
 ) -> Cause | None:
     if not is_unfolded(problem, estimate, error):
         return Cause.WRAPS
-    full_scale = energy(estimate.x) if spread is None else spread**2
+    # A brightness that was fitted can be any size, so it excuses only an error well within R.
+    full_scale = min(energy(estimate.x), (problem.R / 2) ** 2) if spread is None else spread**2
     if error <= max(_usable_error(problem, estimate.x), USABLE_TOTAL * full_scale):
         return None
     return Cause.NOISE if problem.noise_variance > error else Cause.READOUTS
