@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pylops
 import pytest
@@ -96,14 +98,20 @@ def test_twin_columns_are_not_called_exact(random):
     assert modimg.solve(A, (0.813 * A[:, 7] + np.pi / 7 * A[:, 9]) % 4.5, 4.5).status != "exact"
 
 
-def test_the_paper_and_its_baselines(sparse_problem):
-    A, x, y = sparse_problem
-    errors = {
-        method: np.linalg.norm(modimg.solve(A, y, 4, method=method, s=6).x - x)
-        for method in ("moram-paper", "altmin-bp", "altmin-cosamp")
-    }
-    assert errors["moram-paper"] < 1e-3 < errors["altmin-bp"]
-    assert np.allclose(cosamp(DenseOperator(A.T.copy()), A @ x, 6), x, atol=1e-5)
+def test_the_paper_and_its_baselines(random):
+    """The published algorithm misses about one such problem in eight, and must say so."""
+    recovered = Counter()
+    for _ in range(10):
+        A, x = random.standard_normal((160, 300)), np.zeros(300)
+        x[random.choice(300, 6, replace=False)] = random.standard_normal(6)
+        x /= np.linalg.norm(x)
+        for method in ("moram-paper", "altmin-bp", "altmin-cosamp"):
+            found = modimg.solve(A, A @ x % 4, 4, method=method, s=6)
+            error = np.linalg.norm(found.x - x)
+            recovered[method] += error < 1e-3
+            assert found.status == "failed" or error < 0.5
+        assert np.allclose(cosamp(DenseOperator(A.T.copy()), A @ x, 6), x, atol=1e-5)
+    assert recovered["moram-paper"] >= 6 > 2 * recovered["altmin-bp"]
 
 
 def test_moram_depends_on_spgl1(sparse_problem, monkeypatch):

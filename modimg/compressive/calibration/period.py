@@ -9,8 +9,10 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.compressive.calibration.limits import PERIOD_ERROR
 
-OUTERMOST = 8  # readouts at each end, whose spacing tells how near the ends they should come
-SPACINGS = 5.0  # by which they may fall short
+# The readouts at each end whose spacing tells how near the ends they should come: at least so
+# many, and this share of them all.
+OUTERMOST, OUTER_SHARE = 8, 0.04
+SPACINGS = 4.0  # by which each end may fall short; both do so by chance once in 300
 CROWDED = 0.2  # of the range; the thin tails of readouts that never wrapped leave more slack
 SAME = 1e-6  # of R: readouts this close are one code, stored in float32
 BIAS = 1.5  # times the misfit; regression is never further out than this
@@ -18,13 +20,15 @@ BIAS = 1.5  # times the misfit; regression is never further out than this
 
 class PeriodRange:
     def __init__(self, y: Array, R: float) -> None:
-        ordered, count = np.sort(y), max(min(OUTERMOST, y.size // 4), 1)
+        ordered = np.sort(y)
+        count = max(min(OUTERMOST, y.size // 4), int(OUTER_SHARE * y.size), 1)
         gaps, outer = np.diff(ordered), float(ordered[-1] - ordered[0])
         # A converter's codes stop one step short of the period. Unrounded, this is all but zero.
         step = float(gaps[gaps > SAME * R].min(initial=outer))
         inner = float(ordered[-1 - count] - ordered[count]) if y.size > 2 else 0.0
-        self._R, self._span = R, outer + step
-        self._slack = max(SPACINGS * (outer - inner) / count, step / 2)
+        shortfall = (outer - inner) / count  # of the two ends together, on average
+        self._R, self._span = R, outer + max(step, shortfall)
+        self._slack = max((SPACINGS - 1) * shortfall, step / 2)
 
     @property
     def other(self) -> float | None:

@@ -91,6 +91,9 @@ def test_status_follows_the_truth_across_success_and_failure(small, seed):
     [("moram", 5), ("moram", 173), ("moram", 186), ("amp", 95), ("amp", 287), ("amp", 288)],
 )
 def test_a_chance_fit_to_few_readouts_is_not_accepted(small, method, draw, seed):
+    """These draws once gave such a fit."""
     options = {"size": 32, "s": 70, "m": 30 + draw % 31, "R": 2, "sensing": "gaussian"}
-    result = modimg.reconstruct(small, method=method, seed=draw + 1000 * seed, **options)
-    assert result.status == "failed" and result.psnr_db < 18  # as no usable answer is
+    result = modimg.reconstruct(small, method=method, seed=draw, **options)
+    assert result.status == "failed" and result.psnr_db < 15
+    another = modimg.reconstruct(small, method=method, seed=draw + 1000 * (seed + 1), **options)
+    assert another.status == "failed"
