@@ -35,6 +35,7 @@ PARTS = {
     "round-trip": round_trip.run_quality,
     "own-matrix": round_trip.run_speed,
     "photographs": photographs.run_quality,
+    "priors": photographs.run_priors,
     "large": photographs.run_large,
     "batch": folders.run,
     "one-frame": per_pixel.run_one_frame,

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import sys
 import threading
 import time
@@ -10,13 +9,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from subprocess import PIPE, run
+from subprocess import PIPE
 from typing import Any
 
 import psutil
 
 POLL_SECONDS = 0.15  # watching more often takes a noticeable share of two cores
-RELEASE = "d268826"  # version 0.1.0
 
 
 @dataclass(frozen=True)
@@ -34,14 +32,6 @@ class Inputs:
     benches: Path | None
     photos: Path | None
 
-    def released(self, release: str = RELEASE) -> Path:
-        """A folder in which `python -m modimg` is the earlier release."""
-        folder = self.scratch / release
-        if not folder.exists():
-            run(["git", "archive", "-o", self.scratch / "release.zip", release], check=True)
-            shutil.unpack_archive(self.scratch / "release.zip", folder)
-        return folder
-
 
 @dataclass(frozen=True)
 class Timed:
@@ -54,12 +44,12 @@ class Timed:
         return json.loads(self.output)
 
 
-def timed(*arguments: object, cwd: Path | None = None, expect: tuple[int, ...] = (0,)) -> Timed:
+def timed(*arguments: object, expect: tuple[int, ...] = (0,)) -> Timed:
     """Run Python with these arguments."""
     peaks: dict[int, int] = {}
     ended, started = threading.Event(), time.perf_counter()
     process = psutil.Popen(
-        [sys.executable, *map(str, arguments)], stdout=PIPE, stderr=PIPE, text=True, cwd=cwd
+        [sys.executable, *map(str, arguments)], stdout=PIPE, stderr=PIPE, text=True
     )
 
     def watch() -> None:

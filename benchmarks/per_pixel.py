@@ -7,6 +7,7 @@ from skimage import data, transform
 
 import modimg
 from benchmarks.harness import RELEASE, Inputs, command, table, timed
+from modimg.denoising.choice import WIENER
 from modimg.unwrapping.noise import denoised
 from training.panoramas import HELD_OUT
 
@@ -70,7 +71,7 @@ def _accuracy(inputs: Inputs, crops: str, scenes: list[np.ndarray]) -> list[list
 
     def told(frame: np.ndarray, scene: np.ndarray, noise: float) -> np.ndarray:
         planes = np.moveaxis(frame + R * np.rint((scene - frame) / R), -1, 0)
-        return np.moveaxis(denoised(planes, noise) + 0.5, 0, -1).clip(0) if noise else scene
+        return np.moveaxis(denoised(planes, noise, WIENER) + 0.5, 0, -1).clip(0) if noise else scene
 
     results = {
         "left folded": frames,

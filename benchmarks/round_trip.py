@@ -6,12 +6,11 @@ import numpy as np
 from PIL import Image
 
 import modimg
-from benchmarks.harness import Inputs, Timed, command, median, span, table, timed
+from benchmarks.harness import Inputs, Timed, command, span, table, timed
 from benchmarks.scenes import scene
 from benchmarks.speed import BASELINE
 
 SEEDS = range(9300, 9306)  # the patterns were designed on other photographs
-RELEASE = "2c97a90"  # version 0.2.0
 
 
 def _recovered(
@@ -86,19 +85,6 @@ def run_speed(inputs: Inputs) -> None:
     folder, random = inputs.scratch, np.random.default_rng(SEEDS[0])
     matrix = folder / "A.npy"
 
-    def compared(kind: str) -> list:
-        A, picture = random.standard_normal((1600, 64 * 64)), scene(inputs.photos, 64, random)
-        np.save(matrix, A := A if kind == "Gaussian" else (A > 0).astype(np.uint8))
-        places = (inputs.released(RELEASE), None) * 3  # in turns, so that a busy spell slows both
-        runs = [
-            _recovered(folder, matrix, _light(A, picture), picture, 0, cwd=cwd) for cwd in places
-        ]
-        before, now = (median(runs[first::2]) for first in (0, 1))
-        change = now.facts["psnr_db"] - before.facts["psnr_db"]
-        return [kind, now.seconds, f"{before.seconds / now.seconds:.1f}x", f"{change:.2f}"]
-
-    header = ["64x64, m=1600", "seconds", f"faster than {RELEASE}", "change of PSNR, dB"]
-    table("One's own matrix", header, map(compared, ("Gaussian", "0 and 1")))
     baseline = timed(BASELINE, inputs.picture, 6000).seconds
 
     def sized(side: int, m: int, kind: str) -> list:
@@ -122,9 +108,9 @@ def run_speed(inputs: Inputs) -> None:
         ]
 
     header = ["size", "patterns", "status", "seconds", "of the baseline's", "peak MB"]
-    sizes = ((128, 4000), (256, 6554))
+    sizes = ((64, 1600), (128, 4000), (256, 6554))
     table(
-        "Large stacks",
+        "One's own matrix",
         header,
         (sized(*size, kind) for size in sizes for kind in ("random", "ours")),
     )

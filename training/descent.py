@@ -7,9 +7,10 @@ from pathlib import Path
 import torch
 from torch import nn
 
-from training import unet
+from training import checkpoints, unet
 
-REPORTS = 20
+REPORT_EVERY = 1000  # steps
+WARM_UP = 50
 
 
 class Orthogonalised(torch.optim.Optimizer):
@@ -32,14 +33,14 @@ class Orthogonalised(torch.optim.Optimizer):
                 matrix.sub_((axes * inverse_roots) @ axes.T @ direction, alpha=group["lr"])
 
 
+def reduced_precision() -> torch.autocast:
+    """bfloat16, on a processor where that is the quicker."""
+    return torch.autocast("cpu", enabled=torch.cpu._is_avx512_bf16_supported())
+
+
 def logits_of(model: nn.Module, planes: torch.Tensor) -> torch.Tensor:
-    with torch.autocast("cpu", enabled=torch.cpu._is_avx512_bf16_supported()):
+    with reduced_precision():
         return model(planes.contiguous(memory_format=torch.channels_last)).contiguous().float()
-
-
-def surprise(logits: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
-    """Cross-entropy over axis 1. PyTorch's own is several times slower for so few classes."""
-    return logits.logsumexp(1) - logits.gather(1, labels[:, None])[:, 0]
 
 
 def descend(
@@ -49,30 +50,36 @@ def descend(
     steps: int,
     rate: float,
     output: Path,
+    checkpoint: Path | None = None,
 ) -> None:
-    """The rate falls to zero at the last step. The model is exported at each report."""
+    """Train, and export the model at each report. The rate falls to zero at the last step.
+
+    `loss_at` draws its examples from the step's number, so a run that goes on from its
+    checkpoint ends as an unbroken one would.
+    """
     torch.set_flush_denormal(True)
     *body, _ = model
     kernels = [p for part in body for p in part.parameters() if p.ndim == 4]
     others = [p for p in model.parameters() if all(p is not kernel for kernel in kernels)]
     optimisers = [Orthogonalised(kernels), torch.optim.Adam(others, 2e-3, (0.9, 0.98))]
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(o, lambda t: rate * min((t + 1) / 50, 1 - t / steps))
-        for o in optimisers
-    ]
+    done = checkpoints.restore(checkpoint, model, optimisers, steps) if checkpoint else 0
     recent, started = [], time.process_time()
-    for step in range(1, steps + 1):
+    for step in range(done + 1, steps + 1):
         loss = loss_at(step)
         model.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        for part in (*optimisers, *schedules):
-            part.step()
+        for optimiser in optimisers:
+            share = rate * min(step / WARM_UP, 1 - (step - 1) / steps)
+            optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
+            optimiser.step()
         recent.append(loss.detach())
-        if step % max(steps // REPORTS, min(steps, 500)) == 0 or step == steps:
+        if step % REPORT_EVERY == 0 or step == steps:
             with torch.no_grad():
                 checked = validate()
             seconds = round(time.process_time() - started)
             print(step, seconds, torch.stack(recent).mean(), checked, flush=True)
             recent.clear()
             unet.export(model, output)
+            if checkpoint:
+                checkpoints.store(checkpoint, model, optimisers, step, steps)

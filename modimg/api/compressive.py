@@ -15,7 +15,7 @@ from modimg.compressive.setup import setup_of
 from modimg.errors import InputError
 from modimg.metrics import SCORE_KEYS
 from modimg.sensing.capture import Capture, capture_summary
-from modimg.sensing.operators import OperatorCache
+from modimg.sensing.operators import OPERATORS, OperatorCache
 from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.settings import Settings
 from modimg.sensing.simulation import photograph
@@ -42,6 +42,8 @@ class Result(Shown):
         Why, and after a failure what to change.
     method : str
         The one that ran.
+    denoiser : str or None
+        'learned', 'wiener' or 'custom', if one made the answer.
     iterations : int
         Of the channel that took the most.
     seconds : float
@@ -75,12 +77,14 @@ class Result(Shown):
     ssim: float | None = None
     original: Array | None = field(default=None, repr=False)
     scene: Array | None = field(default=None, repr=False)
+    denoiser: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict, settings and scores, as `--json` prints them."""
         keys = ("status", "message", "method", "iterations", "seconds", "estimated_psnr_db")
         return {
             **{key: getattr(self, key) for key in keys},
+            "denoiser": self.denoiser,
             **capture_summary(self.capture),
             **{key: getattr(self, key) for key in SCORE_KEYS if self.original is not None},
         }
@@ -131,9 +135,10 @@ def simulate(
         Turn colour to luminance.
     wavelet : str
         Any orthogonal wavelet of PyWavelets.
-    sensing : {'auto', 'gaussian', 'dct', 'hadamard', 'multiscale'}
+    sensing : {'auto', 'gaussian', 'dct', 'hadamard', 'multiscale', 'multiscale-rgb'}
         'auto' is Gaussian up to 2**27 entries, and 'dct' beyond. 'multiscale' spends more
-        readouts on coarse detail, and gives the best picture of a photograph.
+        readouts on coarse detail, and gives the best picture of a photograph. 'multiscale-rgb'
+        also moves readouts from colour to brightness, and has one exposure for all three.
     noise : float
         Standard deviation of Gaussian noise added before the fold.
     bits : int, optional
@@ -156,7 +161,7 @@ def recover(
     *,
     method: str = "auto",
     reference: Array | None = None,
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Recover the image from a capture.
@@ -167,9 +172,10 @@ def recover(
         'auto' is MoRAM for a sparsified, noiseless capture with R >= 4, and otherwise 'amp'.
     reference : ndarray, optional
         The picture that was captured. It is used for the scores only.
-    denoiser : callable, optional
-        ``denoiser(image, sigma)`` as the prior of 'amp'. It is given one channel at the
-        picture's own brightness, and must be deterministic.
+    denoiser : {'auto', 'learned', 'wiener'} or callable
+        The prior for a photograph. 'auto' is the learned one up to 512 x 512 pixels. A function
+        ``denoiser(image, sigma)`` is given one channel at the picture's own brightness, and must
+        be deterministic.
     progress : callable, optional
         Called with a `Step` at each iteration.
     """
@@ -196,7 +202,7 @@ def reconstruct(
     bits: int | None = None,
     seed: int = 0,
     method: str = "auto",
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """`simulate`, then `recover`, then score. Those two describe the options.
@@ -222,7 +228,7 @@ def reconstruct_with(
     image: object,
     settings: Settings,
     method: str,
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """`reconstruct`, for a caller who keeps the operator from one image to the next."""
@@ -239,16 +245,17 @@ def recover_with(
     operators: OperatorCache,
     capture: Capture,
     method: str,
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """`recover`, likewise."""
     started = time.perf_counter()
     check_decoder(method, denoiser)
-    found = decode(setup_of(capture, operators), capture.readouts, method, denoiser, progress)
+    setup = setup_of(capture, operators)
+    found = decode(setup, setup.rows(capture.readouts), method, denoiser, progress)
     error = found.mean_squared_error
     return Result(
-        image=image_of(found.channels(), capture.shape),
+        image=image_of(found.channels(), capture.shape, OPERATORS[capture.sensing].colour),
         status=found.status,
         message=found.message,
         method=found.method,
@@ -257,6 +264,7 @@ def recover_with(
         estimated_psnr_db=None if error is None else decibels(capture.peak**2, error),
         capture=capture,
         history=found.history,
+        denoiser=found.denoiser,
     )
 
 
@@ -279,10 +287,9 @@ def _scored(
     capture, scene = result.capture, None
     if capture.s is not None:
         basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
-        terms = (np.bincount(*kept, basis.size).astype(float, copy=False) for kept in sensed or ())
-        planes = map(
-            basis.synthesise, terms if sensed else coefficients_of(original, basis, capture.s)
-        )
-        scene = image_of(planes, capture.shape)
+        terms = (np.bincount(*each, basis.size).astype(float, copy=False) for each in sensed or ())
+        on_axes = OPERATORS[capture.sensing].colour
+        kept = terms if sensed else coefficients_of(original, basis, capture.s, on_axes)
+        scene = image_of(map(basis.synthesise, kept), capture.shape, on_axes)
     scores = metrics.scores(original, result.image, capture.peak, scene)
     return replace(result, original=original, scene=original if scene is None else scene, **scores)

@@ -37,7 +37,7 @@ def dry_run(
     gray: bool = False,
     seed: int = 0,
     method: str = "auto",
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Solution:
     """Simulate a bench that shows the patterns A, and `solve` its readouts.

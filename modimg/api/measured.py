@@ -39,7 +39,7 @@ def solve(
     order: str = "C",
     mean: float | Sequence[float] | None = None,
     wavelet: str = defaults.WAVELET,
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
     reference: Array | None = None,
 ) -> Solution:
@@ -81,8 +81,8 @@ def solve(
     mean : float or sequence of float, optional
         The picture's mean brightness in the units of x, known to a few percent; one for all
         channels or one for each. It settles what patterns of equal sums leave ambiguous.
-    denoiser : callable, optional
-        ``denoiser(image, sigma)``, as the prior of 'amp' or 'smooth'. Needs `shape`.
+    denoiser : {'auto', 'learned', 'wiener'} or callable
+        The prior of 'amp' or 'smooth', as in `recover`. Needs `shape`.
     progress : callable, optional
         Called with a `Step` at each iteration.
     reference : ndarray, optional
@@ -103,8 +103,8 @@ def solve(
     bits = None if bits is None else checks.whole("bits", bits, 1, defaults.MAX_BITS)
     checks.one_of("order", order, ("C", "F"))
     operator, scales, y, shape = arranged(A, readouts.with_gaps(y), shape, block, order)
-    if shape is None and (denoiser is not None or method == "smooth"):
-        needy = "a denoiser" if denoiser else "method 'smooth'"
+    if shape is None and (denoiser not in (None, "auto") or method == "smooth"):
+        needy = "method 'smooth'" if method == "smooth" else "a denoiser"
         raise InputError(f"{needy} needs shape, the picture's height and width")
     basis, n = None if shape is None else WaveletBasis(shape, wavelet), operator.shape[1]
     several = (len(y),) * (len(y) > 1)
@@ -138,6 +138,7 @@ def solve(
         status=found.status,
         message=found.message,
         method=found.method,
+        denoiser=found.denoiser,
         m=y.shape[1],
         s=found.terms if found.status == "exact" else None,
         R=R,

@@ -11,6 +11,7 @@ import numpy as np
 from modimg import checks, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, shape_text
+from modimg.denoising.choice import NAMES as DENOISERS
 from modimg.errors import InputError, notify
 from modimg.metrics import SCORE_KEYS
 from modimg.sensing.counts import Tags
@@ -36,6 +37,7 @@ REPORTED = (
     "noise",
     "black",
     "mosaic",
+    "denoiser",
 )
 
 
@@ -60,6 +62,8 @@ class Unwrapped(Shown):
         Why, and what would help.
     R, noise, black, mosaic
         The sensor, as given or as found from the frames and their files.
+    denoiser : str or None
+        'learned' or 'wiener', if noise was removed.
     frames, exposures : tuple
         Shortest first. The exposures are refined where the frames show them to be off.
     glitches : tuple of int
@@ -94,6 +98,7 @@ class Unwrapped(Shown):
     ssim: float | None = None
     peak: int | None = None
     share_right: float | None = None
+    denoiser: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
@@ -125,6 +130,7 @@ def unwrap(
     power: float = 1.0,
     noise: float | None = None,
     denoise: bool = False,
+    denoiser: str = "auto",
     black: float | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
@@ -161,6 +167,8 @@ def unwrap(
         Its standard deviation in counts. By default it is measured from the frame.
     denoise : bool
         Remove the noise from an image too. The result then no longer folds back to the frame.
+    denoiser : {'auto', 'learned', 'wiener'}
+        For `denoise`. 'auto' is the learned one up to about 8 million values.
     black : float, optional
         The count of a pixel that saw no light. It is taken away from the result.
     mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
@@ -198,6 +206,7 @@ def recover_frames(
     power: float = 1.0,
     noise: float | None = None,
     denoise: bool = False,
+    denoiser: str = "auto",
     black: float | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
@@ -226,6 +235,8 @@ def recover_frames(
     started = time.perf_counter()
     given = checked_frames(frames, exposures, mask=mask, gaps=gaps, volume=volume)
     stack = given.stack
+    if checks.one_of("denoiser", denoiser, DENOISERS) != "auto" and not denoise:
+        raise InputError("--denoiser goes with --denoise")
     tags = shared_tags(frames)
     black = tags.black if black is None else checks.non_negative("black", black)
     request = Request(
@@ -236,7 +247,7 @@ def recover_frames(
         noise=None if noise is None else checks.non_negative("noise", noise),
         black=black,
         mosaic=tags.mosaic if mosaic is None else str(mosaic).upper(),
-        denoise=bool(denoise),
+        denoiser=denoiser if denoise else None,
         volume=bool(volume),
         valid=given.valid,
         advance=progress or (lambda share: None),

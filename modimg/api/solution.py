@@ -17,7 +17,7 @@ REPORTED = (
     *("status", "message", "method", "m", "s", "R", "iterations", "seconds"),
     *("estimated_psnr_db", "estimated_snr_db"),
     *("fitted_R", "fitted_offset", "fitted_noise", "glitches", "set_aside"),
-    *("fitted_drift", "fitted_flicker", "fitted_flicker_period", "fitted_lag"),
+    *("fitted_drift", "fitted_flicker", "fitted_flicker_period", "fitted_lag", "denoiser"),
 )
 
 
@@ -36,6 +36,8 @@ class Solution(Shown):
         'exact', 'approximate' or 'failed', decided without the truth.
     message : str
         Why, and after a failure what to change.
+    denoiser : str or None
+        'learned', 'wiener' or 'custom', if one made the answer.
     s : int or None
         The number of non-zero terms, if the solution is exact.
     estimated_snr_db, estimated_psnr_db : float or None
@@ -89,6 +91,7 @@ class Solution(Shown):
     fitted_lag: float = 0.0
     readout_level: float | None = None
     readout_deviation: float | None = None
+    denoiser: str | None = None
 
     @property
     def _signal(self) -> Array:

@@ -37,6 +37,7 @@ from modimg.cli.console import Console
 @options.mean
 @options.column
 @options.method
+@options.denoiser
 @options.denoise
 @options.sensor
 @options.printing

@@ -16,7 +16,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
 METHOD_NAMES = "moram, amp, smooth, moram-paper, altmin-bp or altmin-cosamp"
-SENSING_NAMES = "gaussian, dct, hadamard or multiscale"
+SENSING_NAMES = "gaussian, dct, hadamard, multiscale or multiscale-rgb"
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -102,6 +102,11 @@ method = click.option(
     default="auto",
     help=f"{METHOD_NAMES}. The default, auto, picks one that suits the data.",
 )
+denoiser = click.option(
+    "--denoiser",
+    default="auto",
+    help="learned or wiener. The default, auto, is learned wherever its time is modest.",
+)
 exposures = click.option(
     "--exposures",
     type=Listed(lambda text: float(Fraction(text)), "numbers"),
@@ -156,8 +161,8 @@ camera = _together(
     click.option(
         "--sensing",
         default="auto",
-        help=f"The patterns: {SENSING_NAMES}. multiscale is best with --no-sparsify. The default, "
-        "auto, is gaussian if its matrix fits in 512 MiB, and otherwise dct.",
+        help=f"The patterns: {SENSING_NAMES}. The last two are best with --no-sparsify. The "
+        "default, auto, is gaussian if its matrix fits in 512 MiB, and otherwise dct.",
     ),
     click.option(
         "--noise", default=0.0, metavar="SIGMA", help="Gaussian noise before the fold, in spreads."

@@ -23,6 +23,7 @@ SET_BY_THE_PATTERNS = ("m", "rate", "s", "sensing", "wavelet")
 @click.option("--photons", type=float, metavar="N", help="In a dry run, the mean in a readout.")
 @options.shape("In a dry run, the picture's height and width, if the patterns are enlarged.")
 @options.method
+@options.denoiser
 @options.figure
 @options.printing
 def command(
@@ -30,6 +31,7 @@ def command(
     output: Path | None,
     figure: Path | None,
     method: str,
+    denoiser: str,
     matrix: Path | None,
     as_json: bool,
     quiet: bool,
@@ -55,7 +57,7 @@ def command(
         delivery.check_not_among_patterns(matrix, output, figure)
         run = _simulation(camera) if matrix is None else _dry_run(matrix, camera)
         with console.iterations() as progress:
-            result = run(picture.scaled(), method=method, progress=progress)
+            result = run(picture.scaled(), method=method, denoiser=denoiser, progress=progress)
         files = {output: encode_image(output, result.image, picture.depth)}
         return delivery.deliver(console, result, files, figure)
 

@@ -13,6 +13,7 @@ from modimg.errors import InputError
 @click.argument("source", metavar="CAPTURE", type=options.PATH)
 @options.output("The image, or the vector: .npy, .csv, .txt or .mat.  [default: <stem>_recon]")
 @options.method
+@options.denoiser
 @options.reference
 @options.figure
 @options.printing
@@ -42,6 +43,7 @@ def command(
     source: Path,
     output: Path | None,
     method: str,
+    denoiser: str,
     reference: Path | None,
     figure: Path | None,
     as_json: bool,
@@ -70,6 +72,7 @@ def command(
         if not is_capture(source):
             from modimg.cli.measured import recover_measurements
 
+            given["denoiser"] = denoiser
             return recover_measurements(console, source, output, method, reference, figure, given)
         if given:
             flag = next(iter(given)).replace("_", "-")
@@ -79,6 +82,8 @@ def command(
         delivery.check_image_outputs(output, figure, source, reference)
         truth = None if reference is None else modimg.read_image(reference)
         with console.iterations() as progress:
-            result = modimg.recover(capture, method=method, reference=truth, progress=progress)
+            result = modimg.recover(
+                capture, method=method, denoiser=denoiser, reference=truth, progress=progress
+            )
         files = {output: encode_image(output, result.image, capture.depth)}
         return delivery.deliver(console, result, files, figure)

@@ -51,6 +51,7 @@ from modimg.cli.console import Console
     help="The noise in counts.  [default: measured from the frame]",
 )
 @options.denoise
+@options.denoiser
 @options.sensor
 @click.option(
     "--confidence",

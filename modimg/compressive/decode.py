@@ -1,11 +1,12 @@
 """The one way from readouts to a verdict: prepare, solve and fit the sensor, judge."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from modimg import checks
 from modimg.arrays import Array, energy
 from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
@@ -16,6 +17,7 @@ from modimg.compressive.problem import Denoiser, Estimate, Problem, Progress
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
 from modimg.compressive.verdict.judge import STATUSES, Cause, Verdict, is_unfolded, judge
+from modimg.denoising.choice import NAMES, BuiltIn
 from modimg.errors import InputError
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
@@ -40,6 +42,7 @@ class Decoded:
     status: str
     message: str
     method: str
+    denoiser: str | None  # the name of the one that made the answer, if any did
     terms: int  # that are not zero, in the channel with the most
     mean_squared_error: float | None  # of one value, as estimated; None if it has no support
     relative_error: float | None  # the same, as a share of the signal's energy
@@ -60,17 +63,22 @@ class Decoded:
         return max(map(len, self.history)) - 1
 
 
-def check_decoder(method: str, denoiser: Denoiser | None) -> None:
-    if check_method(method) not in ("auto", "amp", "smooth") and denoiser is not None:
+def check_decoder(method: str, denoiser: Denoiser | str | None) -> None:
+    check_method(method)
+    if isinstance(denoiser, str):
+        checks.one_of("denoiser", denoiser, NAMES)
+    elif denoiser is not None and not callable(denoiser):
+        raise InputError(f"denoiser must be {', '.join(NAMES)}, or a function of (image, sigma)")
+    if denoiser not in (None, "auto") and method not in ("auto", "amp", "smooth"):
         raise InputError(f"a denoiser needs method 'amp' or 'smooth', not {method!r}")
 
 
 @reproducible()
 def decode(
     setup: Setup,
-    readouts: Array,
+    readouts: Array | Sequence[Array],
     method: str,
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Decoded:
     """`readouts` has a row for each channel. Nothing here has seen the scene."""
@@ -88,6 +96,7 @@ def decode(
         status=worst.status,
         message=worst.message,
         method=worst.method,
+        denoiser=worst.denoiser,
         terms=max(int(np.count_nonzero(channel.packed[1])) for channel in channels),
         sensors=[channel.sensor for channel in channels],
         timing=[channel.timing for channel in channels],
@@ -106,6 +115,7 @@ class _Channel:
     status: str
     message: str
     method: str
+    denoiser: str | None
     squared_error: float | None
     sensor: Sensor
     timing: Timing
@@ -117,6 +127,7 @@ class _Channel:
 class _Outcome:
     verdict: Verdict
     method: str
+    denoiser: str | None
     history: tuple[float, ...]  # Step.residual at the start and after each iteration
 
 
@@ -134,6 +145,7 @@ def _decode_channel(setup: Setup, given: Posed, method: str, progress: Progress 
             verdict, given.problem, outcome.method, setup.simulated, given.readout_unit
         ),
         method=outcome.method,
+        denoiser=outcome.denoiser,
         squared_error=None if verdict.squared_error is None else verdict.squared_error * gain,
         sensor=_sensor(setup, fit, given.readout_unit),
         timing=_timing(given.problem, found.x, fit),
@@ -156,12 +168,19 @@ def _outcomes(given: Posed, method: str, progress: Progress | None) -> Iterator[
                 situation = replace(situation, hurried_error=estimate.unexplained)
             continue
         verdict = judge(problem, estimate, attempt.solver, given.spread)
-        yield _Outcome(verdict, attempt.method, tuple(history.residuals))
+        yield _Outcome(verdict, attempt.method, _denoiser_name(problem), tuple(history.residuals))
         if verdict.status == "exact" or verdict.cause is Cause.RIVAL:
             return
+        situation = replace(situation, suits_wiener=estimate.suits_wiener)
         if verdict.status != "failed":
             least = min(situation.least_error, estimate.unexplained)
             situation = replace(situation, usable=True, least_error=least)
+
+
+def _denoiser_name(problem: Problem) -> str | None:
+    if problem.denoiser is None:
+        return None
+    return problem.denoiser.name if isinstance(problem.denoiser, BuiltIn) else "custom"
 
 
 def _solved(attempt: Attempt, problem: Problem, history: History) -> Estimate:

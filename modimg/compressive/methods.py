@@ -10,8 +10,8 @@ from modimg.compressive.calibration.solvers import calibrating, sparse_if_exact
 from modimg.compressive.moram.published import altmin_bp, altmin_cosamp, moram_paper
 from modimg.compressive.moram.tuned import moram
 from modimg.compressive.preparation import without_twins
-from modimg.compressive.priors.denoiser_prior import built_in_denoiser
 from modimg.compressive.problem import Estimate, Problem, Report, Solver, wrapped_variance
+from modimg.denoising.choice import WIENER, BuiltIn
 
 TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
 LOOKS_SPARSE = 1.25  # times the denoiser's error; on a photograph the sparse prior leaves more
@@ -27,6 +27,7 @@ class Situation:
     usable: bool = False  # an earlier attempt was accepted
     least_error: float = math.inf  # of those attempts
     hurried_error: float = 0.0  # of the quick look for a sparse answer
+    suits_wiener: bool = False  # as flat shapes with sharp corners do, more than the network
 
     @property
     def may_be_sparse(self) -> bool:
@@ -66,6 +67,7 @@ class Attempt:
     automatic: Callable[[Situation], bool] = lambda _: False  # whether `auto` makes it
     named: Callable[[Situation], bool] = lambda _: True  # whether its method's name does
     photograph: bool = False  # its prior is a denoiser
+    denoiser: BuiltIn | None = None  # that one, whichever was asked for
     hurried: bool = False  # a quick look, which counts only if it is exact
     merges_twins: bool = True
     steps: int = 13  # that it usually takes on a photograph
@@ -77,7 +79,9 @@ class Attempt:
 
     def posed(self, problem: Problem) -> Problem:
         problem = without_twins(problem) if self.merges_twins else problem
-        denoiser = problem.denoiser or (built_in_denoiser if self.photograph else None)
+        denoiser = (
+            self.denoiser or problem.denoiser or (problem.built_in if self.photograph else None)
+        )
         return replace(problem, denoiser=denoiser, hurried=self.hurried)
 
 
@@ -132,12 +136,18 @@ def _photograph(at: Situation) -> bool:
     return at.may_be_photograph
 
 
+def _wiener_if(condition: Callable[[Situation], bool]) -> Callable[[Situation], bool]:
+    return lambda at: at.suits_wiener and condition(at)
+
+
 _MORAM, _AMP = calibrating(moram), calibrating(amp)
 ATTEMPTS = (
     Attempt("moram", _MORAM, _moram_first),
-    Attempt("amp", _by_bands, _is_banded, _is_banded),
+    Attempt("amp", _by_bands, _is_banded, _is_banded, photograph=True),
+    Attempt("amp", _by_bands, _wiener_if(_is_banded), _wiener_if(_is_banded), denoiser=WIENER),
     Attempt("amp", _AMP, _messages_if(_either_kind), _either_kind, hurried=True),
     Attempt("amp", _AMP, _messages_if(_photograph), _photograph, photograph=True),
+    Attempt("amp", _AMP, _wiener_if(_photograph), _wiener_if(_photograph), denoiser=WIENER),
     Attempt("amp", _AMP, _sparse_messages, lambda at: at.looks_sparse),
     Attempt("moram", _MORAM, _moram_later, lambda _: False),
     Attempt("smooth", _smooth, _smooth_otherwise, photograph=True, merges_twins=False, steps=36),

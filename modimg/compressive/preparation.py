@@ -13,10 +13,12 @@ from modimg.compressive.measured.twins import twins_of
 from modimg.compressive.priors.denoiser_prior import in_image_units
 from modimg.compressive.problem import Denoiser, Problem, float64_tolerance
 from modimg.compressive.setup import Setup
+from modimg.denoising.choice import WIENER, BuiltIn, built_in
 from modimg.errors import InputError
 from modimg.sensing.linear import Rows
 from modimg.sensing.sensor import wrap
 
+DENOISER_CALLS = 30  # for a photograph, roughly
 MAX_TOLERANCE = 3e-5  # of the spread; a coarser fit is never exact, however y was stored
 
 
@@ -28,7 +30,7 @@ class Posed:
     spread: float | None  # of the problem's readouts before they fold, if the exposure is known
 
 
-def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> Posed:
+def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | str | None) -> Posed:
     """The problem's scale comes from the folded readouts alone, and never from the gain."""
     present = ~np.isnan(y)
     if not present.any():
@@ -37,14 +39,15 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> Po
     centred = wrap(y, R)
     unit = max(rms(centred), R / defaults.MAX_R) if centred.any() else R
     signal_unit = unit if setup.gain is None else unit / float(setup.gain[channel])
-    if denoiser is not None:
-        denoiser = in_image_units(denoiser, signal_unit * float(setup.scales))
+    A, own = setup.operator_of(channel), None
+    if callable(denoiser):
+        own = in_image_units(denoiser, signal_unit * float(setup.scales))
     brightness = None
     if setup.mean is not None:
         brightness = setup.mean[channel] * math.sqrt(setup.A.shape[1])
         brightness /= signal_unit * float(setup.scales)
     problem = Problem(
-        setup.A if present.all() else Rows(setup.A, present),
+        A if present.all() else Rows(A, present),
         centred / unit,
         R / unit,
         noise_variance=setup.sensor.noise_variance / unit**2,
@@ -54,13 +57,21 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | None) -> Po
         sparse=setup.sparse,
         s=setup.s,
         basis=setup.basis,
-        denoiser=denoiser,
+        denoiser=own,
+        built_in=_built_in(setup, denoiser if isinstance(denoiser, str) else "auto"),
         raw=y / unit if setup.unknown else None,
         scales=setup.scales,
         places=None if present.all() else np.flatnonzero(present),
         brightness=brightness,
     )
     return Posed(problem, unit, signal_unit, None if setup.gain is None else 1 / unit)
+
+
+def _built_in(setup: Setup, name: str) -> BuiltIn:
+    """A sparsified scene is made of wavelets, which the Wiener filters know and the network not."""
+    if name == "auto" and setup.sparse:
+        return WIENER
+    return built_in(name, setup.A.shape[1], DENOISER_CALLS)
 
 
 def without_twins(problem: Problem) -> Problem:

@@ -9,6 +9,7 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
+from modimg.denoising.choice import WIENER, BuiltIn
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
@@ -55,6 +56,7 @@ class Traits:
     orthogonal: bool = False  # its rows are, and all of one length
     sees_all: bool = True  # no size of detail all but escapes it
     banded: bool = False  # it reads bands of frequencies apart, as `multiscale` does
+    shares_exposure: bool = False  # with other channels, so that its own spread is not known
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,7 @@ class Problem:
     s: int | None = None  # only the paper's own methods read it
     basis: WaveletBasis | None = None  # set when x holds the coefficients of an image
     denoiser: Denoiser | None = None  # set when that image is not sparse
+    built_in: BuiltIn = WIENER  # the denoiser to take, if one is needed and the user gave none
     raw: Array | None = None  # y as it was read, since wrapping it by a wrong R would spoil it
     scales: Array | float = 1.0  # x times these is in the user's proportions
     places: Array | None = None  # of the readouts in the recording, if some are missing
@@ -141,6 +144,7 @@ class Estimate:
     spoiling_bins: float = 0.0  # the expected number of wrong bins that would each spoil the answer
     brightness_error: float = 0.0  # a standard error, which the squared error leaves out
     held_out_misfit: Array | None = None  # of each readout, as the others predict it
+    suits_wiener: bool = False  # the learned denoiser made it, and a Wiener filter improves on it
 
     @property
     def unexplained(self) -> float:

@@ -34,6 +34,17 @@ class Setup:
     s: int | None = None  # only the paper's own methods read it
     rounding: float = 0.0  # the misfit that the precision of stored numbers accounts for
     simulated: bool = False  # so advice may be to change a flag and simulate again
+    others: tuple[Operator, ...] = ()  # of the later channels, if each has patterns of its own
+
+    def operator_of(self, channel: int) -> Operator:
+        return self.others[channel - 1] if self.others and channel else self.A
+
+    def rows(self, readouts: Array) -> list[Array]:
+        """A capture's readouts, as a row for each operator."""
+        if not self.others:
+            return list(readouts)
+        counts = [A.shape[0] for A in (self.A, *self.others[:-1])]
+        return np.split(readouts.ravel(), np.cumsum(counts))
 
 
 def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
@@ -46,7 +57,7 @@ def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
     even = OPERATORS[capture.sensing].even
     return Setup(
         camera.A,
-        Traits(even=even, mixing=even, banded=not even),
+        Traits(even=even, mixing=even, banded=not even, shares_exposure=bool(camera.others)),
         sensor_of(capture),
         Unknown.NOTHING,
         camera.basis,
@@ -54,4 +65,5 @@ def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
         sparse=capture.s is not None,
         s=capture.s,
         simulated=True,
+        others=camera.others,
     )

@@ -1,16 +1,17 @@
-"""The built-in image denoiser: Wiener filters in two dictionaries, run twice.
+"""The quick denoiser: Wiener filters in two dictionaries, run twice.
 
 Undecimated Haar is good at edges and sliding DCT blocks at texture. Their blend is a pilot
 that tells a second pass how much signal each coefficient holds.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.fft import dct
 
 from modimg.arrays import Array
+from modimg.denoising.bands import WHITE, Bands
 from modimg.threads import map_blocks
 
 HAAR_LEVELS = 4
@@ -19,6 +20,8 @@ BLOCK = 8
 BLOCK_STRIDE = 4  # 16 of the 64 shifts lose under 0.1 dB
 THRESHOLD = 2.7  # in sigmas, the usual choice for 8x8 blocks
 PILOT_DOUBT = 1.2  # the pilot keeps some noise, so the second pass assumes a little more
+UNSEEN_NOISE = 0.3  # a fine band is filtered as if it had this share of the middle one's noise
+LEAST_NOISE = 1e-3  # likewise for any term, so that no filter divides by zero
 MARGIN = 1 << HAAR_LEVELS
 TILE = 192, 344  # with its margins, as wide as the compiled kernel's lanes; and it stays in cache
 COMPILED_PIXELS = 200_000  # on a smaller picture, loading the kernel takes longer than it saves
@@ -55,6 +58,22 @@ class Noise:
             )
             haar.append((rows @ variances @ columns.T).ravel()[1:])
         return cls(blocks.ravel() / variances.size, np.array(haar) / variances.size)
+
+
+def noise_in(bands: Bands, shape: tuple[int, ...]) -> Noise:
+    if bands == WHITE:
+        return Noise.white()
+    shares = np.maximum([bands.coarse_noise**2, 1, UNSEEN_NOISE], LEAST_NOISE)
+    each = _noise_of_each(Bands(bands.coarse, bands.seen), shape)
+    blocks = np.tensordot(shares, [noise.blocks for noise in each], 1)
+    haar = np.tensordot(shares, [noise.haar for noise in each], 1)
+    return Noise(blocks.astype(np.float32), haar.astype(np.float32))
+
+
+@lru_cache(1)
+def _noise_of_each(bands: Bands, shape: tuple[int, ...]) -> list[Noise]:
+    terms = bands.of_terms(shape)
+    return [Noise.of_spectrum(terms == band) for band in range(3)]
 
 
 def tiles_of(shape: tuple[int, ...]) -> list[Tile]:

@@ -15,7 +15,7 @@ from modimg.io.files import PathLike, first_bytes, write_atomically
 from modimg.io.numpy_files import NPZ_SIGNATURE, Archive, ShapeCheck
 from modimg.io.unread import refuse_unread
 from modimg.sensing.capture import Capture
-from modimg.sensing.operators import FINGERPRINT_LENGTH, OPERATORS, choose_sensing
+from modimg.sensing.operators import FINGERPRINT_LENGTH, OPERATORS, check_colour, choose_sensing
 from modimg.sensing.settings import Settings
 
 FORMAT_VERSION = 1
@@ -97,6 +97,7 @@ def _parse(archive: Archive) -> Capture:
     sides = _field(archive, "shape", (2,), (3,)).tolist()
     shape = tuple(checks.whole("each side of shape", side) for side in sides)
     checks.image_shape("its image", shape)
+    check_colour(settings.sensing, shape)
     n, channels = shape[0] * shape[1], shape[2] if len(shape) == 3 else 1
     if settings.s is not None:
         checks.whole("s", settings.s, 1, n)

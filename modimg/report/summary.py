@@ -25,6 +25,7 @@ def printable(text: str) -> str:
 def _unwrapping_settings(facts: Mapping[str, Any]) -> str:
     parts = [facts["method"], f"R={facts['R']:g}", *filter(None, [facts["mosaic"]])]
     parts += [f"{key} {facts[key]:.3g}" for key in ("noise", "black") if facts[key]]
+    parts += [f"{facts['denoiser']} denoiser"] if facts.get("denoiser") else []
     if len(facts.get("exposures") or ()) > 1:
         parts.append("exposures " + ",".join(f"{time:.4g}" for time in facts["exposures"]))
     return ", ".join(parts)
@@ -34,6 +35,7 @@ def settings_line(facts: Mapping[str, Any]) -> str:
     if "trusted" in facts:
         return _unwrapping_settings(facts)
     parts = [facts["method"]] if "method" in facts else []
+    parts += [f"{facts['denoiser']} denoiser"] if facts.get("denoiser") else []
     parts += [f"{facts['sensing']} sensing", f"m={facts['m']}"]
     if facts["s"] is not None:
         parts.append(f"s={facts['s']}")
@@ -76,7 +78,8 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
         and facts["s"] is None
         and facts["m"] <= LOW_RATE * math.prod(facts["shape"][:2])
     ):
-        lines.append("with so few readouts, --sensing multiscale gives a better picture")
+        better = "multiscale-rgb" if facts["shape"][2:] == [3] else "multiscale"
+        lines.append(f"with so few readouts, --sensing {better} gives a better picture")
     return lines
 
 

@@ -16,7 +16,8 @@ class Capture:
     Attributes
     ----------
     readouts : ndarray
-        One row of m values in [0, R) for each channel.
+        One row of m values in [0, R) for each channel. With 'multiscale-rgb' the three rows run
+        on as one sequence: brightness first, and then the two colour differences.
     R, noise : float
         The period and the noise's standard deviation, in spreads of the unfolded readouts.
     gain : ndarray

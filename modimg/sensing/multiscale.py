@@ -22,6 +22,13 @@ MIDDLE = 330  # the next terms, which share nearly all the other readouts
 FINE, MOST_FINE = 2, 200  # readouts of all the rest, enough to measure what is missed
 
 
+def by_frequency(picture: tuple[int, int]) -> Array:
+    """The flat places of a picture's DCT terms, slowest first."""
+    height, width = picture
+    radii = np.add.outer((np.arange(height) * width) ** 2, (np.arange(width) * height) ** 2)
+    return np.argsort(radii, None, "stable")
+
+
 class Band(Operator):
     """m rows of an orthonormal transform of some terms, scaled to entries of unit variance."""
 
@@ -47,12 +54,10 @@ class Band(Operator):
 
 class MultiscaleOperator(Operator):
     def __init__(self, m: int, picture: tuple[int, int], seed: int) -> None:
-        n, (height, width) = math.prod(picture), picture
-        super().__init__(m, n)
+        super().__init__(m, math.prod(picture))
         self.picture, self.seed = picture, seed
-        radii = np.add.outer((np.arange(height) * width) ** 2, (np.arange(width) * height) ** 2)
         coarse = max(COARSE * m // 100, 1)
-        terms = np.split(np.argsort(radii, None, "stable"), [coarse, coarse + MIDDLE * m // 100])
+        terms = np.split(by_frequency(picture), [coarse, coarse + MIDDLE * m // 100])
         fine = min(FINE * m // 100, MOST_FINE, terms[2].size)
         counts = coarse, m - coarse - fine, fine
         self.bands = [

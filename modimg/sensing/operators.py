@@ -9,6 +9,7 @@ from modimg import checks
 from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.sensing import streams
+from modimg.sensing.colour import shared_out
 from modimg.sensing.dense import GaussianOperator
 from modimg.sensing.linear import Operator
 from modimg.sensing.multiscale import MultiscaleOperator
@@ -29,6 +30,7 @@ class OperatorKind:
     # A dense one acts on coefficients, as in the paper; the others are patterns on pixels.
     dense: bool
     even: bool = True  # it sees every term alike
+    colour: bool = False  # it reads the axes of `colour.py`, each with its share of the readouts
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Camera:
     A: Operator  # acts on coefficients
     basis: WaveletBasis
     fingerprint: Array
+    others: tuple[Operator, ...] = ()  # for the colour differences, where A reads the brightness
 
 
 def _of_any_shape(build: Callable[[int, int, int], Operator]) -> Builder:
@@ -47,6 +50,7 @@ OPERATORS = {
     "dct": OperatorKind(_of_any_shape(DctOperator), dense=False),
     "hadamard": OperatorKind(_of_any_shape(HadamardOperator), dense=False),
     "multiscale": OperatorKind(MultiscaleOperator, dense=False, even=False),
+    "multiscale-rgb": OperatorKind(MultiscaleOperator, dense=False, even=False, colour=True),
 }
 
 
@@ -57,6 +61,14 @@ def choose_sensing(sensing: str, m: int, n: int) -> str:
     if m > n and not OPERATORS[sensing].dense:
         raise InputError(f"m={m} is more than the {n} pixels that {sensing} sensing can read")
     return sensing
+
+
+def check_colour(sensing: str, shape: tuple[int, ...]) -> None:
+    if OPERATORS[sensing].colour and shape[2:] != (3,):
+        raise InputError(
+            f"{sensing} needs a picture in red, green and blue; "
+            "for a grey one, use --sensing multiscale"
+        )
 
 
 def check_memory(sensing: str, m: int, n: int) -> None:
@@ -101,10 +113,13 @@ class OperatorCache:
         self._camera = None
 
     def get(self, sensing: str, m: int, shape: tuple[int, ...], wavelet: str, seed: int) -> Camera:
+        check_colour(sensing, shape)
         key = (sensing, m, shape[:2], wavelet, seed)
         if self._camera is None or key != self._key:
             self._camera = None  # two matrices at once would double the peak memory
             basis = WaveletBasis((shape[0], shape[1]), wavelet)
-            A = build_operator(sensing, m, basis, seed)
-            self._key, self._camera = key, Camera(A, basis, fingerprint(A, basis))
+            counts = shared_out(m, basis.size) if OPERATORS[sensing].colour else [m]
+            A, *others = (build_operator(sensing, count, basis, seed) for count in counts)
+            sums = np.sum([fingerprint(each, basis) for each in (A, *others)], axis=0)
+            self._key, self._camera = key, Camera(A, basis, sums, tuple(others))
         return self._camera

@@ -6,6 +6,7 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import LUMINANCE, Array, channels_of, keep_largest, without_alpha
+from modimg.sensing import colour
 from modimg.sensing.counts import note_unfilled
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -38,15 +39,27 @@ def prepare(
     return pixels
 
 
-def coefficients_of(image: Array, basis: WaveletBasis, s: int | None) -> Iterator[Array]:
-    """Each channel's wavelet coefficients: all of them, or the s largest."""
-    for channel in channels_of(image):
-        yield basis.analyse(channel) if s is None else keep_largest(basis.analyse(channel), s)
+def coefficients_of(
+    image: Array, basis: WaveletBasis, s: int | None, on_axes: bool = False
+) -> Iterator[Array]:
+    """The wavelet coefficients of each channel or colour axis: all of them, or the s largest.
+
+    Colour axes share three times s, as they share the readouts.
+    """
+    planes = channels_of(colour.on_axes(image) if on_axes else image)
+    for index, plane in enumerate(planes):
+        terms = basis.analyse(plane)
+        if s is not None:
+            terms = keep_largest(terms, colour.shared_out(s, basis.size)[index] if on_axes else s)
+        yield terms
 
 
-def image_of(planes: Iterable[Array], shape: tuple[int, ...]) -> Array:
+def image_of(planes: Iterable[Array], shape: tuple[int, ...], on_axes: bool = False) -> Array:
     """Filled a channel at a time, so that a large picture is never held twice."""
     image = np.empty(shape)
     for channel, plane in zip(channels_of(image), planes, strict=True):
         channel[:] = plane
+    if on_axes:
+        for row in image:
+            row[:] = colour.as_rgb(row)
     return image

@@ -40,23 +40,20 @@ def photograph(
             f"R={settings.R:g} is in spreads of the readouts and not in counts, so nothing wraps; "
             "try --R 4.5, or for a camera that folds each pixel, fold and unwrap"
         )
-    gain, readouts, sensed = [], [], []
-    for channel, terms in enumerate(coefficients_of(original, camera.basis, s)):
+    kind, gain, light, sensed = OPERATORS[sensing], [], [], []
+    for channel, terms in enumerate(coefficients_of(original, camera.basis, s, kind.colour)):
+        A = camera.others[channel - 1] if camera.others and channel else camera.A
         # Where the patterns favour some terms, the norm no longer gives the readouts' spread.
-        spread = (
-            math.sqrt(energy(terms)) if OPERATORS[sensing].even else rms(camera.A.forward(terms))
-        )
-        gain.append(1 / spread if spread > DARK else 1.0)
-        sensor: dict[str, Any] = {
-            "noise": settings.noise,
-            "bits": settings.bits,
-            "seed": settings.seed,
-        }
-        readouts.append(
-            read_out(camera.A.forward(terms * gain[-1]), settings.R, stream=channel, **sensor)
-        )
+        gain.append(_gain(math.sqrt(energy(terms)) if kind.even else rms(A.forward(terms))))
+        light.append(A.forward(terms * gain[-1]))
         if s is not None:
             sensed.append((np.flatnonzero(terms), terms[terms != 0]))
+    if kind.colour:  # one detector, and so one gain
+        together = np.concatenate([row / own for row, own in zip(light, gain, strict=True)])
+        gain = [_gain(rms(together))] * len(gain)
+        light = np.split(together * gain[0], len(gain))
+    sensor: dict[str, Any] = {"noise": settings.noise, "bits": settings.bits, "seed": settings.seed}
+    readouts = [read_out(row, settings.R, stream=at, **sensor) for at, row in enumerate(light)]
     capture = Capture(
         readouts=np.stack(readouts),
         R=settings.R,
@@ -74,3 +71,7 @@ def photograph(
         gray=bool(settings.gray),
     )
     return capture, original, sensed
+
+
+def _gain(spread: float) -> float:
+    return 1 / spread if spread > DARK else 1.0

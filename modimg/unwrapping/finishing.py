@@ -3,6 +3,7 @@
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.denoising.choice import BuiltIn, built_in
 from modimg.sensing.sensor import Sensor
 from modimg.unwrapping.answer import Answer, planes_of, stacked_planes
 from modimg.unwrapping.noise import denoised
@@ -15,8 +16,11 @@ LEAST_NOISE = 0.3  # of a count: the rounding itself is as large
 
 def counts_of(
     stack: list[Array], answer: Answer, method: str, sensor: Sensor, request: Request
-) -> Array:
-    """At the exposure of the longest frame. `sensor` is as fitted, in counts."""
+) -> tuple[Array, str | None]:
+    """At the exposure of the longest frame; and the denoiser that ran.
+
+    `sensor` is as fitted, in counts.
+    """
     R = request.R
     counts = folded(stack[-1], R, sensor.offset)
     for top in range(0, len(counts), STRIP):
@@ -26,17 +30,19 @@ def counts_of(
         # A signed converter, so a signal about zero.
         counts -= sensor.R * np.rint(counts.mean() / sensor.R)
     is_image = counts.ndim > 1 and not request.volume
-    if request.denoise and is_image and sensor.noise > LEAST_NOISE * sensor.step:
+    denoiser = None
+    if request.denoiser and is_image and sensor.noise > LEAST_NOISE * sensor.step:
+        denoiser = built_in(request.denoiser, counts.size, calls=1)
         if answer.hedges is not None:
             counts += answer.hedges * np.float32(R)
-        _denoise(counts, sensor, request.mosaic)
-    if method.startswith("uhdr") or (request.denoise and method == "photo"):
+        _denoise(counts, sensor, request.mosaic, denoiser)
+    if method.startswith("uhdr") or (request.denoiser and method == "photo"):
         np.maximum(counts, 0, out=counts)
-    return counts
+    return counts, denoiser.name if denoiser else None
 
 
-def _denoise(counts: Array, sensor: Sensor, mosaic: str | None) -> None:
+def _denoise(counts: Array, sensor: Sensor, mosaic: str | None, denoiser: BuiltIn) -> None:
     """In place. Rounding down took half a count from noisy light, on average."""
-    clean = denoised(stacked_planes(counts, mosaic), sensor.noise_variance**0.5)
+    clean = denoised(stacked_planes(counts, mosaic), sensor.noise_variance**0.5, denoiser)
     for plane, part in zip(planes_of(counts, mosaic), clean, strict=True):
         plane[: part.shape[0], : part.shape[1]] = part + sensor.step / 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.denoising.choice import BuiltIn
 from modimg.sensing.sensor import wrap
 
 BLOCK = 8
@@ -72,10 +73,8 @@ def _photon_gain(planes: Array, variance: float) -> float:
     )
 
 
-def denoised(planes: Array, noise: float) -> Array:
+def denoised(planes: Array, noise: float, denoise: BuiltIn) -> Array:
     """(channels, H, W) light, with read noise of this deviation and any photon noise removed."""
-    from modimg.denoising.wiener import denoise
-
     gain = _photon_gain(planes, noise**2)
     growth = gain / noise**2
     steady = planes / np.float32(noise)

@@ -22,7 +22,7 @@ class Request:
     noise: float | None
     black: float | None
     mosaic: str | None
-    denoise: bool
+    denoiser: str | None  # its name, if the noise is to be removed
     volume: bool
     valid: Array | None
     advance: Advance

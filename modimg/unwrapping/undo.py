@@ -32,6 +32,7 @@ class Undone:
     mosaic: str | None
     exposures: tuple[float, ...]
     glitches: tuple[int, ...]
+    denoiser: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
     if narrower is not None:  # a black level would only be fitted to make up for R
         request = replace(request, black=request.black or 0.0)
     solved = _solved(prepared(stack, request), times, method, request)
-    counts = counts_of(stack, solved.answer, solved.method, solved.sensor, request)
+    counts, denoiser = counts_of(stack, solved.answer, solved.method, solved.sensor, request)
     counts /= solved.times[-1]
     verdict = judge(solved.answer, request, len(stack), narrower)
     return Undone(
@@ -68,6 +69,7 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
         mosaic=request.mosaic,
         exposures=tuple(solved.times),
         glitches=solved.answer.glitches,
+        denoiser=denoiser,
     )
 
 

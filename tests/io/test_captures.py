@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import modimg
@@ -42,6 +42,7 @@ def test_format_1_opens_for_ever(name):
     )
 )
 def test_round_trip(tmp_path, options):
+    assume(not (options.get("gray") and OPERATORS[options["sensing"]].colour))
     capture = modimg.simulate(np.random.default_rng(0).random((9, 11, 3)), **options)
     modimg.write_capture(tmp_path / "c.npz", capture)
     np.testing.assert_equal(vars(modimg.read_capture(tmp_path / "c.npz")), vars(capture))

@@ -6,10 +6,11 @@ from scipy import ndimage
 from skimage import data
 
 import modimg
+from modimg.networks import sessions
+from modimg.networks.plain_session import PlainSession
 from modimg.sensing import mosaic
 from modimg.unwrapping.photo import levelling, mending, network, patches, reading
 from modimg.unwrapping.photo.features import INPUTS, REVIEW_INPUTS, Sensing
-from modimg.unwrapping.photo.plain_session import PlainSession
 
 
 @pytest.fixture
@@ -140,6 +141,6 @@ def test_the_networks_run_alike_without_onnx_runtime(name, inputs, random, monke
     given = {"features": random.random((1, inputs, 32, 64), np.float32)}
     usual = network.session(name).run(None, given)[0]
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    plain = network.session.__wrapped__(name)
+    plain = sessions.session.__wrapped__(network.__package__, name)
     assert isinstance(plain, PlainSession)
     assert np.allclose(plain.run(None, given)[0], usual, atol=1e-3 * np.abs(usual).max())

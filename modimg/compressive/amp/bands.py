@@ -16,6 +16,7 @@ from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.moram.tuned import descend
 from modimg.compressive.priors.band_priors import MiddleBandPrior, RingPrior
 from modimg.compressive.problem import Estimate, Evidence, Problem, Report, wrapped_variance
+from modimg.denoising.choice import LEARNED, WIENER
 from modimg.sensing.multiscale import Band, MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.sensor import wrap
@@ -32,7 +33,9 @@ def by_bands(problem: Problem, report: Report) -> Estimate:
     is_unfolded = (found.prediction_variance or 0) < (HOPELESS * problem.R) ** 2
     if not problem.sparse or problem.noise_variance or not is_unfolded:
         return found
-    sparse = descend(problem, keep_largest(found.x, problem.y.size // 6), report)
+    sparse = descend(
+        replace(problem, denoiser=None), keep_largest(found.x, problem.y.size // 6), report
+    )
     return sparse if problem.is_solved_by(sparse) else found
 
 
@@ -50,16 +53,25 @@ def _as_photograph(problem: Problem, report: Report) -> Estimate:
 
     # Nothing else sees a coarse readout, so a wrong bin brings its whole period into the picture.
     error = w + R**2 * math.erfc(R / math.sqrt(8 * variance))
+    suits_wiener = False
     if others:
         spectrum, passing = _recover_middle(problem, A, spectrum, readouts[0], report)
         error, variance = error + passing.squared_error, max(variance, passing.channel.variance)
+        if problem.denoiser == LEARNED:
+            suits_wiener = passing.would_gain_from(MiddleBandPrior(A, spectrum.copy(), w, WIENER))
     for fine, y in zip(others[1:], readouts[1:], strict=True):
         error += max(wrapped_variance(y - fine.forward(spectrum[fine.terms]), R) - w, 0)
     picture = cosine_transform(spectrum.reshape(A.picture).astype(float), inverse=True)
     # Without a fine band, nothing measures what lies beyond the middle one.
     sees_all = sum(band.shape[1] for band in A.bands) == A.shape[1]
     evidence = Evidence.HELD_OUT if sees_all else Evidence.PRIOR
-    return Estimate(problem.basis.analyse(picture), error, evidence, prediction_variance=variance)
+    return Estimate(
+        problem.basis.analyse(picture),
+        error,
+        evidence,
+        prediction_variance=variance,
+        suits_wiener=suits_wiener,
+    )
 
 
 def _unfold_coarse(band: Band, y: Array, mean: float, R: float) -> tuple[Array, float]:
@@ -84,7 +96,7 @@ def _recover_middle(
     def report_all(predicted: Array) -> None:
         report(problem.y - np.pad(wrap(y - predicted, R), margins))
 
-    prior = MiddleBandPrior(A, spectrum, w, problem.denoiser)
+    prior = MiddleBandPrior(A, spectrum, w, problem.denoiser or problem.built_in)
     channel = Channel(replace(problem, A=band, y=wrap(y, R), raw=None))
     passing = MessagePassing(band, channel, np.zeros(n, np.float32), report_all, orthogonal=True)
     passing.run(prior)

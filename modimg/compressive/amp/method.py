@@ -14,6 +14,7 @@ from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.priors.wavelet_mixture import MixturePrior
 from modimg.compressive.problem import Estimate, Problem, Report
+from modimg.denoising.choice import LEARNED, WIENER
 from modimg.sensing.linear import Operator
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 
@@ -43,6 +44,15 @@ def _from_start(
     passing = MessagePassing(A, channel, start, report, orthogonal=orthogonal is not None)
     passing.run(_prior(problem, basis, passing.v))
 
+    found = _estimate(problem, basis, passing)
+    if problem.basis is None or problem.denoiser != LEARNED:
+        return found
+    wiener = DenoiserPrior(problem.basis.shape, basis, WIENER)
+    return replace(found, suits_wiener=passing.would_gain_from(wiener))
+
+
+def _estimate(problem: Problem, basis: WaveletBasis | None, passing: MessagePassing) -> Estimate:
+    """`basis` is None if the messages were passed on pixels."""
     x, error, predicted = passing.estimate, passing.squared_error, passing.predicted_error
     if basis is None and problem.basis is not None:
         x = problem.basis.analyse(x.reshape(problem.basis.shape))

@@ -12,6 +12,7 @@ The next step must not be fed its own output. For independent entries, that is G
 the turbo form of VAMP (Ma, Yuan and Ping, 2015): x = (estimate - c r) / (1 - c), and p = A x.
 """
 
+import copy
 import math
 from typing import Protocol
 
@@ -94,6 +95,12 @@ class MessagePassing:
             if is_slow and not self.channel.problem.hurried:
                 prior.try_harder()
         return self
+
+    def would_gain_from(self, other: Prior) -> bool:
+        """Whether one more step, with that prior, would make progress where this run has none."""
+        trial = copy.copy(self)
+        trial.channel, trial._report = copy.copy(self.channel), lambda _: None
+        return trial._update(other) is not None and trial._error < HEADWAY * self.squared_error
 
     def _update(self, prior: Prior) -> tuple[Array, float] | None:
         """The new estimate and its predicted error; None if the readouts have no more to give."""

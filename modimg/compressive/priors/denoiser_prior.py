@@ -8,6 +8,7 @@ from modimg import checks
 from modimg.arrays import Array, shape_text
 from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
+from modimg.denoising.choice import WIENER
 from modimg.errors import InputError
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -26,7 +27,7 @@ class DenoiserPrior:
         self._shape, self._basis, self._denoiser = shape, basis, denoiser
         self._random, self._calls = np.random.default_rng(0), 0
         self._tiles: list[tuple[slice, slice]] = [(slice(None), slice(None))]
-        if denoiser is built_in_denoiser:
+        if denoiser == WIENER:
             from modimg.denoising.wiener import tiles_of
 
             self._tiles = tiles_of(shape)
@@ -49,7 +50,9 @@ class DenoiserPrior:
         probe = Probe(self._random, noisy.shape, sigma)
         nudged = noisy + probe.nudge
         if turns > 1:
-            nudged = built_in_denoiser(nudged, sigma, self._tiles[chosen])
+            from modimg.denoising.wiener import denoise
+
+            nudged = denoise(nudged, sigma, tiles=self._tiles[chosen])
         else:
             nudged = self._denoiser(nudged, sigma)
         sums = [probe.trace(nudged[at] - clean[at], at) for at in self._tiles[chosen]]
@@ -61,8 +64,6 @@ class DenoiserPrior:
 
 def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
     """Wrap a user's denoiser, which expects the picture at its own brightness."""
-    if not callable(denoiser):
-        raise InputError("denoiser must be a function of (image, sigma)")
 
     def scaled(image: Array, sigma: float) -> Array:
         clean = denoiser(image.astype(np.float64) * unit, sigma * unit)
@@ -75,11 +76,3 @@ def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
         return clean / unit
 
     return scaled
-
-
-def built_in_denoiser(
-    image: Array, sigma: float, tiles: list[tuple[slice, slice]] | None = None
-) -> Array:
-    from modimg.denoising.wiener import denoise  # SciPy's FFT and filters are slow to import
-
-    return denoise(image, sigma, tiles=tiles)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from modimg.arrays import Array, energy
-from modimg.compressive.priors.denoiser_prior import built_in_denoiser
 from modimg.compressive.problem import Estimate, Evidence, Problem, Report
 from modimg.compressive.smooth.descent import NOISE_WEIGHT, Fit, descent
 from modimg.compressive.smooth.edges import regions_in_doubt
@@ -85,7 +84,7 @@ def _sharpened(
 ) -> tuple[Array, float]:
     """The picture, and its squared error as the readouts held out show it."""
     z, sound = found.z, found.fit.kept(found.z.size)
-    denoiser, noise = problem.denoiser or built_in_denoiser, _noise_variance(problem, found)
+    denoiser, noise = problem.denoiser or problem.built_in, _noise_variance(problem, found)
     shown = sound & ~held.hidden
     fit, x = Fit(Rows(A, shown), z[shown]), _linear_estimate(A, prior, found, shown)
     sigmas = SIGMAS * (float(x.std()) or 1e-9)

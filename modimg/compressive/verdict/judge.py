@@ -108,7 +108,8 @@ def _is_exact(problem: Problem, estimate: Estimate, spread: float | None) -> boo
         return False
     if spread is None or not terms:
         return True
-    return _spread_error(problem, x, spread) < SAME_SPREAD * spread and not has_twin(problem.A, x)
+    is_exposed_so = _spread_error(problem, x, spread) < SAME_SPREAD * spread
+    return (is_exposed_so or problem.traits.shares_exposure) and not has_twin(problem.A, x)
 
 
 def _spread_error(problem: Problem, x: Array, spread: float) -> float:

@@ -14,6 +14,7 @@ from modimg.api.per_pixel import recover_frames
 from modimg.api.shown import Shown
 from modimg.api.solution import REPORTED
 from modimg.compressive.decode import check_decoder
+from modimg.denoising.choice import NAMES as DENOISERS
 from modimg.errors import InputError
 from modimg.io.captures import is_capture, read_capture
 from modimg.io.counts import encode_counts, read_counts
@@ -32,12 +33,19 @@ from modimg.unwrapping.one_frame import ONE_FRAME
 
 Options = dict[str, Any]  # `method` and `denoiser` among them
 OUTPUT_KEYS = ("seconds", "output", "error", "notices")
-COMPRESSIVE_KEYS = ("estimated_psnr_db", "method", *SETTING_KEYS, "iterations", *OUTPUT_KEYS)
+COMPRESSIVE_KEYS = (
+    "estimated_psnr_db",
+    "method",
+    *SETTING_KEYS,
+    "iterations",
+    *OUTPUT_KEYS,
+    "denoiser",
+)
 UNWRAP_KEYS = ("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic")
 SOLUTION_KEYS = tuple(key for key in REPORTED if key not in ("status", "message", "seconds"))
 READOUT_KEYS = (*SOLUTION_KEYS, "sensing", *OUTPUT_KEYS)
 READOUT_OPTIONS = ("denoiser", "matrix", "R", "shape", "order", "mean", "noise", "bits", "column")
-UNWRAP_OPTIONS = ("R", "noise", "denoise", "black", "mosaic", "smoothing", "power")
+UNWRAP_OPTIONS = ("R", "noise", "denoise", "denoiser", "black", "mosaic", "smoothing", "power")
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +117,7 @@ def _unwrap_options(options: Options) -> Options:
     _only(options, UNWRAP_OPTIONS, "unwrap")
     given = {name: value for name, value in sorted(options.items()) if value is not None}
     checks.one_of("method", given["method"], ["auto", *ONE_FRAME])
+    checks.one_of("denoiser", given.get("denoiser", "auto"), DENOISERS)
     Tuning(**{name: given[name] for name in ("smoothing", "power") if name in given})
     checks.one_of("mosaic", str(given.get("mosaic", ORDERS[0])).upper(), ORDERS)
     checks.positive("R", given.get("R", 1))

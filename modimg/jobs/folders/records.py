@@ -54,7 +54,7 @@ class Records:
         self._output = output
         self._recipe = f"{modimg.__version__} {recipe}"
         # Nothing tells whether a user's function has changed since the last run.
-        self._reusable = recipe.options.get("denoiser") is None
+        self._reusable = not callable(recipe.options.get("denoiser"))
         for leftover in output.rglob(PARTIAL_PATTERN):
             leftover.unlink(missing_ok=True)
 

@@ -57,7 +57,7 @@ def batch(
     format: str | None = None,
     figure: str | None = None,
     method: str = "auto",
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | str | None = None,
     progress: TaskProgress | None = None,
     **camera: Any,
 ) -> BatchResult:

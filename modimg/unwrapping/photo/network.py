@@ -2,13 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import cache
-from importlib import resources
 from typing import Any, TypeVar
 
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.networks import sessions
 from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
 
@@ -21,20 +20,8 @@ T = TypeVar("T")
 Tile = tuple[slice, slice]
 
 
-@cache
 def session(name: str) -> Any:
-    model = resources.files(__package__).joinpath(f"{name}.onnx").read_bytes()
-    try:
-        import onnxruntime  # slow to import
-    except ModuleNotFoundError:
-        from modimg.unwrapping.photo.plain_session import PlainSession
-
-        return PlainSession(model)
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # tiles share out the cores, which changes no result
-    options.log_severity_level = 3
-    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+    return sessions.session(__package__, name)
 
 
 def _tiles(height: int, width: int) -> list[Tile]:
@@ -89,7 +76,7 @@ def over_tiles(
 
     model, tiles = session(name), _tiles(*shape[1:])
     if len(tiles) >= MANY_TILES:
-        session.cache_clear()
+        sessions.session.cache_clear()
     for done, digested in enumerate(map_tasks(work, tiles), 1):
         yield digested
         advance(done / len(tiles))

@@ -14,13 +14,15 @@ from onnx import numpy_helper
 from modimg.arrays import Array
 
 
-def _convolved(planes: Array, kernels: Array, bias: Array) -> Array:
+def _convolved(planes: Array, kernels: Array, bias: Array | None = None) -> Array:
     """Odd kernels keep the size, and even ones step by their own width."""
     side = kernels.shape[-1]
     margin, stride = (side // 2, 1) if side % 2 else (0, side)
     height, width = (length // stride for length in planes.shape[1:])
     padded = np.pad(planes, ((0, 0), (margin, margin), (margin, margin)))
-    total = np.repeat(bias[:, None], height * width, axis=1)
+    total = np.zeros((len(kernels), height * width), np.float32)
+    if bias is not None:
+        total += bias[:, None]
     for row, column in itertools.product(range(side), repeat=2):
         shifted = padded[:, row::stride, column::stride][:, :height, :width]
         total += np.ascontiguousarray(kernels[..., row, column]) @ shifted.reshape(len(planes), -1)

@@ -1,0 +1,37 @@
+"""The built-in denoisers by name, and which of them `auto` takes."""
+
+from dataclasses import dataclass
+
+from modimg.arrays import Array
+from modimg.denoising.bands import WHITE, Bands
+from modimg.networks.sessions import has_runtime
+
+NAMES = ("auto", "learned", "wiener")
+# Pixels times calls that the network may be given: a 512 x 512 picture in a solver's loop, which
+# takes some seconds. Beyond that, the compiled Wiener filters are several times as fast.
+MODEST_WORK = 30 * 512**2
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    name: str
+
+    def __call__(self, image: Array, sigma: float, bands: Bands = WHITE) -> Array:
+        # Both are slow to import.
+        if self.name == "learned":
+            from modimg.denoising import learned
+
+            return learned.denoise(image, sigma, bands)
+        from modimg.denoising import wiener
+
+        return wiener.denoise(image, sigma, wiener.noise_in(bands, image.shape))
+
+
+LEARNED, WIENER = BuiltIn("learned"), BuiltIn("wiener")
+
+
+def built_in(name: str, pixels: int, calls: int) -> BuiltIn:
+    """For a job that will denoise so many pixels about so many times."""
+    if name != "auto":
+        return BuiltIn(name)
+    return LEARNED if pixels * calls <= MODEST_WORK and has_runtime() else WIENER

@@ -1,0 +1,1 @@
+"""Running the networks that modimg ships. `training/` makes them."""
