@@ -1,23 +1,9 @@
-"""Made-up HDR scenes: scikit-image's free photographs, relit, recoloured and collaged."""
+"""Made-up HDR scenes: photographs, relit, recoloured and collaged."""
 
 import numpy as np
 from scipy import ndimage
-from skimage import data, transform
 
 SIDE = 128
-COLOUR = ("astronaut", "chelsea", "coffee", "rocket", "hubble_deep_field", "immunohistochemistry")
-GREY = ("camera", "brick", "grass", "gravel", "coins")
-
-
-def photographs() -> list[np.ndarray]:
-    """Each at several scales, in display values. Colour ones are drawn twice as often."""
-    pictures = [getattr(data, name)() / 255 for name in COLOUR * 2 + GREY]
-    pictures = [np.dstack([p] * 3) if p.ndim == 2 else p for p in pictures]
-    return [
-        transform.rescale(p, scale, channel_axis=2, anti_aliasing=scale < 1).astype(np.float32)
-        for p in pictures
-        for scale in (0.45, 0.6, 0.8, 1.2)
-    ]
 
 
 def _smooth_field(random: np.random.Generator, channels: int) -> np.ndarray:

@@ -1,100 +1,64 @@
-"""Store what the first network makes of many frames: python -m training.mistakes PANORAMAS FOLDER
+"""What the reader and the cuts make of some examples, stored for the reviewer to learn from."""
 
-The later networks learn from these to tell a wrong guess from a right one.
-"""
-
-import argparse
-import itertools
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from modimg.unwrapping.noise import folded_noise
-from modimg.unwrapping.photo.features import SLIP, WRAP_CLASSES, Sensing
-from modimg.unwrapping.photo.hindsight import firmness, first_opinion
-from modimg.unwrapping.photo.reading import guessed, read_graphs
-from modimg.unwrapping.photo.regions import Graph
-from training import panoramas
-from training.sensor import Example, Scenes
+from modimg.unwrapping.photo import reading, review
+from modimg.unwrapping.photo.features import Sensing, Top
+from training.examples import Examples
 
-FRAMES, SIDE = 4500, 256
-# Of the stored whole numbers.
-FRAME_UNIT, WRAP_UNIT, CHANCE_UNIT, FIRMNESS_UNIT = 2**-14, 1 / 40, 1 / 255, 1 / 40
-# Regions. Frames with more are all but noise, and slow to cut, so most are passed over.
-QUICK_TO_CUT, SLOW_TO_CUT, SLOW_KEPT = 3000, 7000, 0.12
+SIDE = 160
+IN_A_FILE = 100
+STATED = 0.25  # of the examples that saturate, the level is given
+WHOLE = slice(None), slice(None)
 
 
-def folded(example: Example) -> tuple[np.ndarray, np.ndarray, Sensing]:
-    """The planes that `photo` works on, their true wraps, and the noise that it measures."""
-    light = np.moveaxis(example.light, -1, 0)
-    light = light[:1] if np.array_equal(light[0], light[1]) else light
-    sites = light[:, ::2, ::2] if example.sensing.is_mosaic else light
-    sensing = replace(example.sensing, noise=folded_noise(sites % 1, example.sensing.step))
-    wraps = np.floor(light) + (light % 1 >= 1 - sensing.dip)
-    return np.ascontiguousarray(light - wraps), wraps.astype(np.int16), sensing
+@dataclass(frozen=True, eq=False)
+class Mistake:
+    frame: np.ndarray  # channels x H x W
+    guess: np.ndarray  # the fields of a `Guess`, each of that shape
+    corrections: np.ndarray  # the periods that the guess is short of the truth
+    sensing: Sensing
+    top: Top | None
 
 
-def _biased(graph: Graph, random: np.random.Generator) -> Graph:
-    """As a network that leans another way would have read the frame. It errs elsewhere."""
-    lean = random.normal(0, 2) * (1 - first_opinion(graph)[1]) * graph.sizes
-    slips = random.normal(0, 0.4) * np.outer(graph.lengths, np.abs(np.arange(-SLIP, SLIP + 1)))
-    return replace(
-        graph,
-        wrap_costs=graph.wrap_costs + np.outer(lean, np.minimum(np.arange(WRAP_CLASSES), 3)),
-        step_costs=graph.step_costs + slips,
-    )
-
-
-def record(example: Example, random: np.random.Generator) -> dict[str, np.ndarray] | None:
-    planes, truth, sensing = folded(example)
-    graphs = read_graphs(planes, sensing, lambda share: None)
-    regions = max(graph.sizes.size for graph in graphs)
-    if regions > SLOW_TO_CUT and random.random() > SLOW_KEPT:
-        return None
-    guesses = others = guessed(graphs, sensing)
-    if regions < QUICK_TO_CUT:
-        others = guessed([_biased(graph, random) for graph in graphs], sensing)
-    channels = []
-    for graph, guess, other in zip(graphs, guesses, others, strict=True):
-        expected, unwrapped = first_opinion(graph)
-        numbers = guess, other, np.rint(expected / WRAP_UNIT), np.rint(unwrapped / CHANCE_UNIT)
-        numbers += (*np.rint(firmness(graph, guess) / FIRMNESS_UNIT),)
-        channels.append([values.astype(np.int16)[graph.labels] for values in numbers])
-    guess, other, expected, unwrapped, *firm = np.stack(channels, axis=1)
+def _made(examples: Examples, random: np.random.Generator) -> dict[str, np.ndarray]:
+    example = examples.draw(random, SIDE)
+    sensing = example.sensing
+    wraps = np.floor(example.light + sensing.dip)
+    frame = example.light - wraps
+    stated = example.top if example.saturated.any() and random.random() < STATED else None
+    graphs = reading.read_graphs(frame, sensing, lambda share: None)
+    found = reading.guessed(frame, graphs, sensing, stated)
+    guess = review.painted(review.guesses_of(found), graphs, WHOLE)
+    level = np.nan if found.top is None else found.top.level
     return {
-        "frame": np.rint(planes / FRAME_UNIT).astype(np.int16),
-        "wraps": np.stack([truth, guess, other]).astype(np.int8),
-        "opinion": np.stack([expected, unwrapped]).astype(np.uint8),
-        "firmness": np.stack(firm).astype(np.int8),
-        "sensing": np.array([sensing.noise, sensing.step, sensing.is_mosaic]),
+        "frame": frame.astype(np.float16),
+        "guess": guess.astype(np.float16),
+        "corrections": (wraps - guess[0]).clip(-100, 100).astype(np.int8),
+        "facts": np.array([sensing.noise, sensing.step, sensing.is_mosaic, level, bool(stated)]),
     }
 
 
-def sensing_of(stored: Mapping[str, np.ndarray]) -> Sensing:
-    noise, step, is_mosaic = stored["sensing"].tolist()
-    return Sensing(noise, step, bool(is_mosaic))
+def _parsed(frame, guess, corrections, facts) -> Mistake:
+    noise, step, is_mosaic, level, is_stated = facts.tolist()
+    top = None if np.isnan(level) else Top(level, bool(is_stated))
+    return Mistake(frame, guess, corrections, Sensing(noise, step, bool(is_mosaic)), top)
 
 
-def store(scenes: Path, folder: Path, frames: int, seed: int, validation: bool) -> None:
-    random = np.random.default_rng([seed, validation])
-    chosen = panoramas.for_validation if validation else panoramas.for_training
-    source = Scenes(chosen(scenes), random)
+def mistakes(examples: Examples, count: int, folder: Path) -> list[Mistake]:
+    """Files that an earlier run finished are kept."""
     folder.mkdir(parents=True, exist_ok=True)
-    records = (record(source.example(SIDE), random) for _ in itertools.count())
-    for index, arrays in enumerate(itertools.islice(filter(None, records), frames)):
-        partial = folder / f"{seed}_{index}.part"
-        with partial.open("wb") as stream:
-            np.savez(stream, **arrays)
-        partial.rename(partial.with_suffix(".npz"))  # training may already be reading the folder
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenes", type=Path, help="the folder of panoramas")
-    parser.add_argument("folder", type=Path, help="to fill, with 2 MB a frame")
-    parser.add_argument("--frames", type=int, default=FRAMES)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--validation", action="store_true", help="use the validation panoramas")
-    store(**vars(parser.parse_args()))
+    found = []
+    for index in range(count // IN_A_FILE):
+        path, random = folder / f"{index}.npz", np.random.default_rng([1, index])
+        if not path.exists():
+            made = [_made(examples, random) for _ in range(IN_A_FILE)]
+            arrays = {f"{key}{at}": a for at, each in enumerate(made) for key, a in each.items()}
+            np.savez(partial := path.with_suffix(".partial.npz"), **arrays)
+            partial.replace(path)
+        stored, keys = np.load(path), ("frame", "guess", "corrections", "facts")
+        found += [_parsed(*(stored[f"{key}{at}"] for key in keys)) for at in range(IN_A_FILE)]
+    return found

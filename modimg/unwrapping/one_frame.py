@@ -9,7 +9,7 @@ from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.sensing import mosaic
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.photo.features import Sensing
+
 from modimg.unwrapping.signals import methods as signals
 from modimg.unwrapping.signals.differences import is_oversampled
 from modimg.unwrapping.surfaces import methods as surfaces

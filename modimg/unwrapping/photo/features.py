@@ -1,6 +1,7 @@
 """What the networks of `photo` are given and what they answer. Training uses this file too."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,12 @@ from modimg.arrays import Array
 WRAP_CLASSES = 7  # a value wrapped 0 to 5 times, or more
 SLIP = 3  # a step to the next pixel is its wrapped difference plus -3 to 3 periods
 STEP_CLASSES = 2 * SLIP + 1
+READER_INPUTS = 32
 # For each channel: the wraps, the step down, the step right, and whether it is saturated.
-OUTPUTS = WRAP_CLASSES + 2 * STEP_CLASSES + 1
-INPUTS = 38
+READER_OUTPUTS = WRAP_CLASSES + 2 * STEP_CLASSES + 1
+REVIEWER_INPUTS = 38
+CORRECTIONS = range(-3, 5)  # periods to add to a guess; the ends stand for all beyond
 FAINT = 0.02  # of a period; logarithms flatten out below this
-REVIEW_INPUTS = 32
-# Periods to add to a guess; the ends stand for all beyond. A saturated pixel that is taken for
-# black is four short.
-CORRECTIONS = range(-3, 5)
-AS_IT_IS = CORRECTIONS.index(0)
 NOISE_REACH = 3.0  # standard deviations below zero; at 4, too much that is bright passed for dark
 
 
@@ -35,69 +33,75 @@ class Sensing:
         return min(NOISE_REACH * self.noise, 0.5) if self.noise > self.step / 2 else 0.0
 
     @property
-    def top_dips(self) -> int:
-        """Under a dip, the top count is read as just below zero, and so as one wrap more."""
-        return int(self.dip > 0)
-
-    @property
     def least_wraps(self) -> int:
         return -1 if self.dip else 0
 
 
-def _nearness_to_top(frame: Array, sensing: Sensing, near: Array, side: Array) -> None:
-    """Saturated pixels scatter about the top count, and black ones just above it."""
-    above = frame + np.float32(sensing.step)
-    above -= np.rint(above)
-    above /= sensing.noise + sensing.step / 2 + 1e-5
-    near[:] = 2 / (1 + above * above / 4)
-    side[:] = above * near / 2
+@dataclass(frozen=True)
+class Top:
+    """Where the sensor saturates, in periods."""
+
+    level: float
+    is_stated: bool  # by the user
 
 
-def features(frame: Array, sensing: Sensing) -> Array:
-    """(INPUTS, H, W) for a (3, H, W) frame in periods, whose values lie in [-dip, 1 - dip)."""
-    frame, dip = frame.astype(np.float32, copy=False), sensing.dip
-    planes = np.empty((INPUTS, *frame.shape[1:]), np.float32)
-    value, sine, cosine, logarithm, *by_axis = planes[:30].reshape(10, *frame.shape)
-    value[:] = 2 * frame - 1
+def _of_sensor(sensing: Sensing, shape: tuple[int, ...]) -> Array:
+    """Two constant planes: the noise, and whether the frame is a mosaic."""
+    facts = np.array([np.arcsinh(sensing.dip / FAINT) / 2, sensing.is_mosaic], np.float32)
+    return np.broadcast_to(facts[:, None, None], (2, *shape))
+
+
+def reader_features(frame: Array, sensing: Sensing) -> Array:
+    """(READER_INPUTS, H, W) for a (3, H, W) frame in periods, with values in [-dip, 1 - dip)."""
+    frame = frame.astype(np.float32, copy=False)
+    planes = np.empty((READER_INPUTS, *frame.shape[1:]), np.float32)
+    is_flat, sine, cosine, logarithm, *by_axis = planes[:-2].reshape(-1, *frame.shape)
     angle = 2 * np.pi * frame
     np.sin(angle, out=sine)
     np.cos(angle, out=cosine)
-    logarithm[:] = np.log(np.maximum(frame, 0) + (FAINT + dip / 3)) / 2 + 1
-    for axis, (small, seen, faint) in zip((1, 2), (by_axis[:3], by_axis[3:]), strict=True):
+    logarithm[:] = np.log(np.maximum(frame, 0) + (FAINT + sensing.dip / 3)) / 2 + 1
+    is_flat[:] = 1
+    for axis, (wrapped_step, jump, faint_step) in ((1, by_axis[:3]), (2, by_axis[3:])):
         step = np.diff(frame, axis=axis, append=np.take(frame, [-1], axis))
-        np.rint(step, out=seen)
-        step -= seen
-        np.multiply(step, 4, out=small)
-        faint[:] = 2 * step / (np.abs(step) + 3 * FAINT)
-    planes[30], planes[31] = 4 * dip, np.arcsinh(dip / FAINT) / 2
-    _nearness_to_top(frame, sensing, planes[32:35], planes[35:])
+        is_flat *= step == 0
+        np.rint(step, out=jump)
+        step -= jump
+        np.multiply(step, 4, out=wrapped_step)
+        faint_step[:] = 2 * step / (np.abs(step) + 3 * FAINT)
+    planes[-2:] = _of_sensor(sensing, frame.shape[1:])
     return planes
 
 
-def review_features(
-    frame: Array, wraps: Array, expected: Array, unwrapped: Array, sensing: Sensing
-) -> Array:
-    """(REVIEW_INPUTS, H, W) for the second network, from (3, H, W) arrays.
+class Guess(NamedTuple):
+    """What the reviewer is told of each value, or of each region."""
 
-    `wraps` is the guess under review. `expected` and `unwrapped` are the first network's own
-    opinion: the mean number of wraps, and the chance of none.
-    """
-    planes = np.empty((REVIEW_INPUTS, *frame.shape[1:]), np.float32)
-    logarithm, linear, value, floor, side, top, doubt, none = planes[:24].reshape(8, *frame.shape)
-    light = np.add(frame, wraps, dtype=np.float32)
+    wraps: Array
+    expected_wraps: Array  # as the reader saw it, before any cut
+    chance_of_none: Array  # likewise
+    is_saturated: Array
+    cost_down: Array  # what its outline would cost a period lower, compressed
+    cost_up: Array
+
+
+def reviewer_features(frame: Array, guess: Guess, sensing: Sensing, top: Top | None) -> Array:
+    """(REVIEWER_INPUTS, H, W), from (3, H, W) arrays."""
+    planes = np.empty((REVIEWER_INPUTS, *frame.shape[1:]), np.float32)
+    each_channel = planes[:33].reshape(-1, *frame.shape)
+    logarithm, linear, folded, is_lowest, headroom, contrast, surplus = each_channel[:7]
+    each_channel[7:] = guess.chance_of_none, guess.is_saturated, guess.cost_down, guess.cost_up
+    light = np.add(frame, guess.wraps, dtype=np.float32)
     logarithm[:] = np.log(np.maximum(light, 0) + (FAINT + sensing.dip / 3)) / 2 + 0.3
-    linear[:] = np.minimum(light, 8) / 2 - 0.5
-    value[:] = 2 * frame - 1
-    floor[:] = wraps <= 0
-    _nearness_to_top(frame, sensing, top, side)
-    doubt[:] = np.clip(expected - wraps, -4, 4) / 2
-    none[:] = unwrapped
+    linear[:] = np.minimum(light, 12) / 2 - 0.5
+    folded[:] = 2 * frame - 1
+    is_lowest[:] = guess.wraps <= 0
+    headroom[:] = 0 if top is None else 2 / (1 + np.maximum(top.level - light, 0))
+    surplus[:] = np.clip(guess.expected_wraps - guess.wraps, -4, 4) / 2
     # Fine contrast is in proportion to the light, and alike in all channels, if the guess is right.
     around = np.pad(logarithm, ((0, 0), (1, 1), (1, 1)), "edge")
     detail = 4 * logarithm - around[:, 2:, 1:-1] - around[:, :-2, 1:-1]
     detail -= around[:, 1:-1, 2:] + around[:, 1:-1, :-2]
-    planes[24:27] = 2 * detail / (np.abs(detail) + 0.15)
-    planes[27:29] = 3 * (logarithm[::2] - logarithm[1])
-    planes[29], planes[30] = 4 * sensing.dip, np.arcsinh(sensing.dip / FAINT) / 2
-    planes[31] = sensing.is_mosaic
+    contrast[:] = 2 * detail / (np.abs(detail) + 0.15)
+    planes[33:35] = 3 * (logarithm[::2] - logarithm[1])  # the hue
+    planes[35:37] = _of_sensor(sensing, frame.shape[1:])
+    planes[37] = top is not None and top.is_stated
     return planes

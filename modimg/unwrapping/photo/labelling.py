@@ -1,5 +1,6 @@
 """The wrap counts that are likeliest together, by graph cuts."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,9 +14,9 @@ FAR_SLIP_COST = 1.0  # for each period beyond the steps that the network tells a
 FAR_WRAP_COST = 0.1  # likewise for wrap counts
 BELOW_COST = 150.0  # for a value that noise took further below zero than was allowed for
 COST_STEP = 0.05
-MAX_SWEEPS = 20
-# With so many regions to a pixel, a frame is much like noise: slow to cut, and lost in any case.
-SHATTERED, FEW_SWEEPS = 0.3, 2
+# The work is bounded. A frame with an edge for every pixel is much like noise: it is slow to cut,
+# and lost in any case, so it gets only so many sweeps.
+MOST_SWEEPS, SWEEPS_OF_NOISE = 12, 1.5
 SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
 
 OwnCosts = Callable[[Array], Array]  # what each region pays for its wraps, edges apart
@@ -48,10 +49,11 @@ def fused(graph: Graph, own_costs: OwnCosts, wraps: Array, others: Array) -> Arr
     return np.where(best_move(own, first, second, pair, COST_STEP), others, wraps)
 
 
-def cheapest_wraps(graph: Graph, own_costs: OwnCosts, start: Array, least: int, most: int) -> Array:
+def cheapest_wraps(graph: Graph, own_costs: OwnCosts, start: Array, least: int, most: Array | int) -> Array:
     """Add or take away a period wherever that lowers the cost, until neither does."""
     wraps = np.clip(start, least, most)
-    for _ in range(FEW_SWEEPS if wraps.size > SHATTERED * graph.labels.size else MAX_SWEEPS):
+    affordable = math.ceil(SWEEPS_OF_NOISE * graph.labels.size / max(graph.first.size, 1))
+    for _ in range(min(affordable, MOST_SWEEPS)):
         before = wraps
         for change in (-1, 1):
             wraps = fused(graph, own_costs, wraps, np.clip(wraps + change, least, most))

@@ -1,41 +1,71 @@
 """`photo`, from a folded frame to wrap counts and the confidence in each."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from modimg import checks
 from modimg.arrays import Array
-from modimg.unwrapping.answer import Advance
+from modimg.sensing import mosaic
+from modimg.unwrapping.answer import Advance, Answer, Frame
+from modimg.unwrapping.photo.correcting import corrected
 from modimg.unwrapping.photo.features import Sensing
-from modimg.unwrapping.photo.levelling import levelled
+from modimg.unwrapping.photo.highlights import lost_highlight
 from modimg.unwrapping.photo.reading import guessed, read_graphs
 from modimg.unwrapping.photo.review import reviewed
 
+BYTES = 45  # for each value; a little above what was measured
 READ, GUESSED = 0.5, 0.75  # the shares of the time by which these stages end, for the progress bar
+PROVISO = "the scene is like a photograph and its darkest part did not wrap"
 
 
-def unwrap_photo(planes: Array, sensing: Sensing, advance: Advance) -> tuple[Array, ...]:
-    """Wraps, confidence and hedges for (channels, H, W) float32 planes in periods.
+@dataclass(frozen=True, eq=False)
+class Unwrapping:
+    """The arrays are channels x H x W."""
 
-    There is one channel, or three. The planes are overwritten.
-    """
+    wraps: Array
+    confidence: Array
+    expected_errors: Array  # in periods, and signed: what to add for the least squared error
+    saturation: float | None
+
+
+def photo(frame: Frame) -> Answer:
+    values = frame.values
+    picture = np.atleast_3d(values) if frame.mosaic is None else mosaic.spread(values, frame.mosaic)
+    checks.fits_in_memory("method 'photo'", BYTES * picture.size, "crop the frame")
+    planes = np.array(np.moveaxis(picture, -1, 0), np.float32, order="C")
+    sensing = Sensing(frame.noise, frame.step, bool(frame.mosaic))
+    found = _unwrapped(planes, sensing, frame.saturation, frame.advance)
+
+    def as_frame(planes: Array) -> Array:
+        last = np.moveaxis(planes, 0, -1)
+        return mosaic.sampled(last, frame.mosaic) if frame.mosaic else last.reshape(values.shape)
+
+    wraps, confidence = as_frame(found.wraps), as_frame(found.confidence)
+    return Answer(
+        wraps,
+        confidence,
+        PROVISO,
+        lost_highlight(values, wraps, confidence),
+        hedges=as_frame(found.expected_errors),
+        saturation=found.saturation,
+    )
+
+
+def _unwrapped(planes: Array, sensing: Sensing, stated: float | None, advance: Advance) -> Unwrapping:
+    """There is one plane, or three. They are overwritten, which halves a large frame's memory."""
 
     def between(start: float, end: float) -> Advance:
         return lambda share: advance(start + share * (end - start))
 
     planes -= planes >= 1 - sensing.dip
-    graphs = read_graphs(planes, sensing, between(0, READ))
-    guesses = levelled(planes, graphs, guessed(graphs, sensing), sensing)
+    reading = guessed(planes, read_graphs(planes, sensing, between(0, READ)), sensing, stated)
     advance(GUESSED)
-    chances, mends = reviewed(planes, graphs, guesses, sensing, between(GUESSED, 1))
-    wraps = np.empty(planes.shape, np.int8)
-    for plane, out, graph, guess, chance in zip(
-        planes, wraps, graphs, guesses, chances, strict=True
-    ):
-        np.subtract(guess.astype(np.int8)[graph.labels], plane < 0, out=out)
-        plane[:] = chance[graph.labels]
-    del graphs, graph
-    hedges = np.zeros(planes.shape, np.float16)
-    for mend in mends:
-        at = slice(None), mend.rows, mend.columns
-        wraps[at] += mend.corrections
-        planes[at], hedges[at] = mend.chances, mend.hedges
-    return wraps, planes, hedges
+    log_chances = reviewed(planes, reading, sensing, between(GUESSED, 1))
+    channels, saturation = corrected(reading, log_chances, sensing)
+    wraps, errors = np.empty(planes.shape, np.int8), np.empty(planes.shape, np.float16)
+    for index, (graph, channel) in enumerate(zip(reading.graphs, channels, strict=True)):
+        wraps[index] = channel.wraps.astype(np.int8)[graph.labels] - (planes[index] < 0)
+        errors[index] = channel.expected_errors.astype(np.float16)[graph.labels]
+        planes[index] = channel.chances[graph.labels]
+    return Unwrapping(wraps, planes, errors, saturation)

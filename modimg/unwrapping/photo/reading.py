@@ -1,74 +1,115 @@
-"""The guess of `photo`: a network's local opinions, made to agree by graph cuts.
+"""The first guess of `photo`: the reader's local opinions, made to agree by graph cuts.
 
 The classical methods charge a step by its size alone. The network also sees that colour
 channels wrap at different places, that contrast grows with brightness, and that dark, smooth
 areas have not wrapped.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.networks.tiles import Tile
+from modimg.sensing.sensor import wrap
 from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
-from modimg.unwrapping.photo import network
-from modimg.unwrapping.photo.features import Sensing, features
+from modimg.unwrapping.photo import network, saturation
+from modimg.unwrapping.photo.features import Sensing, Top, reader_features
 from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, region_costs
 from modimg.unwrapping.photo.regions import Graph, Piece, graph_of, piece_of
-from modimg.unwrapping.photo.saturation import most_wraps, pinned, shortfall_costs
+from modimg.unwrapping.photo.saturation import Plateau
 
 # Nearby wrap counts rest on the same evidence. At 0.02, a wide sky outvotes its own outline.
 WRAP_WEIGHT = 0.006
 MOST_WRAPS, LIFTS = 100, 3
 STRAYS = 0.005  # share of values that a wrong wrap may have put too low
+VOTES = 2.0  # summed log-odds, from which a region counts as saturated
+VOTE_WEIGHT = 0.6  # next to the log-odds of a step
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The lists have an item for each channel, and the arrays one for each region."""
+
+    graphs: list[Graph]
+    wraps: list[Array]
+    saturated: list[Array]
+    top: Top | None
 
 
 def read_graphs(planes: Array, sensing: Sensing, advance: Advance) -> list[Graph]:
     """For (channels, H, W) planes whose values lie in [-dip, 1 - dip)."""
 
-    def inputs(window: network.Tile) -> Array:
-        return features(network.as_input(planes[:, *window]), sensing)
+    def inputs(window: Tile) -> Array:
+        return reader_features(network.as_input(planes[:, *window]), sensing)
 
-    def pieces(tile: network.Tile, _: Array, logits: Array) -> list[Piece]:
-        top = 1 - sensing.step - sensing.top_dips
-        return [piece_of(a, *tile, odds, top) for a, odds in zip(planes, logits, strict=True)]
+    def pieces(tile: Tile, logits: Array) -> list[Piece]:
+        return [piece_of(plane, *tile, odds) for plane, odds in zip(planes, logits, strict=True)]
 
-    # Mosaics have a copy of the network that went on to train on nothing else.
-    name = "mosaic" if sensing.is_mosaic else "photo"
-    channels = list(
-        zip(*network.over_tiles(name, planes.shape, inputs, pieces, advance), strict=True)
-    )
+    by_tile = network.over_tiles("reader", planes.shape, inputs, pieces, advance)
+    channels = list(zip(*by_tile, strict=True))
     return [graph_of(plane, channels.pop(0)) for plane in planes]
 
 
-def guessed(graphs: list[Graph], sensing: Sensing) -> list[Array]:
-    """Each channel's wraps, by region."""
-    least = sensing.least_wraps
+def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float | None) -> Reading:
+    """`stated` is the level at which the sensor saturates, if the user knows it."""
+    wraps = list(map_tasks(lambda graph: _freely(graph, sensing), graphs))
+    plateau = saturation.measured_plateau(planes, graphs, sensing)
+    if stated is not None:
+        plateau = _as_stated(plateau, stated, sensing)
+    if plateau is None:
+        return Reading(graphs, wraps, [np.zeros(each.size, bool) for each in wraps], None)
+    votes = [saturation.votes_for(plateau, *each) for each in zip(planes, graphs, strict=True)]
+    saturated = [each > VOTES for each in votes]
+    if stated is None:
+        level = saturation.likeliest_level(plateau, graphs, wraps, saturated)
+    else:
+        level = stated + float(wrap(np.array(plateau.count - stated), 1))
 
-    def freely(graph: Graph) -> Array:
-        def own_costs(wraps: Array) -> Array:
-            return WRAP_WEIGHT * region_costs(graph, wraps)
+    def under_the_top(channel: int) -> Array:
+        most = saturation.most_wraps(graphs[channel], level, plateau)
+        return _topped(graphs[channel], wraps[channel], votes[channel], most, sensing)
 
-        start = graph.wrap_costs.argmin(axis=1)
-        return _grounded(graph, cheapest_wraps(graph, own_costs, start, least, MOST_WRAPS))
+    topped = list(map_tasks(under_the_top, range(len(graphs))))
+    return Reading(graphs, topped, saturated, Top(level, stated is not None))
 
-    def topped(graph: Graph, wraps: Array, most: int) -> Array:
-        def own_costs(wraps: Array) -> Array:
-            return WRAP_WEIGHT * region_costs(graph, wraps) + shortfall_costs(graph, wraps, most)
 
-        # Surfaces get the chance to follow their saturated parts up, before those may come down.
-        wraps = pinned(graph, wraps, most)
-        for _ in range(LIFTS):
-            wraps = fused(graph, own_costs, wraps, np.minimum(wraps + 1, most))
-        wraps = cheapest_wraps(graph, own_costs, wraps, least, most)
-        return np.where((wraps == most) & graph.is_saturated, wraps, _grounded(graph, wraps))
+def _as_stated(measured: Plateau | None, level: float, sensing: Sensing) -> Plateau:
+    """The frame's own plateau is the more exact, if it is the same one."""
+    slack = sensing.noise + 1.5 * sensing.step + 1e-3
+    if measured is not None and abs(wrap(np.array(measured.count - level), 1)) < slack:
+        return measured
+    return Plateau(level % 1, max(sensing.noise, 0.3 * sensing.step, 1e-4))
 
-    free = list(map_tasks(freely, graphs))
-    if (most := most_wraps(graphs, free, sensing)) is None:
-        return free
-    return list(map_tasks(lambda each: topped(*each, most), zip(graphs, free, strict=True)))
+
+def _freely(graph: Graph, sensing: Sensing) -> Array:
+    def own_costs(wraps: Array) -> Array:
+        return WRAP_WEIGHT * region_costs(graph, wraps)
+
+    start = graph.wrap_costs.argmin(axis=1)
+    return _grounded(graph, cheapest_wraps(graph, own_costs, start, sensing.least_wraps, MOST_WRAPS))
+
+
+def _topped(graph: Graph, wraps: Array, votes: Array, most: Array, sensing: Sensing) -> Array:
+    """With nothing above `most`, and at a cost for a region that looks saturated and is below."""
+    is_full, most = votes > VOTES, np.maximum(most, sensing.least_wraps)
+
+    def own_costs(wraps: Array) -> Array:
+        shortfall = VOTE_WEIGHT * votes * is_full * np.sqrt(most - wraps)
+        return np.asarray(WRAP_WEIGHT * region_costs(graph, wraps) + shortfall)
+
+    # Surfaces get the chance to follow their saturated parts up, before those may come down.
+    wraps = np.where(is_full, most, np.minimum(wraps, most))
+    for _ in range(LIFTS):
+        before, wraps = wraps, fused(graph, own_costs, wraps, np.minimum(wraps + 1, most))
+        if np.array_equal(before, wraps):
+            break
+    wraps = cheapest_wraps(graph, own_costs, wraps, sensing.least_wraps, most)
+    return np.where((wraps == most) & is_full, wraps, _grounded(graph, wraps))
 
 
 def _grounded(graph: Graph, wraps: Array) -> Array:
     """In a bright picture a whole channel may be lifted, and no outline can object."""
-    lowest = np.quantile(wraps, STRAYS, weights=graph.sizes, method="inverted_cdf")
-    return np.asarray(np.maximum(wraps - max(lowest, 0), np.minimum(wraps, 0)))
+    shares = np.cumsum(np.bincount(wraps.clip(0), graph.sizes)) / graph.labels.size
+    return np.asarray(np.maximum(wraps - np.argmax(shares >= STRAYS), np.minimum(wraps, 0)))

@@ -15,7 +15,6 @@ from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
 CELL = 16  # joins stay within a cell, so that a wrong one cannot spread
 CERTAIN = 5.0  # the margin by which a step must be the likeliest for its ends to be joined
 LIKELY = 1.0  # and that for a pixel's surest step, which it would follow in any case
-VOTES = 2.0  # summed log-odds, from which a region counts as saturated
 DEAREST = 20.0  # the network is never trusted to be surer than this
 
 
@@ -27,8 +26,9 @@ class Piece:
     columns: slice
     labels: Array  # each pixel's region, counted from 0 in this piece
     wrap_costs: Array  # regions x WRAP_CLASSES, summed over the region
-    saturation: Array  # the log-odds of it, summed over the pixels that are likely to be
+    means: Array
     sizes: Array
+    saturation_odds: Array  # each pixel's, as a logarithm
     first: Array  # flat indices in the frame, of each pair of neighbours that is not joined
     second: Array
     step_costs: Array  # pairs x STEP_CLASSES
@@ -40,21 +40,17 @@ class Graph:
 
     labels: Array
     wrap_costs: Array
-    saturation: Array
+    means: Array  # of the folded values
     sizes: Array
+    saturation_odds: Array
     first: Array  # regions
     second: Array
     seen: Array  # the periods by which the frame itself jumps from first to second
     step_costs: Array  # summed over the pairs of pixels that an edge stands for
     lengths: Array  # how many those are
 
-    @property
-    def is_saturated(self) -> Array:
-        return self.saturation > VOTES
 
-
-def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, top: float) -> Piece:
-    """`top` is the value of a saturated pixel, but for noise."""
+def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
     wraps, *steps = np.split(logits[:-1], [WRAP_CLASSES, WRAP_CLASSES + STEP_CLASSES])
     tile, (height, width) = plane[rows, columns], logits.shape[1:]
     # Pixels at the even places and steps between them, so that joining is labelling a picture.
@@ -78,8 +74,9 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, top: floa
     flat = labels.ravel().astype(np.intp)
     costs = wraps.max(axis=0) - wraps
     wrap_costs = np.stack([np.bincount(flat, c.ravel()) for c in costs], axis=-1, dtype=np.float32)
-    votes = np.maximum(logits[-1], 0) * (np.abs(tile - top) < 0.5)
-    own = wrap_costs, np.bincount(flat, votes.ravel()).astype(np.float32), np.bincount(flat)
+    sizes = np.bincount(flat)
+    means = (np.bincount(flat, tile.ravel()) / sizes).astype(np.float32)
+    own = wrap_costs, means, sizes, np.rint(logits[-1].clip(-100, 100)).astype(np.int8)
     first, second, step_costs = [], [], []
     for axis, (step, span) in enumerate(zip(steps, (rows, columns), strict=True)):
         beyond = -1 if span.stop < plane.shape[axis] else np.take(labels, [-1], axis)
@@ -96,7 +93,9 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, top: floa
 
 def graph_of(plane: Array, pieces: Sequence[Piece]) -> Graph:
     labels, count = np.empty(plane.shape, np.int32), 0
+    odds = np.empty(plane.shape, np.int8)
     for piece in pieces:
+        odds[piece.rows, piece.columns] = piece.saturation_odds
         labels[piece.rows, piece.columns] = piece.labels + np.int32(count)
         count += piece.sizes.size
 
@@ -112,5 +111,5 @@ def graph_of(plane: Array, pieces: Sequence[Piece]) -> Graph:
     pair, seen = np.divmod(keys[starts], 3)
     step_costs = np.add.reduceat(joined("step_costs")[order], starts, dtype=np.float32)
     lengths = np.diff(starts, append=keys.size)
-    nodes = labels, joined("wrap_costs"), joined("saturation"), joined("sizes")
+    nodes = labels, joined("wrap_costs"), joined("means"), joined("sizes"), odds
     return Graph(*nodes, pair // count, pair % count, seen - 1, step_costs, lengths)

@@ -1,68 +1,68 @@
-"""The confidence of `photo`: a second network looks at the unwrapped picture.
+"""The second look of `photo`: the reviewer sees the unwrapped picture, and corrects it.
 
-A surface at a wrong level is plain to see there: a purple sky, or a black window in a glowing
-frame. Which channel is wrong is not, so the network's corrections are only passed on to `mending`.
+A surface at a wrong level is plain to see there: a purple sky, a black window in a glowing frame,
+or a star with a crater.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 
 from modimg.arrays import Array
+from modimg.networks.tiles import Tile
 from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.photo import network
-from modimg.unwrapping.photo.features import AS_IT_IS, Sensing, review_features
-from modimg.unwrapping.photo.hindsight import firmness, first_opinion, periods_spanned
-from modimg.unwrapping.photo.mending import Mends, doubted, mends_of, second_look
+from modimg.unwrapping.photo.features import WRAP_CLASSES, Guess, Sensing, reviewer_features
+from modimg.unwrapping.photo.labelling import edge_costs
+from modimg.unwrapping.photo.reading import Reading
 from modimg.unwrapping.photo.regions import Graph
 
-CAUTION = 0.4  # log-odds; it is about this much too sure on the validation scenes
+
+def guess_of(graph: Graph, wraps: Array, is_saturated: Array) -> Guess:
+    """For each region of one channel."""
+    first, second, sizes = graph.first, graph.second, graph.sizes
+    chances = softmax(graph.wrap_costs / -sizes[:, None].astype(np.float32), axis=1)
+    turns = wraps[second] - wraps[first]
+    as_it_is = edge_costs(graph, turns)
+    fewer, more = (edge_costs(graph, turns + by) - as_it_is for by in (-1, 1))
+    down, up = (
+        np.bincount(first, as_first, sizes.size) + np.bincount(second, as_second, sizes.size)
+        for as_first, as_second in ((more, fewer), (fewer, more))
+    )
+    cost_down, cost_up = np.arcsinh([down / 2, up / 2]).clip(-4, 4) / 2 - 1
+    expected = chances @ np.arange(WRAP_CLASSES, dtype=np.float32)
+    return Guess(wraps, expected, chances[:, 0], is_saturated, cost_down, cost_up)
 
 
-def _chances_right(graph: Graph, tile: network.Tile, logits: Array) -> Array:
+def painted(facts: list[Array], graphs: list[Graph], window: Tile) -> Array:
+    """From each channel's (facts, regions), (facts, channels, h, w)."""
+    pairs = zip(facts, graphs, strict=True)
+    return np.stack([each.take(graph.labels[window], axis=1) for each, graph in pairs], axis=1)
+
+
+def guesses_of(reading: Reading) -> list[Array]:
+    """For each channel, the fields of its `Guess` in one array."""
+    channels = zip(reading.graphs, reading.wraps, reading.saturated, strict=True)
+    return list(map_tasks(lambda each: np.array(guess_of(*each), np.float32), channels))
+
+
+def reviewed(planes: Array, reading: Reading, sensing: Sensing, advance: Advance) -> list[Array]:
+    """For each channel, (regions, CORRECTIONS): the log-chance that each is what is needed."""
+    graphs, guesses = reading.graphs, guesses_of(reading)
+
+    def inputs(window: Tile) -> Array:
+        guess = Guess(*network.as_input(painted(guesses, graphs, window)))
+        return reviewer_features(network.as_input(planes[:, *window]), guess, sensing, reading.top)
+
+    def by_region(tile: Tile, logits: Array) -> list[Array]:
+        return [_region_means(graph, tile, odds) for graph, odds in zip(graphs, logits, strict=True)]
+
+    by_tile = network.over_tiles("reviewer", planes.shape, inputs, by_region, advance)
+    return [log_softmax(np.concatenate(parts), axis=1) for parts in zip(*by_tile, strict=True)]
+
+
+def _region_means(graph: Graph, tile: Tile, logits: Array) -> Array:
     labels = graph.labels[tile]  # numbered consecutively, tile after tile
     flat = np.subtract(labels, first := labels.min(), dtype=np.intp).ravel()
     sums = np.stack([np.bincount(flat, plane.ravel()) for plane in logits], axis=-1)
-    means = sums / graph.sizes[first : first + len(sums), None]
-    means[:, AS_IT_IS] -= CAUTION
-    return np.asarray(softmax(means, axis=1)[:, AS_IT_IS], np.float32)
-
-
-def reviewed(
-    planes: Array, graphs: list[Graph], guesses: list[Array], sensing: Sensing, advance: Advance
-) -> tuple[list[Array], list[Mends]]:
-    """For each channel, the chance that each region's guess is right; and each tile's mends."""
-
-    def painted(facts: Sequence[Array], window: network.Tile) -> Array:
-        """From each channel's facts on its regions, (facts, 3, h, w)."""
-        pairs = zip(facts, graphs, strict=True)
-        stack = np.stack([a.take(graph.labels[window], axis=1) for a, graph in pairs], axis=1)
-        return network.as_input(stack)
-
-    def inputs(window: network.Tile) -> Array:
-        wraps, mean, none = painted(opinions, window)
-        return review_features(network.as_input(planes[:, *window]), wraps, mean, none, sensing)
-
-    def judged(tile: network.Tile, seen: Array, logits: Array) -> tuple[list[Array], Mends]:
-        firm, inner = painted(firmnesses, network.surroundings(tile)), network.within(tile)
-        rows, columns, logs = doubted(firm[..., *inner], logits)
-        seen_at = rows + inner[0].start, columns + inner[1].start
-        sights = [*seen, *firm.reshape(-1, *seen.shape[1:])]
-        at = rows + tile[0].start, columns + tile[1].start
-        wraps = [guess[graph.labels[at]] for guess, graph in zip(guesses, graphs, strict=True)]
-        chances = second_look(sights, *seen_at, logs, top)
-        return (
-            [_chances_right(graph, tile, odds) for graph, odds in zip(graphs, logits, strict=True)],
-            mends_of(at, planes[:, *at] + wraps, chances, logs, top + sensing.dip),
-        )
-
-    pairs = list(zip(graphs, guesses, strict=True))
-    opinions = [np.array([guess, *first_opinion(graph)], np.float32) for graph, guess in pairs]
-    firmnesses = list(map_tasks(lambda pair: firmness(*pair), pairs))
-    top = periods_spanned(guesses, sensing)
-    chances, mends = zip(
-        *network.over_tiles("review", planes.shape, inputs, judged, advance), strict=True
-    )
-    return [np.concatenate(parts) for parts in zip(*chances, strict=True)], list(mends)
+    return np.asarray(sums / graph.sizes[first : first + len(sums), None], np.float32)

@@ -1,49 +1,79 @@
-"""Saturated pixels all wrapped equally often, and none wrapped more. That fixes the top.
+"""Where the sensor saturates. No level is favoured.
 
-The network can see that a pixel is saturated, but not how many periods up. That is read from
-the outlines: with the right number, the fewest of them need an unlikely step.
+All saturated pixels read the same count, which gives the level modulo R. The reader sees which
+pixels they may be. How many periods up they lie is read from their outlines.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
 
 from modimg.arrays import Array
+from modimg.sensing.sensor import wrap
 from modimg.unwrapping.photo.features import Sensing
 from modimg.unwrapping.photo.labelling import edge_costs
 from modimg.unwrapping.photo.regions import Graph
 
-FRAME_VOTES = 50.0  # summed log-odds of saturation, for a frame to have a top at all
-VOTE_WEIGHT = 0.6  # next to the log-odds of a step
-# A pixel saturates when its counter is full, 0 to 4 bits above the frame. The outline of a lamp
-# suits any count, so all but the commonest have a handicap, in cost for each step of outline.
-FULL_COUNTERS = {0: 3.0, 1: 2.5, 3: 0.0, 7: 1.5, 15: 1.5}
-UNSUITED = 16.0  # likewise; the sensor saturates at some other level
-BARELY_WRAPPED = 0.002  # of the values, saturated ones apart; then a count of 0 has no handicap
+MOST_BINS = 4096
+UNLIKELY = -6.0  # log-odds; pixels below this are not counted
+LEAST_PIXELS = 12.0  # expected at one count, for a frame to have a plateau at all
+SHARP = 4.0  # times the next counts: the plateau then has no noise
+SUREST = 6.0  # log-odds; the reader's opinions on a plateau's pixels are not independent
+MOST_PERIODS = 16
 
 
-def most_wraps(graphs: list[Graph], guesses: list[Array], sensing: Sensing) -> int | None:
-    """The wraps of a saturated pixel, or None if the frame shows no top."""
-    if not sensing.step or sum(float(graph.saturation.sum()) for graph in graphs) < FRAME_VOTES:
-        return None
-    costs, outline, wrapped = np.zeros(len(FULL_COUNTERS)), 1, 0.0
-    for graph, guess in zip(graphs, guesses, strict=True):
-        first, second, is_full = graph.first, graph.second, graph.is_saturated
-        outline += graph.lengths[is_full[first] != is_full[second]].sum()
-        wrapped += graph.sizes[(guess > 0) & ~is_full].sum() / graph.labels.size / len(graphs)
-        as_guessed = edge_costs(graph, guess[second] - guess[first])
-        for index, full in enumerate(FULL_COUNTERS):
-            wraps = pinned(graph, guess, full + sensing.top_dips)
-            costs[index] += (edge_costs(graph, wraps[second] - wraps[first]) - as_guessed).sum()
-    costs = costs / outline + list(FULL_COUNTERS.values())
-    costs[0] -= FULL_COUNTERS[0] * (wrapped < BARELY_WRAPPED)
-    full = list(FULL_COUNTERS)[costs.argmin()]
-    return full + sensing.top_dips if costs.min() < UNSUITED else None
+@dataclass(frozen=True)
+class Plateau:
+    """In periods, and modulo 1."""
+
+    count: float
+    deviation: float  # of its pixels, where noise came after the saturation
 
 
-def pinned(graph: Graph, wraps: Array, most: int) -> Array:
-    return np.where(graph.is_saturated, most, np.minimum(wraps, most))
+def measured_plateau(planes: Array, graphs: list[Graph], sensing: Sensing) -> Plateau | None:
+    bins = min(round(1 / sensing.step), MOST_BINS) if sensing.step else MOST_BINS
+    pixels = np.zeros(bins)
+    for plane, graph in zip(planes, graphs, strict=True):
+        at = graph.saturation_odds > UNLIKELY
+        chances = expit(graph.saturation_odds[at].astype(np.float32))
+        pixels += np.bincount(np.rint(plane[at] * bins).astype(int) % bins, chances, bins)
+    beside = np.maximum(np.roll(pixels, 1), np.roll(pixels, -1))
+    commonest = int((pixels - beside).argmax())
+    if pixels[commonest] > SHARP * beside[commonest] + LEAST_PIXELS:
+        return Plateau(commonest / bins, 0.3 / bins)
+    deviation = max(sensing.noise, 1 / bins)
+    smoothed = gaussian_filter1d(pixels, deviation * bins, mode="wrap")
+    # Noise hides a plateau among more of the counts, so more pixels have to show it.
+    excess = (smoothed.max() - np.median(smoothed)) * 2 * deviation * bins
+    is_clear = excess > LEAST_PIXELS * (2 * deviation * bins) ** 0.5
+    return Plateau(int(smoothed.argmax()) / bins, deviation) if is_clear else None
 
 
-def shortfall_costs(graph: Graph, wraps: Array, most: int) -> Array:
-    """For a region that looks saturated and is not at the top. A wrap line can look so too."""
-    votes = graph.saturation * graph.is_saturated
-    return np.asarray(VOTE_WEIGHT * votes * np.sqrt(most - wraps))
+def votes_for(plateau: Plateau, plane: Array, graph: Graph) -> Array:
+    """For each region, the summed log-odds that its pixels are saturated, now that this is known."""
+    gaps = wrap(plane - np.float32(plateau.count), 1) / np.float32(plateau.deviation)
+    at = np.abs(gaps) < 4
+    # A saturated pixel could have had any count, and this one has just the plateau's.
+    odds = graph.saturation_odds[at] - gaps[at] ** 2 / 2 - np.log(2.5 * plateau.deviation)
+    return np.bincount(graph.labels[at], odds.clip(0, SUREST), graph.sizes.size)
+
+
+def likeliest_level(
+    plateau: Plateau, graphs: list[Graph], guesses: list[Array], saturated: list[Array]
+) -> float:
+    """The level at which the fewest outlines need an unlikely step."""
+    levels = plateau.count + np.arange(0 if plateau.count > 0.5 else 1, MOST_PERIODS)
+    costs = np.zeros(levels.size)
+    for graph, guess, is_full in zip(graphs, guesses, saturated, strict=True):
+        for index, level in enumerate(levels):
+            most = most_wraps(graph, level, plateau)
+            wraps = np.where(is_full, most, np.minimum(guess, most))
+            costs[index] += edge_costs(graph, wraps[graph.second] - wraps[graph.first]).sum()
+    return float(levels[costs.argmin()])
+
+
+def most_wraps(graph: Graph, level: float, plateau: Plateau) -> Array:
+    """For each region, if nothing is brighter than this level but for noise."""
+    return np.asarray(np.floor(level + min(4 * plateau.deviation, 0.45) - graph.means), np.int64)

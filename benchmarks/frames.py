@@ -1,0 +1,76 @@
+"""Seeded scenes for a per-pixel camera with a period of 256, and their scores."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from skimage import data
+
+import modimg
+from training import panoramas, photos, science
+
+R, BEST, SIDE = 256, 50, 256
+TOPS = (600, 2000)  # counts
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    counts: np.ndarray
+    saturation: int | None
+
+
+def lights(folder: Path | None, part: str, random: np.random.Generator) -> list[np.ndarray]:
+    """Linear light, cut at random from the pictures listed as `part`, such as HELD_OUT."""
+    if folder is None:  # a stand-in that nothing was trained on
+        wholes = [(data.stereo_motorcycle()[0] / 255) ** 2.2] * 4
+    else:
+        paths = [folder / "panoramas" / f"{name}_1k.hdr" for name in getattr(panoramas, part)]
+        wholes = [modimg.read_image(path)[96:416] for path in paths] * 3
+        wholes += [p**2.2 for p in photos.read(folder / "photos", getattr(photos, part))] * 2
+        wholes += science.read(folder / "science", getattr(science, part))
+    corners = [random.integers(np.maximum(np.subtract(w.shape[:2], SIDE), 0) + 1) for w in wholes]
+    return [w[r : r + SIDE, c : c + SIDE] for w, (r, c) in zip(wholes, corners, strict=True)]
+
+
+def exposed(
+    light: np.ndarray, random: np.random.Generator, saturates: bool, top: int | None = None
+) -> Scene:
+    """Its brightest value, or the level at which up to 3% of it saturates, is drawn at random."""
+    drawn = int(TOPS[0] * (TOPS[1] / TOPS[0]) ** random.random())
+    top, brighter = top or drawn, random.uniform(0.003, 0.03)
+    white = np.quantile(light, 1 - brighter) if saturates else light.max()
+    counts = random.normal(light.clip(0) * top / white, random.choice([0, 1, 3]))
+    return Scene(np.floor(counts.clip(None, top if saturates else None)), top if saturates else None)
+
+
+def spots(random: np.random.Generator, widths: tuple[float, float]) -> Scene:
+    """Stars or beads of up to 2000 counts on a dim ground, with four photons to a count."""
+    rows, columns = np.indices((192, 192))
+    light = random.uniform(2, 80) * np.interp(columns, [0, 191], [1, 1.3])
+    width, wings = random.uniform(*widths), random.uniform(2.5, 10)
+    for row, column in random.uniform(8, 184, (random.integers(3, 30), 2)):
+        radii = np.hypot(rows - row, (columns - column) * random.uniform(0.85, 1.15)) / width
+        light += 100 * 20 ** random.random() / (1 + radii**2 / (2 * wings)) ** wings
+    return Scene(random.poisson(4 * light) // 4.0, None)
+
+
+@dataclass(frozen=True)
+class Score:
+    psnr: float  # at the scene's peak, and at most BEST
+    wrapped_right: float  # the share of the values that wrapped
+    trusted: bool
+    misleading: bool  # trusted, with 1% of the values or a tenth of the wrapped light wrong
+    estimate_miss: float
+
+
+def score(result: modimg.Unwrapped, counts: np.ndarray) -> Score:
+    errors, wrapped = np.abs(result.counts - counts), counts >= R
+    right = errors < R / 2
+    is_lost = wrapped.sum() > 20 and errors[wrapped].sum() > counts[wrapped].sum() / 10
+    return Score(
+        min(20 * np.log10(counts.max() / (np.sqrt(np.mean(errors**2)) + 1e-9)), BEST),
+        right[wrapped].mean() if wrapped.any() else 1,
+        result.trusted,
+        bool(result.trusted and (right.mean() < 0.99 or is_lost)),
+        result.estimated_share_right - right.mean(),
+    )
