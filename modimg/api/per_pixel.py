@@ -38,6 +38,7 @@ REPORTED = (
     "black",
     "mosaic",
     "denoiser",
+    "saturation",
 )
 
 
@@ -62,6 +63,8 @@ class Unwrapped(Shown):
         Why, and what would help.
     R, noise, black, mosaic
         The sensor, as given or as found from the frames and their files.
+    saturation : float or None
+        The count at which the sensor saturates, as given, or as `photo` found it in the frame.
     denoiser : str or None
         'learned' or 'wiener', if noise was removed.
     frames, exposures : tuple
@@ -99,6 +102,7 @@ class Unwrapped(Shown):
     peak: int | None = None
     share_right: float | None = None
     denoiser: str | None = None
+    saturation: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
@@ -134,6 +138,7 @@ def unwrap(
     black: float | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
+    saturation: float | None = None,
     mask: Array | None = None,
     gaps: bool = False,
     volume: bool = False,
@@ -175,6 +180,9 @@ def unwrap(
         The frame is a Bayer mosaic in this order, and so is the result.
     ceiling : float, optional
         For 'matched': no value is larger than this in size, in counts at exposure 1.
+    saturation : float, optional
+        For 'photo': the highest count that the sensor can reach, less the black level.
+        By default it is measured from the frame, where only its number of periods is a guess.
     mask : ndarray, optional
         True where there is no data. With it, or with masked frames, the result is masked too.
     gaps : bool
@@ -210,6 +218,7 @@ def recover_frames(
     black: float | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
+    saturation: float | None = None,
     mask: Array | None = None,
     gaps: bool = False,
     volume: bool = False,
@@ -246,6 +255,7 @@ def recover_frames(
         tuning=Tuning(order, smoothing, power, ceiling),
         noise=None if noise is None else checks.non_negative("noise", noise),
         black=black,
+        saturation=None if saturation is None else checks.positive("saturation", saturation),
         mosaic=tags.mosaic if mosaic is None else str(mosaic).upper(),
         denoiser=denoiser if denoise else None,
         volume=bool(volume),

@@ -40,13 +40,14 @@ from modimg.cli.console import Console
 @options.denoiser
 @options.denoise
 @options.sensor
+@options.saturation
 @options.printing
 def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: Any) -> int:
     """Reconstruct every image in a folder, recover every capture, or unwrap every frame.
 
     With --task unwrap, --R and --noise are in counts, and the methods are those of unwrap.
-    --denoise, --black and --mosaic are for that task alone. With --matrix, --R and --noise are in
-    the readouts' units.
+    --denoise, --black, --mosaic and --saturation are for that task alone. With --matrix, --R and
+    --noise are in the readouts' units.
 
     Run again, it redoes only what is unfinished or has changed.
 

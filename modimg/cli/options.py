@@ -124,6 +124,13 @@ column = click.option(
 variable = click.option(
     "--variable", metavar="NAME", help="The array to take from a .mat, .npz or HDF5 file."
 )
+saturation = click.option(
+    "--saturation",
+    type=float,
+    metavar="LEVEL",
+    help="The highest count that the sensor can reach, less the black level.  "
+    "[default: measured from the frame]",
+)
 denoise = click.option("--denoise", is_flag=True, help="Remove the noise as well as the wraps.")
 printing = _together(
     click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),

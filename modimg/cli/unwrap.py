@@ -53,6 +53,7 @@ from modimg.cli.console import Console
 @options.denoise
 @options.denoiser
 @options.sensor
+@options.saturation
 @click.option(
     "--confidence",
     type=options.PATH,

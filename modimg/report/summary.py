@@ -25,6 +25,7 @@ def printable(text: str) -> str:
 def _unwrapping_settings(facts: Mapping[str, Any]) -> str:
     parts = [facts["method"], f"R={facts['R']:g}", *filter(None, [facts["mosaic"]])]
     parts += [f"{key} {facts[key]:.3g}" for key in ("noise", "black") if facts[key]]
+    parts += [f"saturation {facts['saturation']:g}"] if facts.get("saturation") else []
     parts += [f"{facts['denoiser']} denoiser"] if facts.get("denoiser") else []
     if len(facts.get("exposures") or ()) > 1:
         parts.append("exposures " + ",".join(f"{time:.4g}" for time in facts["exposures"]))

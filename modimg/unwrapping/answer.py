@@ -60,6 +60,7 @@ class Frame:
     valid: Array | None = None  # where there is data; the rest is filled in from its neighbours
     volume: bool = False
     as_read: Array | None = None  # a signal before it was reduced, from which R can be refined
+    saturation: float | None = None  # as the user stated it
 
     def planes(self, values: Array) -> list[Array]:
         return [values] if self.volume else planes_of(values, self.mosaic)
@@ -76,3 +77,5 @@ class Answer:
     fitted: Sensor | None = None  # in periods, where the method measures it
     glitches: tuple[int, ...] = ()
     hedges: Array | None = None  # periods to add as well, if the result need not fold back
+    saturation: float | None = None  # in periods, where the method measures it
+    weak_spot: str | None = None  # a place that is in doubt, though it may be small

@@ -39,6 +39,7 @@ def prepared(stack: list[Array], request: Request) -> Prepared:
         valid=None if request.valid is None else np.squeeze(request.valid),
         volume=request.volume,
         as_read=(stack[0] - np.float64(black)) / R if is_one_signal else None,
+        saturation=None if request.saturation is None else request.saturation / R,
     )
     noise = _noise(longer[-1], step, request) if longer else shortest.noise
     return Prepared(shortest, longer, noise)

@@ -21,6 +21,7 @@ class Request:
     tuning: Tuning
     noise: float | None
     black: float | None
+    saturation: float | None  # in the result's counts
     mosaic: str | None
     denoiser: str | None  # its name, if the noise is to be removed
     volume: bool
@@ -38,6 +39,11 @@ def checked_method(request: Request, stack: list[Array]) -> str:
         raise InputError(f"method {method!r} needs several frames, and --exposures")
     if len(stack) > 1 and method in ONE_FRAME:
         raise InputError(f"method {method!r} takes one frame, not {len(stack)}")
+    is_one_image = len(stack) == 1 and stack[0].ndim > 1 and not request.volume
+    if request.saturation is not None:
+        if not is_one_image or method not in ("auto", "photo"):
+            raise InputError("--saturation is for one photograph, and its method 'photo'")
+        return "photo"
     if (method == "matched") != (request.tuning.ceiling is not None):
         if method != "auto" or len(stack) == 1:
             raise InputError("method 'matched' and --ceiling go together, and need several frames")

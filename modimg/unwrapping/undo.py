@@ -9,6 +9,7 @@ from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
 from modimg.unwrapping.answer import Answer
 from modimg.unwrapping.finishing import counts_of
+from modimg.unwrapping.ground import grounded
 from modimg.unwrapping.one_frame import ONE_FRAME, default_for
 from modimg.unwrapping.preparation import Prepared, prepared
 from modimg.unwrapping.request import Request, checked_method
@@ -33,6 +34,7 @@ class Undone:
     exposures: tuple[float, ...]
     glitches: tuple[int, ...]
     denoiser: str | None
+    saturation: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,12 @@ def undo_folding(stack: list[Array], times: list[float], request: Request) -> Un
         exposures=tuple(solved.times),
         glitches=solved.answer.glitches,
         denoiser=denoiser,
+        saturation=request.saturation or _in_counts(solved.answer.saturation, solved.sensor),
     )
+
+
+def _in_counts(level: float | None, sensor: Sensor) -> float | None:
+    return None if level is None else round(level * sensor.R, 0 if sensor.step else 6)
 
 
 def _solved(frames: Prepared, times: list[float], method: str, request: Request) -> _Solved:
@@ -84,7 +91,7 @@ def _solved(frames: Prepared, times: list[float], method: str, request: Request)
         black = float(round(black)) if step and abs(black - round(black)) < 1e-6 else black
     else:
         method = default_for(frames.shortest) if method == "auto" else method
-        answer = ONE_FRAME[method](frames.shortest)
+        answer = grounded(ONE_FRAME[method](frames.shortest), frames.shortest)
     fitted = answer.fitted or Sensor(1, frames.noise)
     noise = fitted.noise if request.noise is None else frames.noise
     return _Solved(answer, method, times, Sensor(R * fitted.R, R * noise, R * step, black))

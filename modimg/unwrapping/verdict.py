@@ -15,6 +15,9 @@ TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = 0.995, 0.95, 0.5
 FILLED = 0.9  # of its period: a frame that wrapped has values near both ends
 SAMPLE = 2**20  # values
 LEAST_PERIOD = 16  # counts; no sensor has fewer
+GROUND = (
+    ". The darkest part is taken to lie in the first period; give a brighter ground as --black"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -
         answer = replace(answer, confidence=answer.confidence / 2, objection=objection, cure=None)
     valid = True if request.valid is None else np.squeeze(request.valid)
     share = float(answer.confidence.mean(dtype=np.float64, where=valid))
-    trusted = answer.objection is None and not answer.glitches and share >= TRUSTED
+    trusted = not (answer.objection or answer.weak_spot or answer.glitches) and share >= TRUSTED
     if trusted:
         lead = "the frames agree; " if frames > 1 else ""
         cure = f"; if in doubt, {answer.cure}" if answer.cure else ""
@@ -69,6 +72,8 @@ def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -
     else:
         subject = "the result" if share < MOSTLY_WRONG else "parts"
         message = f"{subject} cannot be trusted, as {_reason(answer, share)}"
+    if frames == 1 and answer.wraps.ndim > 1 and narrower is None:
+        message += GROUND
     status = "failed" if share < MOSTLY_WRONG else "approximate"
     return Verdict(status, trusted, message, answer.confidence, share)
 
@@ -77,5 +82,8 @@ def _reason(answer: Answer, share: float) -> str:
     glitches = answer.glitches
     if answer.objection is None and glitches and share > SURE_ELSEWHERE:
         return f"{len(glitches)} samples are glitches, the first at index {glitches[0]}"
-    reason = answer.objection or f"about {1 - share:.1%} of the values are in the wrong period"
+    wrong = f"about {1 - share:.1%} of the values are in the wrong period"
+    reason = answer.objection or wrong
+    if answer.objection is None and answer.weak_spot:
+        reason = answer.weak_spot if share >= TRUSTED else f"{wrong}, and {answer.weak_spot}"
     return f"{reason}; {answer.cure}" if answer.cure else reason

@@ -41,11 +41,16 @@ COMPRESSIVE_KEYS = (
     *OUTPUT_KEYS,
     "denoiser",
 )
-UNWRAP_KEYS = ("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic")
+UNWRAP_KEYS = (
+    *("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic"),
+    *(*OUTPUT_KEYS, "saturation"),
+)
 SOLUTION_KEYS = tuple(key for key in REPORTED if key not in ("status", "message", "seconds"))
 READOUT_KEYS = (*SOLUTION_KEYS, "sensing", *OUTPUT_KEYS)
 READOUT_OPTIONS = ("denoiser", "matrix", "R", "shape", "order", "mean", "noise", "bits", "column")
-UNWRAP_OPTIONS = ("R", "noise", "denoise", "denoiser", "black", "mosaic", "smoothing", "power")
+UNWRAP_OPTIONS = (
+    *("R", "noise", "denoise", "denoiser", "black", "mosaic", "saturation", "smoothing", "power"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +125,8 @@ def _unwrap_options(options: Options) -> Options:
     checks.one_of("denoiser", given.get("denoiser", "auto"), DENOISERS)
     Tuning(**{name: given[name] for name in ("smoothing", "power") if name in given})
     checks.one_of("mosaic", str(given.get("mosaic", ORDERS[0])).upper(), ORDERS)
-    checks.positive("R", given.get("R", 1))
+    for name in ("R", "saturation"):
+        checks.positive(name, given.get(name, 1))
     for name in ("noise", "black"):
         checks.non_negative(name, given.get(name, 0))
     return given
@@ -177,7 +183,7 @@ KINDS = {
         "images", _is_image, _reconstruct_options, _reconstruct, SCORE_KEYS + COMPRESSIVE_KEYS
     ),
     "recover": Kind("captures", _is_capture, _recover_options, _recover, COMPRESSIVE_KEYS),
-    "unwrap": Kind("images", _is_image, _unwrap_options, _unwrap, UNWRAP_KEYS + OUTPUT_KEYS),
+    "unwrap": Kind("images", _is_image, _unwrap_options, _unwrap, UNWRAP_KEYS),
 }
 _READOUTS = Kind("readout files", _is_readouts, _readout_options, _solve, READOUT_KEYS)
 

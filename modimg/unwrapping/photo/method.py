@@ -16,7 +16,7 @@ from modimg.unwrapping.photo.review import reviewed
 
 BYTES = 45  # for each value; a little above what was measured
 READ, GUESSED = 0.5, 0.75  # the shares of the time by which these stages end, for the progress bar
-PROVISO = "the scene is like a photograph and its darkest part did not wrap"
+PROVISO = "the scene is like a photograph"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def photo(frame: Frame) -> Answer:
         wraps,
         confidence,
         PROVISO,
-        lost_highlight(values, wraps, confidence),
+        weak_spot=lost_highlight(values, wraps, confidence),
         hedges=as_frame(found.expected_errors),
         saturation=found.saturation,
     )

@@ -4,10 +4,10 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.one_frame import ONE_FRAME, SURE, by_network, default_for
+from modimg.unwrapping.ground import grounded
+from modimg.unwrapping.one_frame import ONE_FRAME, default_for
 from modimg.unwrapping.wrap_lines import steep_steps
 
-HEADROOM = 0.6  # of a period; a frame that stays under it is not worth the network's time
 MATTERS = 0.001  # of the values
 # A step in periods, and how many such lie within so many pixels of each step of an outline.
 STEEP, STEEP_OUTLINE, NEAR = 0.25, 0.5, 2
@@ -18,14 +18,10 @@ def unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
     steps = steep_steps(without_dips, shortest.mosaic)
     if steps.like_noise or (shortest.values.ndim == 1 and not steps.like_wraps):
         return None
-    if not steps.never_wrapped:
-        guess = ONE_FRAME[default_for(shortest)](shortest)
-        return guess if np.any(guess.wraps > 0.5) else None
-    # A few lamps with sharp edges leave no wrap lines, but the network may know them.
-    if without_dips.max() < HEADROOM or default_for(shortest) != "photo":
+    if (method := default_for(shortest)) != "photo" and steps.never_wrapped:
         return None
-    guess = by_network(shortest)
-    return guess if np.mean((guess.wraps > 0) & (guess.confidence > SURE)) > MATTERS else None
+    guess = grounded(ONE_FRAME[method](shortest), shortest)
+    return guess if np.any(guess.wraps > 0.5) else None
 
 
 def saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:

@@ -16,7 +16,7 @@ from modimg.unwrapping.surfaces.noisy import fit_surface
 PUMA_BYTES = 500  # for each value; a little above what was measured
 ISLAND = 0.5  # the confidence in a part that a hole cuts off from the largest
 GLANCE = 256  # pixels on a side, which tell most photographs from maps
-PROVISO = "no true step exceeds R/2 and the darkest part did not wrap"
+PROVISO = "no true step exceeds R/2"
 
 # From a plane, where it has data, and the frame: the values, their confidence, and any objection.
 PlaneMethod = Callable[[Array, Array | None, Frame], tuple[Array, Array, str | None]]

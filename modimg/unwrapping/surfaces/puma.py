@@ -1,16 +1,22 @@
 """PUMA (Bioucas-Dias and Valadao, 2007): unwrapping by graph cuts."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from modimg.arrays import Array
 from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.surfaces.least_squares import least_squares
 
 COST_STEP = 2.0**-16  # finer than a count of a 16-bit frame
+EXACT_UP_TO = 2**14  # values; a cut's time grows faster than its size
+GENTLE = 0.2  # of a period; in a larger frame, neighbours this close move together
+CELL = 8  # but only within a cell so wide, so that a wrong join cannot spread
+MOST_MOVES, SWEEPS = 24, 4
 
 
 def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
-    """Minimise the sum of |difference|^power over neighbours. Exact for power >= 1.
+    """Minimise the sum of |difference|^power over neighbours. Exact for a small frame.
 
     Each move adds a period to the set of pixels that lowers the sum most. The sum is convex,
     so any start leads to the minimum, and least squares is usually a few moves from it.
@@ -27,10 +33,42 @@ def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
         return float(cost(values[first] - values[second]).sum())
 
     values = min(least_squares(frame, valid).ravel(), frame.ravel(), key=total)
-    while True:
-        gaps = values[first] - values[second]
+    is_exact = frame.size <= EXACT_UP_TO
+    for _ in range(frame.size if is_exact else MOST_MOVES):
+        if is_exact:
+            groups = np.arange(values.size)
+        else:
+            values = _each_alone(values, frame.shape, first, second, power)
+            groups = _groups(values, frame.shape, first, second)
+        apart = groups[first] != groups[second]
+        gaps = values[first[apart]] - values[second[apart]]
         pair = (cost(gaps), cost(gaps + 1), cost(gaps - 1), cost(gaps))
-        moved = values + best_move(np.zeros(values.size), first, second, pair, COST_STEP)
+        ends, own = (groups[first[apart]], groups[second[apart]]), np.zeros(groups.max() + 1)
+        moved = values + best_move(own, *ends, pair, COST_STEP)[groups]
         if total(moved) >= total(values) - COST_STEP:
-            return values.reshape(frame.shape)
+            break
         values = moved
+    return values.reshape(frame.shape)
+
+
+def _each_alone(
+    values: Array, shape: tuple[int, ...], first: Array, second: Array, power: float
+) -> Array:
+    """Single values moved where that pays: the black squares of a chessboard, then the white."""
+    colours = np.indices(shape).sum(axis=0).ravel() % 2
+    for sweep in range(SWEEPS):
+        gaps = values[first] - values[second]
+        wider, narrower = (np.abs(gaps + by) ** power - np.abs(gaps) ** power for by in (1, -1))
+        up, down = (
+            np.bincount(first, a, values.size) + np.bincount(second, b, values.size)
+            for a, b in ((wider, narrower), (narrower, wider))
+        )
+        values = values + (colours == sweep % 2) * (1.0 * (up < 0) - (down < 0))
+    return values
+
+
+def _groups(values: Array, shape: tuple[int, ...], first: Array, second: Array) -> Array:
+    cells = np.ravel_multi_index(tuple(np.indices(shape) // CELL), shape).ravel()
+    joined = (np.abs(values[first] - values[second]) < GENTLE) & (cells[first] == cells[second])
+    links = coo_array((joined[joined], (first[joined], second[joined])), shape=(values.size,) * 2)
+    return np.asarray(connected_components(links, directed=False)[1])

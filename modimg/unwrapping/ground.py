@@ -1,0 +1,45 @@
+"""Which period the darkest part lies in. No frame can show it, so it is taken to be the first."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.unwrapping.answer import Answer, Frame
+
+NOISE_REACH = 5.5  # standard deviations below zero
+MAX_DIP = 0.5  # of a period
+MEDIAN_SIZE = 0.6745  # of a standard normal variable
+ORDERS = (2, 4, 6)  # of the differences in which a signal's noise is sought
+
+
+def grounded(answer: Answer, frame: Frame) -> Answer:
+    """Lowered by a period wherever only noise had kept it in the first one.
+
+    Noise on a dark ground dips below zero. A method that puts its lowest value in the first
+    period thereby lifts all the rest.
+    """
+    wraps, period = answer.wraps, answer.fitted.R if answer.fitted else 1
+    counted = answer.confidence >= 0.5 if frame.valid is None else frame.valid.copy()
+    counted.flat[list(answer.glitches)] = False
+    for index, values in enumerate(frame.planes(frame.values)):
+        found, among = values + frame.planes(wraps)[index], frame.planes(counted)[index]
+        if not among.any() or (darkest := found[among].min()) < period - MAX_DIP:
+            continue
+        noise = frame.noise if values.ndim == 2 else _noise_along_rows(found)
+        is_dip = darkest >= period - NOISE_REACH * noise - 2 * frame.step
+        if is_dip and darkest < period <= found[among].max():
+            wraps = wraps.copy() if wraps is answer.wraps else wraps
+            frame.planes(wraps)[index][:] -= period
+    return replace(answer, wraps=wraps)
+
+
+def _noise_along_rows(found: Array) -> float:
+    """The least that any order of differences shows, as the signal adds to each."""
+    sizes = (
+        np.median(np.abs(np.diff(found, order))) / math.comb(2 * order, order) ** 0.5
+        for order in ORDERS
+        if order < found.shape[-1]
+    )
+    return float(min(sizes, default=0)) / MEDIAN_SIZE
