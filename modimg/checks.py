@@ -11,7 +11,7 @@ import psutil
 
 from modimg import defaults
 from modimg.arrays import Array, shape_text, without_alpha
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 
 # Squares of values inside these bounds neither overflow nor vanish in float64.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -52,7 +52,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
-def _as_shown(values: Any) -> Any:
+def as_shown(values: Any) -> Any:
     """NumPy would take the places in a Pillow image's palette, or its inks, for brightness."""
     if hasattr(values, "convert") and getattr(values, "mode", "") in (
         "P",
@@ -69,8 +69,11 @@ def _as_shown(values: Any) -> Any:
 
 def real_array(name: str, values: object, advice: str = "") -> Array:
     """Finite real numbers, in the dtype they came in."""
+    parts = values if isinstance(values, list | tuple) else [values]
+    if masked := sum(np.ma.count_masked(part) for part in parts if np.ma.isMaskedArray(part)):
+        notify(f"{name} has {masked} masked values; the mask cannot be used here, and is dropped")
     try:
-        array = np.asarray(_as_shown(values))
+        array = np.asarray(as_shown(values))
     except (ValueError, TypeError):
         raise InputError(f"{name} is not a rectangular array of numbers") from None
     if not array.dtype.isnative:
@@ -100,7 +103,7 @@ def array_with_gaps(name: str, values: object) -> tuple[Array, Array]:
     with suppress(ValueError, TypeError):  # `real_array` names the cause
         masked: Array = np.ma.asarray(values)
         missing = np.ma.getmaskarray(masked) | np.isnan(np.ma.getdata(masked))
-        values = np.where(missing, 0, masked) if missing.any() else values
+        values = np.where(missing, 0, np.ma.getdata(masked)) if missing.any() else values
     array = real_array(name, values)
     if missing.all():
         raise InputError(f"all of {name} is masked or NaN")
@@ -139,6 +142,12 @@ def pixel_count(name: str, height: int, width: int) -> None:
     if height * width > defaults.MAX_PIXELS:
         limit = defaults.MAX_PIXELS // 10**6
         raise InputError(f"{name} is {height}x{width}, over the limit of {limit} megapixels")
+
+
+def array_size(name: str, shape: tuple[int, ...]) -> None:
+    """For an array that stands for a signal, a picture or a stack, whichever way round."""
+    longest = sorted(sorted(range(len(shape)), key=shape.__getitem__)[-2:])
+    pixel_count(name, *[*(shape[axis] for axis in longest), 1, 1][:2])
 
 
 def fits_in_memory(what: str, size: float, advice: str) -> None:

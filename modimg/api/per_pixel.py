@@ -15,9 +15,9 @@ from modimg.denoising.choice import NAMES as DENOISERS
 from modimg.errors import InputError, notify
 from modimg.metrics import SCORE_KEYS
 from modimg.sensing.counts import Tags
-from modimg.sensing.frames import Frames, checked_frames, checked_period, shared_tags
+from modimg.sensing.frames import Frames, checked_frames, checked_period
 from modimg.sensing.mosaic import ORDERS, sampled
-from modimg.sensing.per_pixel import bits_spanned, scene_counts
+from modimg.sensing.per_pixel import bits_spanned, masked_counts
 from modimg.unwrapping.answer import Advance, Tuning
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.signals.methods import estimated_R
@@ -237,7 +237,8 @@ def recover_frames(
     stack = given.stack
     if checks.one_of("denoiser", denoiser, DENOISERS) != "auto" and not denoise:
         raise InputError("--denoiser goes with --denoise")
-    tags = shared_tags(frames)
+    tags = given.tags
+    offsets = tags.black_offsets if black is None else None
     black = tags.black if black is None else checks.non_negative("black", black)
     request = Request(
         R=checked_period(stack, _implied_R(given, tags) if R is None else R),
@@ -250,6 +251,9 @@ def recover_frames(
         denoiser=denoiser if denoise else None,
         volume=bool(volume),
         valid=given.valid,
+        doubt=given.doubt,
+        is_phase=given.is_phase,
+        black_offsets=offsets,
         advance=progress or (lambda share: None),
     )
     truth = (
@@ -260,7 +264,7 @@ def recover_frames(
     found = undo_folding(stack, given.times, request)
     seconds = time.perf_counter() - started
     result = Unwrapped(**vars(found), seconds=seconds, frames=tuple(stack))
-    result = result if truth is None else _scored(result, truth, given.valid)
+    result = result if truth is None else _scored(result, *truth, given.valid)
     holes = np.zeros((), bool) if given.valid is None else ~given.valid
     if given.is_masked:
         return replace(
@@ -285,24 +289,29 @@ def _implied_R(given: Frames, tags: Tags) -> float | None:
 
 def _checked_reference(
     reference: object, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
-) -> Array:
-    is_volume = len(shape) == 3 and shape[2] > 3
-    truth = (
-        checks.real_array("the reference", reference).astype(np.float64)
-        if is_volume
-        else scene_counts(reference, scene_bits, "the reference")
-    )
+) -> tuple[Array, Array | None]:
+    """The true counts, and where they are masked if any is."""
+    if len(shape) == 3 and shape[2] > 3:  # a volume
+        holes = np.ma.getmaskarray(np.ma.asarray(reference)) if np.ma.is_masked(reference) else None
+        known = reference if holes is None else np.ma.filled(reference, 0)
+        truth = checks.real_array("the reference", known).astype(np.float64)
+    else:
+        truth, holes = masked_counts(reference, scene_bits, "the reference")
     if mosaic in ORDERS and truth.shape == (*shape, 3):
-        truth = sampled(truth, mosaic)
+        truth, holes = sampled(truth, mosaic), None if holes is None else sampled(holes, mosaic)
     if truth.shape != shape:
         shapes = shape_text(truth.shape), shape_text(shape)
         raise InputError(f"the reference is {shapes[0]} but the frame is {shapes[1]}")
-    return truth
+    return truth, holes
 
 
-def _scored(result: Unwrapped, truth: Array, valid: Array | None) -> Unwrapped:
+def _scored(result: Unwrapped, truth: Array, holes: Array | None, valid: Array | None) -> Unwrapped:
+    if holes is not None:
+        valid = ~holes if valid is None else valid & ~holes
     if valid is not None:  # holes are left out
-        inside = _scored(replace(result, counts=result.counts[valid]), truth[valid], None)
+        if not valid.any():
+            raise InputError("the reference is masked wherever the frame has data")
+        inside = _scored(replace(result, counts=result.counts[valid]), truth[valid], None, None)
         return replace(inside, counts=result.counts, reference=truth)
     peak = 2 ** bits_spanned(float(np.abs(truth).max())) - 1
     right = float(np.mean(np.abs(result.counts - truth) < result.R / 2))

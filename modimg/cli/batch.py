@@ -35,7 +35,7 @@ from modimg.cli.console import Console
 @options.matrix("With --task recover, the files are readouts of these patterns")
 @options.shape("With --matrix, the picture's height and width.")
 @options.mean
-@options.column
+@options.table
 @options.method
 @options.denoiser
 @options.denoise

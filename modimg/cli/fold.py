@@ -17,7 +17,7 @@ LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
 @click.option("--bits", default=8, show_default=True, help="The sensor's depth; R is 2^bits.")
 @click.option("--scene-bits", type=int, help="First rescale the scene to fill this many bits.")
 @options.exposures
-@options.column
+@options.table
 @options.variable
 @click.option(
     "--noise", default=0.0, metavar="SIGMA", help="Gaussian noise before the fold, in counts."
@@ -40,9 +40,8 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
     camera["black"] = camera["black"] or 0.0
     exposures = timed or [1.0]
     with Console(as_json, quiet) as console:
-        scene = modimg.read_counts(
-            image, column=camera.pop("column"), variable=camera.pop("variable")
-        )
+        reading = {name: camera.pop(name) for name in (*options.TABLE_FLAGS, "variable")}
+        scene = modimg.read_counts(image, **reading)
         check_counts_ending(output, scene.ndim)
         if output.suffix.lower() in LOSSY_ENDINGS:
             raise InputError(f"{output} would not keep the counts exactly; use .png, .tif or .npy")

@@ -7,10 +7,11 @@ import modimg
 from modimg.arrays import Array
 from modimg.cli import delivery
 from modimg.cli.console import Console
+from modimg.cli.options import TABLE_FLAGS
 from modimg.compressive.measured.layout import layout_of
 from modimg.io.measurements import check_solution_ending, encode_solution, read_array, read_vector
 
-READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name", "column")
+READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name", *TABLE_FLAGS)
 
 
 def recover_measurements(

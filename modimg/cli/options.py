@@ -15,6 +15,7 @@ from modimg import defaults
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
+TABLE_FLAGS = ("column", "delimiter", "decimal")
 METHOD_NAMES = "moram, amp, smooth, moram-paper, altmin-bp or altmin-cosamp"
 SENSING_NAMES = "gaussian, dct, hadamard, multiscale or multiscale-rgb"
 
@@ -118,8 +119,18 @@ sensor = _together(
         "--mosaic", metavar="ORDER", help="The frame is a Bayer mosaic: RGGB, BGGR, GRBG or GBRG."
     ),
 )
-column = click.option(
-    "--column", metavar="NAME|N", help="The column to read from a table, by heading or from 1."
+table = _together(
+    click.option(
+        "--column", metavar="NAME|N", help="The column to read from a table, by heading or from 1."
+    ),
+    click.option(
+        "--delimiter",
+        metavar="MARK",
+        help="Between the cells of text tables, such as ';', tab or space.  [default: as found]",
+    ),
+    click.option(
+        "--decimal", metavar="MARK", help="Their decimal mark: . or ,  [default: as found]"
+    ),
 )
 variable = click.option(
     "--variable", metavar="NAME", help="The array to take from a .mat, .npz or HDF5 file."

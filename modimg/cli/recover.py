@@ -35,7 +35,7 @@ from modimg.errors import InputError
     "--bits", type=int, help="The readouts are codes from a converter with this many bits."
 )
 @click.option("--s", type=int, help="The number of terms in x, for moram-paper and altmin.")
-@options.column
+@options.table
 @click.option("--matrix-name", metavar="NAME", help="The variable for A.  [default: A]")
 @click.option("--readouts-name", metavar="NAME", help="The variable for y.  [default: y_mod or y]")
 @click.option("--R-name", "R_name", metavar="NAME", help="The variable for R.  [default: R]")

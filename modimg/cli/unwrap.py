@@ -18,7 +18,7 @@ from modimg.cli.console import Console
     help="The period in counts, or such as 2pi.  [default: an integer file's range]",
 )
 @options.exposures
-@options.column
+@options.table
 @options.variable
 @click.option(
     "--method",
@@ -42,7 +42,9 @@ from modimg.cli.console import Console
     "--ceiling", type=float, help="For matched: the largest value that the scene may hold."
 )
 @click.option("--mask", type=options.PATH, help="A file that is not zero where there is no data.")
-@click.option("--gaps", is_flag=True, help="NaN or an empty cell means no data.")
+@click.option(
+    "--gaps", is_flag=True, help="NaN, NA, an empty cell or the file's no-data value is a hole."
+)
 @click.option("--volume", is_flag=True, help="The frame has three spatial axes.")
 @click.option(
     "--noise",
@@ -67,8 +69,6 @@ def command(
     output: Path,
     reference: Path | None,
     mask: Path | None,
-    column: str | None,
-    variable: str | None,
     confidence: Path | None,
     figure: Path | None,
     as_json: bool,
@@ -83,20 +83,17 @@ def command(
     Example:
       modimg unwrap frame_0.png frame_1.png --exposures 1/32,1 -o scene.exr
     """
+    import numpy as np
+
     from modimg.cli import delivery
     from modimg.io.counts import check_counts_ending, encode_chances, encode_counts
     from modimg.io.variables import check_array_ending
 
     with Console(as_json, quiet) as console:
         stack = len(paths) == 1 < len(flags["exposures"] or ())
+        reading = {name: flags.pop(name) for name in (*options.TABLE_FLAGS, "variable")}
         frames = [
-            modimg.read_counts(
-                path,
-                column=column,
-                variable=variable,
-                stack=stack or flags["volume"],
-                gaps=flags["gaps"],
-            )
+            modimg.read_counts(path, stack=stack or flags["volume"], gaps=flags["gaps"], **reading)
             for path in paths
         ]
         for path in filter(None, (output, confidence)):
@@ -104,7 +101,9 @@ def command(
             if flags["volume"]:
                 check_array_ending(path, 3)
         delivery.check_outputs(output, figure, *paths, reference, mask, also=confidence)
-        truth = None if reference is None else modimg.read_counts(reference)
+        truth = None if reference is None else modimg.read_counts(reference, gaps=flags["gaps"])
+        if truth is not None and flags["gaps"]:
+            truth = np.ma.masked_invalid(np.asarray(truth))
         flags["mask"] = None if mask is None else modimg.read_counts(mask, stack=flags["volume"])
         with console.shares("unwrapping") as progress:
             result = modimg.recover_frames(frames, reference=truth, progress=progress, **flags)

@@ -10,7 +10,7 @@ import numpy as np
 from numba import uintp
 
 from modimg.arrays import Array
-from modimg.denoising.wiener import BLOCK, BLOCK_STRIDE, HAAR_LEVELS, THRESHOLD
+from modimg.denoising.settings import BLOCK, BLOCK_STRIDE, HAAR_LEVELS, THRESHOLD
 from modimg.kernels import inlined, kernel
 
 LANES = 48  # blocks transformed side by side; two such sets fit a core's first cache

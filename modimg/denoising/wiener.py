@@ -12,13 +12,10 @@ from scipy.fft import dct
 
 from modimg.arrays import Array
 from modimg.denoising.bands import WHITE, Bands
+from modimg.denoising.settings import BLOCK, BLOCK_STRIDE, HAAR_LEVELS, THRESHOLD
 from modimg.threads import map_blocks
 
-HAAR_LEVELS = 4
 HAAR_SHARE = 0.35  # of the blend; anything from 0.3 to 0.5 is within 0.2 dB
-BLOCK = 8
-BLOCK_STRIDE = 4  # 16 of the 64 shifts lose under 0.1 dB
-THRESHOLD = 2.7  # in sigmas, the usual choice for 8x8 blocks
 PILOT_DOUBT = 1.2  # the pilot keeps some noise, so the second pass assumes a little more
 UNSEEN_NOISE = 0.3  # a fine band is filtered as if it had this share of the middle one's noise
 LEAST_NOISE = 1e-3  # likewise for any term, so that no filter divides by zero

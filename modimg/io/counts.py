@@ -7,11 +7,14 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array
+from modimg.errors import InputError
 from modimg.io import images, variables
+from modimg.io.columns import chosen
+from modimg.io.dialect import Dialect
 from modimg.io.files import PathLike, write_atomically
 from modimg.io.picture import Picture
 from modimg.io.tables import read_table
-from modimg.sensing.counts import tagged
+from modimg.sensing.counts import tagged, tags_of
 
 
 def read_counts(
@@ -21,6 +24,8 @@ def read_counts(
     variable: str | None = None,
     stack: bool = False,
     gaps: bool = False,
+    delimiter: str | None = None,
+    decimal: str | None = None,
 ) -> Array:
     """Read an image, a map or a 1-D signal unscaled, in the file's own number type.
 
@@ -36,15 +41,25 @@ def read_counts(
     stack : bool
         Read every frame of a TIFF, along a new first axis.
     gaps : bool
-        Allow NaN, and read an empty cell as NaN.
+        Allow NaN, and read as NaN an empty cell, NA, and the file's own value for no data.
+    delimiter, decimal : str, optional
+        The marks between a table's cells, such as ';', 'tab' or 'space', and before its decimals.
+        By default they are told from the file, which is refused if it can be read in two ways.
+
+    Returns
+    -------
+    ndarray
+        In counts. A time column is left out, with a `Notice` warning.
     """
-    path = Path(path)
+    path, dialect = Path(path), Dialect(delimiter, decimal)
     picture = images.read_stored(path, variable=variable, stack=stack)
     if picture is None:
-        table = read_table(path, has_columns=column is not None, gaps=gaps)
-        picture = Picture(table.samples() if column is None else table.column(column), None)
-    else:
-        picture = replace(picture, counts=variables.column_of(path, picture.counts, column))
+        table = read_table(path, dialect, wants_column=column is not None, gaps=gaps)
+        values = table.samples(channels=stack) if column is None else table.column(column)
+        picture = Picture(values, None)
+    elif column is not None or picture.is_bare_array:
+        picture = replace(picture, counts=chosen(path, picture.counts, column, channels=stack))
+    picture = picture.stored(path)
     counts = (
         picture.counts.ravel()
         if picture.counts.ndim == 2 and 1 in picture.counts.shape
@@ -56,6 +71,14 @@ def read_counts(
         checks.real_array(str(path), counts, advice="; if NaN means no data, give --gaps")
     white = picture.full_scale if counts.dtype.kind == "u" else None
     tags = replace(picture.tags, period=picture.tags.period or (white + 1 if white else None))
+    if picture.no_data is not None and (holes := counts == picture.no_data).any():
+        if not gaps:
+            raise InputError(
+                f"{path} has its no-data value, {picture.no_data:g}, in {holes.sum()} places: "
+                "give --gaps"
+            )
+        tags = replace(tags, period=tags.period or tags_of(counts).period)
+        counts = np.where(holes, np.nan, counts)
     return tagged(np.array(counts, counts.dtype.newbyteorder("=")), tags)
 
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import scipy.sparse
 
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 from modimg.io.files import check_unpacked_size, first_bytes, reading
 from modimg.io.matlab import NUMERIC, check_class
 
@@ -28,8 +28,10 @@ class Hdf5File:
             )
             self.order = "F" if from_matlab else "C"
             self._places = {name: node.name for name, node in nodes.items()}
+            first_names = {node.id: name for name, node in reversed(nodes.items())}
+            self.aliases = {name: first_names[node.id] for name, node in nodes.items()}
             self.shapes = {
-                name: getattr(node, "shape", (2, 2))
+                name: _shape_of(node, self.order)
                 for name, node in nodes.items()
                 if _class_of(node).startswith(NUMERIC)
             }
@@ -44,7 +46,8 @@ class Hdf5File:
             if node.attrs.get("MATLAB_empty"):
                 return np.zeros(0)
             if "MATLAB_sparse" not in node.attrs:
-                return self._values(node).T if self.order == "F" else self._values(node)
+                values = self._values(node)
+                return values.T if self.order == "F" else _unpacked(self.path, values, node.attrs)
             parts = dict(_walk(node, "", DEEPEST))
             data, rows, starts = (self._values(parts[key]) for key in ("data", "ir", "jc"))
             matrix = scipy.sparse.csc_array(
@@ -62,14 +65,46 @@ class Hdf5File:
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
+def _unpacked(path: Path, values: Any, attributes: Any) -> Any:
+    """By the CF conventions, which netCDF and many instruments follow. No data is NaN."""
+
+    def numbers(name: str) -> Any:
+        given = np.ravel(attributes.get(name, ()))
+        return given if given.dtype.kind in "iuf" else np.zeros(0)
+
+    scale, offset = (*numbers("scale_factor"), 1)[0], (*numbers("add_offset"), 0)[0]
+    holes = np.isin(values, [*numbers("_FillValue"), *numbers("missing_value")])
+    if (scale, offset) != (1, 0):
+        notify(f"{path}: its scale_factor, {scale:g}, and add_offset, {offset:g}, are applied")
+        values = values * np.float64(scale) + offset
+    return np.where(holes, np.nan, values) if holes.any() else values
+
+
 def _walk(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-    """HDF5 can point into other files. Such a pointer is not followed."""
     for name in group:
-        if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
-            node = group[name]
+        if not name.startswith("#") and (node := _followed(group, name, DEEPEST)) is not None:
             yield prefix + name, node
-            if _class_of(node) == "struct" and depth < DEEPEST:
+            is_loop = f"{group.name}/".startswith(f"{node.name.rstrip('/')}/")
+            if _class_of(node) == "struct" and depth < DEEPEST and not is_loop:
                 yield from _walk(node, f"{prefix}{name}.", depth + 1)
+
+
+def _followed(node: Any, path: str, hops: int) -> Any:
+    """None if a link leads nowhere, or into another file."""
+    node = node.file if path.startswith("/") else node
+    for name in filter(None, path.split("/")):
+        link = node.get(name, getlink=True) if isinstance(node, h5py.Group) else None
+        if isinstance(link, h5py.SoftLink) and hops:
+            node = _followed(node, link.path, hops - 1)
+        else:
+            node = node[name] if isinstance(link, h5py.HardLink) else None
+    return node
+
+
+def _shape_of(node: Any, order: str) -> tuple[int, ...]:
+    if "MATLAB_sparse" in node.attrs:
+        return int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
+    return tuple(node.shape[::-1] if order == "F" else node.shape)
 
 
 def _class_of(node: Any) -> str:

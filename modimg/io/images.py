@@ -114,14 +114,19 @@ def read_stored(path: Path, *, variable: str | None = None, stack: bool = False)
             f"{path} is not an image in a format that modimg reads ({names}, .mat, .csv)"
         )
     assert not isinstance(source, np.ndarray)  # .npy is among the image formats
-    values = variables.pick(source, variable, (), "--variable", True)
-    return Picture.of(values.toarray() if hasattr(values, "toarray") else values)
+    check = partial(checks.array_size, str(path))
+    values = variables.pick(source, variable, (), "--variable", True, check)
+    return replace(Picture.of(variables.dense(path, values)), is_bare_array=True)
 
 
 def read_picture(path: Path, variable: str | None = None) -> Picture:
     """A picture to be sensed or compared with. The content decides the format."""
     picture = read_stored(path, variable=variable) or Picture(read_table(path).matrix(), None)
-    counts = checks.real_array(str(path), picture.counts)
+    counts = picture.counts
+    if picture.no_data and (holes := counts == picture.no_data).any():
+        notify(f"{path}: {holes.sum()} values are marked as no data, and are taken as black")
+        counts = np.where(holes, 0, counts).astype(counts.dtype)
+    counts = checks.real_array(str(path), counts)
     if counts.ndim < 2:
         raise InputError(f"{path} holds a 1-D signal, not an image")
     if counts.shape[2:] not in ((), (1,), (3,)):

@@ -32,11 +32,11 @@ class MatFile:
         self.shapes = {
             n: shape for n, (shape, kind) in self._classes.items() if kind.startswith(NUMERIC)
         }
-        self._fields: dict[str, Any] = {}
+        self._fields: dict[str, tuple[str, Any]] = {}
         for name, (_, kind) in self._classes.items():
             if kind == "struct":
-                self._fields |= _fields_of(name, self._load(name, False), self._load(name, True))
-        self.shapes |= {name: value.shape for name, value in self._fields.items()}
+                self._fields |= {f: (name, v) for f, v in _fields_of(name, self._load(name, False))}
+        self.shapes |= {name: value.shape for name, (_, value) in self._fields.items()}
         self.names = [*self._classes, *self._fields]
 
     def _listed(self, stream: IO[bytes]) -> list[Any]:
@@ -49,6 +49,9 @@ class MatFile:
         return [entry for piece in self._pieces.values() for entry in scipy.io.whosmat(piece)]
 
     def _load(self, name: str, as_declared: bool) -> Any:
+        """MATLAB packs whole doubles into small cells. Asking for the declared type undoes that,
+        but would drop an imaginary part.
+        """
         with (
             reading(self.path, "a MATLAB file"),
             self.path.open("rb") as stream,
@@ -60,7 +63,9 @@ class MatFile:
 
     def read(self, name: str) -> Any:
         if name in self._fields:
-            value = self._fields[name]
+            struct, value = self._fields[name]
+            if value.dtype.kind in "iu":
+                value = dict(_fields_of(struct, self._load(struct, True)))[name]
         else:
             shape, matlab_class = self._classes[name]
             check_class(self.path, name, matlab_class)
@@ -77,18 +82,13 @@ class MatFile:
         return value
 
 
-def _fields_of(name: str, stored: Any, declared: Any) -> Iterator[tuple[str, Any]]:
-    """MATLAB packs whole doubles into small cells. Asking for the declared type undoes that,
-    but would drop an imaginary part, so both forms are needed.
-    """
-    if isinstance(stored, scipy.io.matlab.MatlabOpaque):
+def _fields_of(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, scipy.io.matlab.MatlabOpaque):
         return
-    if scipy.sparse.issparse(stored) or stored.dtype.kind in "biufc":
-        yield name, declared if stored.dtype.kind in "iu" else stored
-    elif stored.dtype.names:
-        for index, (one, other) in enumerate(
-            zip(stored.ravel("F"), declared.ravel("F"), strict=True), 1
-        ):
-            prefix = name if stored.size == 1 else f"{name}({index})"
-            for field in stored.dtype.names:
-                yield from _fields_of(f"{prefix}.{field}", one[field], other[field])
+    if scipy.sparse.issparse(value) or value.dtype.kind in "biufc":
+        yield name, value
+    elif value.dtype.names:
+        for index, item in enumerate(value.ravel("F"), 1):
+            prefix = name if value.size == 1 else f"{name}({index})"
+            for field in value.dtype.names:
+                yield from _fields_of(f"{prefix}.{field}", item[field])

@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 from modimg.io import encoders, images
 from modimg.io import patterns as pattern_files
+from modimg.io.columns import Table, chosen
+from modimg.io.dialect import UNSTATED, Dialect
 from modimg.io.files import PathLike
-from modimg.io.tables import Table
 from modimg.io.variables import (
     Source,
     Variables,
     check_array_ending,
-    column_of,
+    dense,
     encode_array,
     find,
     open_source,
@@ -57,6 +57,8 @@ def read_measurements(
     R_name: str | None = None,
     column: str | int | None = None,
     shape: tuple[int, int] | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
 ) -> Measurements:
     """Read A, y and R from one .mat, .npz or HDF5 file, or readouts alone and A from `matrix`.
 
@@ -67,10 +69,10 @@ def read_measurements(
     `matrix` may also be a TIFF stack, or a folder of pictures in natural order, with white at 1.
     Those in a folder are reduced to `shape` as they are read.
     """
-    path = Path(path)
-    source = _open(path, column)
+    path, dialect = Path(path), Dialect(delimiter, decimal)
+    source = _open(path, dialect, column)
     if matrix is not None:
-        patterns = read_matrix(Path(matrix), matrix_name, R_name, shape)
+        patterns = read_matrix(Path(matrix), matrix_name, R_name, shape, dialect)
         found = _with_readouts(path, source, patterns, R, readouts_name, R_name, column)
         if Path(matrix).is_dir() and len(found.A) not in found.y.shape:
             raise InputError(
@@ -91,6 +93,7 @@ def read_matrix(
     name: str | None = None,
     R_name: str | None = None,
     shape: tuple[int, int] | None = None,
+    dialect: Dialect = UNSTATED,
 ) -> Matrix:
     shape = None if shape is None else checks.height_and_width("shape", shape)
     if path.is_dir():
@@ -99,16 +102,16 @@ def read_matrix(
         return Matrix(pattern_files.read_stack(path), None, "C")
     if kind is not None and kind.name != "NumPy":
         raise InputError(f"{path} is one {kind.name} image: give --matrix the folder of patterns")
-    source = open_source(path)
+    source = open_source(path, dialect)
     A = _array(source, name, ("A",), "--matrix-name", True)
     return Matrix(A, _period_if_any(source, R_name), getattr(source, "order", "C"))
 
 
 def read_readouts(
-    path: Path, matrix: Matrix, R: float | None, column: str | int | None
+    path: Path, matrix: Matrix, R: float | None, column: str | int | None, dialect: Dialect
 ) -> Measurements:
     """For a matrix that is already read."""
-    return _with_readouts(path, _open(path, column), matrix, R, None, None, column)
+    return _with_readouts(path, _open(path, dialect, column), matrix, R, None, None, column)
 
 
 def _with_readouts(
@@ -149,7 +152,7 @@ def _readouts(
         y = source.samples(channels=True) if column is None else source.column(column)
     else:
         y = _array(source, name, READOUT_NAMES, "--readouts-name", or_only)
-        y = column_of(path, y.toarray() if scipy.sparse.issparse(y) else y, column)
+        y = chosen(path, dense(path, y), column, channels=True)
     checks.array_with_gaps(f"y in {path}", y)  # NaN stays, as it marks a readout that is missing
     return y
 
@@ -166,10 +169,10 @@ def read_vector(path: Path) -> Array:
     return checks.vector(str(path), read_array(path))
 
 
-def _open(path: Path, column: str | int | None = None) -> Source:
+def _open(path: Path, dialect: Dialect = UNSTATED, column: str | int | None = None) -> Source:
     if (kind := images.format_of_content(path)) is not None and kind.name != "NumPy":
         raise InputError(f"{path} is a {kind.name} image, not a capture or measurements")
-    return open_source(path, column)
+    return open_source(path, dialect, column)
 
 
 def _array(

@@ -1,6 +1,6 @@
 """What every decoder returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,9 @@ class Picture:
     tags: Tags = field(default_factory=Tags)
     has_alpha: bool = True  # a second or fourth channel is known to be alpha
     palette: Array | None = None  # the colour that each count is shown in
+    may_be_renumbered: bool = False  # the counts are places in a palette that an encoder chose
+    no_data: float | None = None  # the count that the file sets aside for that
+    is_bare_array: bool = False  # its format does not say that it is a picture
 
     @classmethod
     def of(cls, counts: Array) -> "Picture":
@@ -36,6 +39,19 @@ class Picture:
         if self.full_scale is None or self.counts.dtype.kind == "i":
             return 32
         return 8 if self.full_scale < 256 else 16
+
+    def stored(self, path: Path) -> "Picture":
+        """The numbers that a sensor gave, whatever colours they are shown in."""
+        if self.palette is None:
+            return self
+        shades = self.palette[np.unique(self.counts)]
+        # Encoders renumber a grey picture's shades. An inverted ramp is only a way to show it.
+        is_inverted = len(shades) > 2 and np.all(np.diff(shades[:, 0]) < 0)
+        if self.may_be_renumbered and not np.ptp(shades, axis=1).any() and not is_inverted:
+            greys = np.rint(255 * self.palette[:, 0]).astype(np.uint8)
+            return replace(self, counts=greys[self.counts], full_scale=255, palette=None)
+        notify(f"{path}: its stored numbers are read, and not the colours of its palette")
+        return replace(self, palette=None)
 
     def scaled(self) -> Array:
         if self.palette is not None:

@@ -8,11 +8,11 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array
-from modimg.errors import InputError, notify
+from modimg.errors import InputError
+from modimg.io import dng
 from modimg.io.files import check_unpacked_size
 from modimg.io.picture import ORIENTATION_TAG, Picture, note_pages, upright
 from modimg.sensing.counts import Tags
-from modimg.sensing.mosaic import ORDERS
 
 RAW = ("CFA", "LINEAR_RAW")
 JPEG = (6, 7)
@@ -52,11 +52,11 @@ def decode(path: Path, *, stack: bool = False) -> Picture:
             note_pages(path, frames + max(others, 0))
             layers = [np.concatenate(pixels[:, 0], axis=-1)]
         pictures = [_meaning(path, page, layer, orientation) for layer in layers]
-        tags = _sensor_tags(page, orientation)
+        tags, no_data = _sensor_tags(path, page, orientation), _no_data(page)
     counts = np.stack([p.counts for p in pictures]) if len(pictures) > 1 else pictures[0].counts
     # tifffile itself saves a stack of four as the planes of a picture with alpha.
     has_alpha = page.planarconfig == 1 and any(page.extrasamples) and len(pictures) == 1
-    return replace(pictures[0], counts=counts, tags=tags, has_alpha=has_alpha)
+    return replace(pictures[0], counts=counts, tags=tags, has_alpha=has_alpha, no_data=no_data)
 
 
 def _colour(page: Any) -> str:
@@ -79,7 +79,9 @@ def _meaning(path: Path, page: Any, pixels: Array, orientation: object) -> Pictu
     if white and pixels.dtype.kind != "i" and isinstance(page.bitspersample, int):
         white = 2**page.bitspersample - 1
     palette = None
-    if colour == "PALETTE" and page.colormap is not None:
+    if _is_raw(page):
+        pixels, white = dng.linear(page, pixels, white)
+    elif colour == "PALETTE" and page.colormap is not None:
         # Some writers fill the 16-bit table with 8-bit values, and ImageJ shifts them up by 8.
         table = page.colormap.T
         palette = table / (255 if table.max() < 256 else 65535 if (table % 256).any() else 65280)
@@ -92,7 +94,7 @@ def _meaning(path: Path, page: Any, pixels: Array, orientation: object) -> Pictu
         pixels = np.rint(rgb * white).astype(pixels.dtype) if white else rgb
     elif colour == "YCBCR" and (page.compression not in JPEG or page.planarconfig == 2):
         pixels = _from_ycbcr(page, pixels, white or 1)  # the JPEG codec does so itself
-    elif colour not in ("MINISBLACK", "RGB", "YCBCR", *RAW):
+    elif colour not in ("MINISBLACK", "RGB", "YCBCR"):
         raise InputError(f"{path} is a {colour} TIFF; save it as grey or RGB")
     pixels = upright(
         pixels[..., 0] if pixels.shape[2] == 1 or palette is not None else pixels, orientation
@@ -111,19 +113,11 @@ def _through_libtiff(path: Path, page: Any) -> Picture:
     return Picture.of(np.asarray(imagecodecs.tiff_decode(path.read_bytes(), asrgb=True))[..., :3])
 
 
-def _fractions(page: Any, name: str, default: tuple[float, ...]) -> Array:
-    tag = page.tags.get(name)
-    if tag is None:
-        return np.array(default, float)
-    values = np.ravel(tag.value).astype(float)
-    return values[::2] / values[1::2] if tag.dtype in (5, 10) else values
-
-
 def _from_ycbcr(page: Any, pixels: Array, white: int) -> Array:
-    red, green, blue = _fractions(page, "YCbCrCoefficients", (0.299, 0.587, 0.114))
+    red, green, blue = dng.numbers(page, "YCbCrCoefficients", (0.299, 0.587, 0.114))
     middle = (white + 1) // 2
     low, high = (
-        _fractions(page, "ReferenceBlackWhite", (0, white, middle, white, middle, white))
+        dng.numbers(page, "ReferenceBlackWhite", (0, white, middle, white, middle, white))
         .reshape(3, 2)
         .T
     )
@@ -135,22 +129,20 @@ def _from_ycbcr(page: Any, pixels: Array, white: int) -> Array:
     return np.asarray(np.rint(rgb.clip(0, white)), pixels.dtype)
 
 
-def _sensor_tags(page: Any, orientation: object) -> Tags:
-    period = 2**page.bitspersample if page.dtype.kind == "i" and page.bitspersample <= 16 else None
-    if _colour(page) not in RAW and "CFAPattern" not in page.tags:
-        return Tags(period)
-    top = int(_fractions(page, "WhiteLevel", (0,))[0])
-    levels = _fractions(page, "BlackLevel", (0,))
-    black = float(levels.mean()) or None
-    if np.ptp(levels) > 1:
-        notify(f"the black level differs from pixel to pixel; its mean, {black:g}, is used")
+def _is_raw(page: Any) -> bool:
+    return _colour(page) in RAW or "CFAPattern" in page.tags
 
-    mosaic, pattern = None, np.array(list(page.tags.valueof("CFAPattern", ())), int)
-    if pattern.size == 4 and pattern.max() < 3:
-        # The pattern starts at the active area, and is turned with the picture.
-        start = _fractions(page, "ActiveArea", (0, 0))[:2].astype(int)
-        corner = np.roll(pattern.reshape(2, 2), start, (0, 1))
-        parity = np.tile(corner, (2, 2))[: 2 + page.imagelength % 2, : 2 + page.imagewidth % 2]
-        mosaic = "".join("RGB"[colour] for colour in upright(parity, orientation)[:2, :2].ravel())
-    is_full_range = top > 0 and top & (top + 1) == 0
-    return Tags(top + 1 if is_full_range else period, mosaic if mosaic in ORDERS else None, black)
+
+def _sensor_tags(path: Path, page: Any, orientation: object) -> Tags:
+    period = 2**page.bitspersample if page.dtype.kind == "i" and page.bitspersample <= 16 else None
+    return dng.sensor_tags(path, page, orientation, period) if _is_raw(page) else Tags(period)
+
+
+def _no_data(page: Any) -> float | None:
+    """GDAL writes it as text, with more digits than the samples may have."""
+    try:
+        value = float(page.tags["GDAL_NODATA"].value.replace(",", "."))
+    except (KeyError, ValueError):
+        return None
+    with np.errstate(over="ignore"):
+        return float(page.dtype.type(value)) if page.dtype.kind == "f" else value

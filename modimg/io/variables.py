@@ -2,19 +2,22 @@
 
 import io
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from modimg.arrays import Array, shape_text
+from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.io import numpy_files, text
-from modimg.io.files import first_bytes, reading
-from modimg.io.tables import Table, read_table
+from modimg.io.columns import Table
+from modimg.io.dialect import UNSTATED, Dialect
+from modimg.io.files import check_unpacked_size, first_bytes, reading
+from modimg.io.tables import read_table
 from modimg.io.unread import refuse_unread
 
-HDF5_SIGNATURE = b"\x89HDF"
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 TEXT_ENDINGS = (".csv", ".txt", ".tsv", ".dat")
 ARRAY_ENDINGS = (".npy", ".csv", ".txt", ".mat")  # that can be written
 
@@ -38,13 +41,14 @@ Source = Variables | Table | Array
 
 def open_binary(path: Path) -> Variables | Array | None:
     """By content, except that MATLAB's v4 has no signature."""
-    refuse_unread(path)
-    head = first_bytes(path, 516)
+    head, is_hdf5 = first_bytes(path, 516), _is_hdf5(path)
+    if not is_hdf5:
+        refuse_unread(path)
     if head.startswith(numpy_files.NPY_SIGNATURE):
         return numpy_files.read_npy(path)
     if head.startswith(numpy_files.NPZ_SIGNATURE + b"\3\4"):
         return numpy_files.Archive(path)
-    if HDF5_SIGNATURE in (head[:4], head[512:]):
+    if is_hdf5:
         try:
             from modimg.io.hdf5 import Hdf5File  # h5py and scipy.io are slow to import
         except ModuleNotFoundError:
@@ -59,9 +63,24 @@ def open_binary(path: Path) -> Variables | Array | None:
     return None
 
 
-def open_source(path: Path, column: str | int | None = None, *, gaps: bool = False) -> Source:
+def _is_hdf5(path: Path) -> bool:
+    """A user block of any power of two from 512 bytes may come before the signature."""
+    with reading(path, "a file"), path.open("rb") as file:
+        for place in (0, *(2**power for power in range(9, path.stat().st_size.bit_length()))):
+            file.seek(place)
+            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+                return True
+    return False
+
+
+def open_source(path: Path, dialect: Dialect = UNSTATED, column: str | int | None = None) -> Source:
     source = open_binary(path)
-    return read_table(path, has_columns=column is not None, gaps=gaps) if source is None else source
+    return read_table(path, dialect, wants_column=column is not None) if source is None else source
+
+
+def _distinct(source: Variables, names: Iterable[str]) -> list[str]:
+    """One name for each array, as HDF5 may link several to it."""
+    return list({getattr(source, "aliases", {}).get(name, name): name for name in names}.values())
 
 
 def find(source: Variables, name: str | None, usual: tuple[str, ...]) -> str | None:
@@ -69,7 +88,7 @@ def find(source: Variables, name: str | None, usual: tuple[str, ...]) -> str | N
     for wanted in usual if name is None else (name.strip("/").replace("/", "."),):
         if wanted in source.names and (name or wanted in source.shapes):
             return wanted
-        inside = [full for full in source.shapes if full.endswith(f".{wanted}")]
+        inside = _distinct(source, (full for full in source.shapes if full.endswith(f".{wanted}")))
         if len(inside) > 1:
             raise InputError(
                 f"{source.path} has {' and '.join(inside[:6])}: give the one you mean by name"
@@ -80,16 +99,30 @@ def find(source: Variables, name: str | None, usual: tuple[str, ...]) -> str | N
 
 
 def pick(
-    source: Variables, name: str | None, usual: tuple[str, ...], flag: str, or_only: bool
+    source: Variables,
+    name: str | None,
+    usual: tuple[str, ...],
+    flag: str,
+    or_only: bool,
+    check: numpy_files.ShapeCheck = lambda shape: None,
 ) -> Any:
-    """The variable asked for, or one of the `usual`, or with `or_only` the file's only array."""
-    if (found := find(source, name, usual)) is not None:
-        return source.read(found)
-    if name is None and or_only:
+    """The variable asked for, or one of the `usual`, or with `or_only` the file's only array.
+
+    `check` is given its shape before it is read.
+    """
+    found = find(source, name, usual)
+    if found is None and name is None and or_only:
         if isinstance(source, numpy_files.Archive) and {"format", "data"} <= set(source.names):
-            return _scipy_sparse(source)
-        if len(arrays := [n for n, shape in source.shapes.items() if math.prod(shape) > 1]) == 1:
-            return source.read(arrays[0])
+            matrix = _scipy_sparse(source)
+            check(matrix.shape)
+            return matrix
+        arrays = _distinct(
+            source, (n for n, shape in source.shapes.items() if math.prod(shape) > 1)
+        )
+        found = arrays[0] if len(arrays) == 1 else None
+    if found is not None:
+        check(source.shapes.get(found, ()))
+        return source.read(found)
     wanted = " or ".join(usual if name is None else (name,))
     lack = f"has no variable {wanted}" if wanted else "does not hold just one array"
     raise InputError(
@@ -97,13 +130,11 @@ def pick(
     )
 
 
-def column_of(path: Path, values: Any, column: str | int | None) -> Any:
-    """One channel of an array that has a column for each."""
-    if column is None:
-        return values
-    if np.ndim(values) != 2:
-        raise InputError(f"--column needs a table, and {path} holds {shape_text(np.shape(values))}")
-    return Table(path, values, None, list(range(1, values.shape[1] + 1))).column(column)
+def dense(path: Path, values: Any) -> Array:
+    if hasattr(values, "toarray"):
+        check_unpacked_size(path, math.prod(values.shape) * values.dtype.itemsize)
+        values = values.toarray()
+    return np.asarray(values)
 
 
 def _scipy_sparse(archive: numpy_files.Archive) -> Any:

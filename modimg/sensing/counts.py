@@ -1,6 +1,6 @@
 """An array that remembers what its file said of the sensor."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ class Tags:
     period: int | None = None
     mosaic: str | None = None
     black: float | None = None
+    black_offsets: Array | None = field(default=None, compare=False)  # each pixel's, beyond that
 
 
 class Counts(np.ndarray[Any, Any]):
@@ -28,14 +29,16 @@ class Counts(np.ndarray[Any, Any]):
 
     def __array_finalize__(self, source: Any) -> None:
         self.tags = getattr(source, "tags", Tags())
-        if (
-            self.tags.mosaic
-            and self.base is not None
-            and (self.shape, self.strides) != (source.shape, source.strides)
-        ):
-            self.tags = replace(
-                self.tags, mosaic=None
-            )  # a crop or a flip may start on another colour
+        is_view = source is not None and self.base is not None
+        if is_view and (self.shape, self.strides) != (source.shape, source.strides):
+            # A crop or a flip may start on another colour.
+            self.tags = replace(self.tags, mosaic=None, black_offsets=None)
+
+    def __getitem__(self, index: Any) -> Any:
+        part, offsets = super().__getitem__(index), self.tags.black_offsets
+        if isinstance(part, Counts) and offsets is not None:
+            part.tags = replace(part.tags, black_offsets=offsets[index])
+        return part
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         for target in options.get("out", ()):
@@ -55,10 +58,13 @@ def _plain(value: Any) -> Any:
 
 def tagged(values: Array, tags: Tags) -> Array:
     """A plain array wherever that says as much."""
-    if tags in (Tags(), tags_of(values)):
+    if tags in (Tags(), tags_of(values)) and tags.black_offsets is None:
         return values
     counts = values.view(Counts)
-    counts.tags = tags
+    offsets = tags.black_offsets
+    is_whole = offsets is not None and values.shape[-offsets.ndim :] == offsets.shape
+    spread = np.broadcast_to(offsets, values.shape) if offsets is not None and is_whole else None
+    counts.tags = replace(tags, black_offsets=spread)
     return counts
 
 

@@ -1,7 +1,7 @@
 """Checks on the arguments of `fold` and `unwrap`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError, notify
+from modimg.sensing import holes
 from modimg.sensing.counts import Tags, tags_of
 
 MOST_OVERSHOOT = 1.5  # a signal's range, in periods; a real converter folds a little late
@@ -45,6 +46,8 @@ class Frames:
     valid: Array | None  # where every frame has data, unless that is everywhere
     is_masked: bool  # the holes came as a mask, and not as NaN
     is_phase: bool  # they came as complex numbers
+    tags: Tags  # that all their files agree on
+    doubt: str | None  # about what was given, whatever is made of it
 
 
 def checked_frames(
@@ -56,74 +59,66 @@ def checked_frames(
     volume: bool,
 ) -> Frames:
     times = [1.0] if exposures is None else checked_exposures(exposures)
-    is_list = (
-        isinstance(frames, list | tuple) and len(frames) > 0 and isinstance(frames[0], np.ndarray)
-    )
-    given: list[Any] = list(frames) if is_list else [frames]
-    is_masked = mask is not None or any(map(np.ma.isMaskedArray, given))
-    is_phase = all(getattr(frame, "dtype", np.dtype(float)).kind == "c" for frame in given)
-    listed = [_with_holes(_angle(frame) if is_phase else frame, gaps) for frame in given]
-    if len(listed) == 1 and exposures is not None and (len(times) > 1 or not is_list):
-        listed = _unstacked(listed[0], len(times))
-    if len(listed) != len(times):
+    is_list = isinstance(frames, list | tuple) and len(frames) > 0 and _is_array(frames[0])
+    given = [as_array(frame) for frame in (frames if is_list else [frames])]
+    tags = _shared_tags(given)
+    if len(given) == 1 and exposures is not None and (len(times) > 1 or not is_list):
+        whole = given[0] if _is_array(given[0]) else checks.real_array("the frame", given[0])
+        given = _unstacked(whole, len(times))
+    if len(given) != len(times):
         count = 0 if exposures is None else len(times)
-        hint = STACK_HINT if len(listed) == 1 else ""
+        hint = STACK_HINT if len(given) == 1 else ""
         raise InputError(
-            f"{len(listed)} frame(s) but {count} exposure(s): give one for each frame{hint}"
+            f"{len(given)} frame(s) but {count} exposure(s): give one for each frame{hint}"
         )
+    order = np.argsort(times, kind="stable")
+    given, times = [given[index] for index in order], [times[index] for index in order]
+    is_phase = all(getattr(frame, "dtype", np.dtype(float)).kind == "c" for frame in given)
+    listed = [holes.with_holes(holes.phase_of(f, gaps) if is_phase else f, gaps) for f in given]
     stack = [
         np.asarray(frame) if volume else checked_counts(np.asarray(frame), "the frame")
         for frame in listed
     ]
     if len(shapes := dict.fromkeys(frame.shape for frame in stack)) > 1:
         raise InputError(f"the frames differ in shape: {' and '.join(map(shape_text, shapes))}")
+    if stack[0].ndim == 2 and min(stack[0].shape) == 2 < max(stack[0].shape) / 4:
+        notify("the frame is taken for a map two wide; if it is a signal, pass one column")
 
-    holes = [np.ma.getmaskarray(frame) for frame in listed if np.ma.is_masked(frame)]
-    valid = _valid(
-        stack[0].shape,
-        holes if mask is None else [*holes, checks.real_array("the mask", mask) != 0],
-    )
+    is_masked = mask is not None or any(map(np.ma.isMaskedArray, given))
+    masks = [np.ma.getmaskarray(frame) for frame in listed if np.ma.is_masked(frame)]
+    masks += [] if mask is None else [checks.real_array("the mask", mask) != 0]
+    valid, doubt = holes.valid_beside(stack[0].shape, masks), None
     if valid is not None:
-        from scipy.ndimage import distance_transform_edt
-
-        nearest = tuple(distance_transform_edt(~valid, None, False, True))
-        stack = [frame[nearest] for frame in stack]
-    order = np.argsort(times, kind="stable")
-    return Frames([stack[i] for i in order], [times[i] for i in order], valid, is_masked, is_phase)
-
-
-def _angle(frame: Array) -> Array:
-    return np.ma.array(np.angle(np.asarray(frame)).astype(np.float64), mask=np.ma.getmask(frame))
+        if mask is not None and holes.seems_inverted(stack[-1], valid):
+            notify(doubt := holes.INVERTED)
+        stack = holes.filled_in(stack, valid)
+    if tags.black_offsets is not None and tags.black_offsets.ndim > stack[0].ndim:
+        tags = replace(tags, black_offsets=tags.black_offsets[0])  # those of a whole stack
+    return Frames(stack, times, valid, is_masked, is_phase, tags, doubt)
 
 
-def _with_holes(frame: Any, gaps: bool) -> Array:
-    if not (gaps or np.ma.is_masked(frame)):
-        return checks.real_array("the frame", frame, advice="; if NaN means no data, give --gaps")
-    values, missing = checks.array_with_gaps("the frame", frame)
-    return np.ma.array(values, mask=missing)
+def _is_array(frame: object) -> bool:
+    is_like = hasattr(frame, "__array__") or hasattr(frame, "__array_interface__")
+    return is_like and not isinstance(frame, np.generic)
 
 
-def _valid(shape: tuple[int, ...], holes: list[Array]) -> Array | None:
-    if not holes:
-        return None
-    valid = np.ones(shape, bool)
-    for hole in holes:
-        if hole.shape not in (shape, shape[:2]):
-            raise InputError(
-                f"the mask is {shape_text(hole.shape)} but the frame is {shape_text(shape)}"
-            )
-        valid[hole] = False
-    if not valid.any():
-        raise InputError("the mask leaves no data: it marks the values to leave out")
-    return None if valid.all() else valid
+def as_array(frame: Any) -> Any:
+    """What xarray, pandas and Pillow hold, in its own number type. A palette only shows it."""
+    if isinstance(frame, np.ndarray) or not _is_array(frame):
+        return frame
+    return np.asarray(frame if getattr(frame, "mode", "") == "P" else checks.as_shown(frame))
 
 
-def shared_tags(frames: object) -> Tags:
-    """What all the frames' files agree on."""
-    each = [vars(tags_of(f)) for f in (frames if isinstance(frames, list | tuple) else [frames])]
-    return Tags(
-        **{key: value for key, value in each[0].items() if all(e[key] == value for e in each)}
-    )
+def _shared_tags(frames: list[Any]) -> Tags:
+    first, *others = each = [tags_of(frame) for frame in frames]
+    agreed = {
+        key: value
+        for key, value in vars(first).items()
+        if all(np.array_equal(value, vars(tags)[key]) for tags in others)
+    }
+    if len({tags.black for tags in each}) > 1:
+        notify("the frames' files give different black levels, so none is used; give --black")
+    return Tags(**agreed)
 
 
 def checked_period(stack: list[Array], R: float | None) -> float:

@@ -49,7 +49,7 @@ def fold(
     Returns
     -------
     ndarray
-        uint8 for up to 8 bits, else uint16.
+        uint8 for up to 8 bits, else uint16. A masked scene gives masked frames.
 
     Examples
     --------
@@ -59,12 +59,13 @@ def fold(
     bits = checks.whole("bits", bits, 1, MAX_SENSOR_BITS)
     noise = checks.non_negative("noise", noise)
     seed = checks.whole("seed", seed, 0, defaults.MAX_SEED)
-    counts = scene_counts(scene, scene_bits, "the scene")
+    counts, holes = masked_counts(scene, scene_bits, "the scene")
     black = checks.non_negative("black", black)
     if mosaic is not None:
         if counts.shape[2:] != (3,):
             raise InputError(f"a mosaic needs a colour scene, not {shape_text(counts.shape)}")
-        counts = sampled(counts, checks.one_of("mosaic", mosaic, ORDERS))
+        order = checks.one_of("mosaic", mosaic, ORDERS)
+        counts, holes = sampled(counts, order), None if holes is None else sampled(holes, order)
     times = [1.0] if exposures is None else checked_exposures(exposures)
     if counts.min() >= 0 and counts.max() * max(times) < 2**bits:
         notify(f"nothing reaches R={2**bits}, so nothing wraps; --scene-bits brightens the scene")
@@ -74,7 +75,19 @@ def fold(
         if noise:
             light += noise * streams.noise(seed, light.size, index).reshape(light.shape)
         frames.append(np.mod(np.floor(light), 2**bits).astype(np.uint8 if bits <= 8 else np.uint16))
-    return frames[0] if exposures is None else np.stack(frames)
+    folded = frames[0] if exposures is None else np.stack(frames)
+    if holes is None:
+        return folded
+    return np.ma.array(folded, mask=np.broadcast_to(holes, folded.shape).copy())
+
+
+def masked_counts(scene: object, scene_bits: int | None, name: str) -> tuple[Array, Array | None]:
+    """The counts, and where they are masked if any is."""
+    if not np.ma.is_masked(scene):
+        return scene_counts(scene, scene_bits, name), None
+    counts = scene_counts(np.ma.filled(scene, 0), scene_bits, name)
+    holes = np.ma.getmaskarray(np.ma.asarray(scene))
+    return counts, holes if holes.shape == counts.shape else holes[..., : counts.shape[-1]]
 
 
 def scene_counts(scene: object, scene_bits: int | None, name: str) -> Array:

@@ -59,6 +59,8 @@ class Frame:
     advance: Advance
     valid: Array | None = None  # where there is data; the rest is filled in from its neighbours
     volume: bool = False
+    is_phase: bool = False  # and so no photograph
+    is_signed: bool = False  # it was read with values below zero
     as_read: Array | None = None  # a signal before it was reduced, from which R can be refined
 
     def planes(self, values: Array) -> list[Array]:

@@ -36,7 +36,8 @@ def counts_of(
         if answer.hedges is not None:
             counts += answer.hedges * np.float32(R)
         _denoise(counts, sensor, request.mosaic, denoiser)
-    if method.startswith("uhdr") or (request.denoiser and method == "photo"):
+    is_light = method.startswith("uhdr") or (request.denoiser and method == "photo")
+    if is_light and stack[0].min() >= 0:
         np.maximum(counts, 0, out=counts)
     return counts, denoiser.name if denoiser else None
 

@@ -87,6 +87,8 @@ def default_for(frame: Frame) -> str:
     could_be_map = len(planes) == 1 and (is_map or not steep_steps(frame.values).never_wrapped)
     if could_be_map and min(frame.values.shape) > 2 and surfaces.is_noisy_map(frame):
         return "surface"
+    if frame.is_phase and len(planes) == 1:
+        return "surface" if surfaces.is_mostly_smooth(frame) else "puma"
     # Camera counts are whole numbers. Other values with holes or in three dimensions are phases.
     return (
         "puma"

@@ -1,5 +1,6 @@
 """Frames in counts, brought to the form that every method takes: periods, in [0, 1)."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from modimg.unwrapping.noise import folded_noise
 from modimg.unwrapping.request import Request
 
 EXACT_IN_FLOAT32 = 2**16  # up to this R it holds whole counts, and halves a photograph's memory
+TURNS = (2 * math.pi, math.pi, 360)  # the periods of phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,9 @@ def prepared(stack: list[Array], request: Request) -> Prepared:
         advance=request.advance,
         valid=None if request.valid is None else np.squeeze(request.valid),
         volume=request.volume,
+        is_phase=request.is_phase
+        or (not whole and any(math.isclose(R, t, rel_tol=1e-3) for t in TURNS)),
+        is_signed=bool(stack[0].min() < 0 and stack[0].max() <= R / 2),
         as_read=(stack[0] - np.float64(black)) / R if is_one_signal else None,
     )
     noise = _noise(longer[-1], step, request) if longer else shortest.noise

@@ -25,6 +25,9 @@ class Request:
     denoiser: str | None  # its name, if the noise is to be removed
     volume: bool
     valid: Array | None
+    doubt: str | None  # about what was given, whatever is made of it
+    is_phase: bool  # the frames came as complex numbers
+    black_offsets: Array | None  # each pixel's black level, beyond `black`
     advance: Advance
 
 

@@ -46,13 +46,17 @@ class _Solved:
 @reproducible()
 def undo_folding(stack: list[Array], times: list[float], request: Request) -> Undone:
     """The frames and their exposures come shortest first."""
-    shape = stack[0].shape
+    shape, offsets = stack[0].shape, request.black_offsets
+    if offsets is not None:  # whole counts now, and any fraction at the end
+        stack = [np.mod(frame - np.rint(offsets), request.R) for frame in stack]
     stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, and one channel is grey
     method, narrower = checked_method(request, stack), narrower_period(stack, times, request)
     if narrower is not None:  # a black level would only be fitted to make up for R
         request = replace(request, black=request.black or 0.0)
     solved = _solved(prepared(stack, request), times, method, request)
     counts, denoiser = counts_of(stack, solved.answer, solved.method, solved.sensor, request)
+    if offsets is not None:
+        counts -= np.squeeze(offsets - np.rint(offsets))
     counts /= solved.times[-1]
     verdict = judge(solved.answer, request, len(stack), narrower)
     return Undone(

@@ -59,6 +59,8 @@ def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -
         subject = "the frame seems" if frames == 1 else "the frames seem"
         objection = f"{subject} to wrap at {narrower}, not at R={request.R:g}: give --R {narrower}"
         answer = replace(answer, confidence=answer.confidence / 2, objection=objection, cure=None)
+    if request.doubt is not None:
+        answer = replace(answer, objection=request.doubt, cure=None)
     valid = True if request.valid is None else np.squeeze(request.valid)
     share = float(answer.confidence.mean(dtype=np.float64, where=valid))
     trusted = answer.objection is None and not answer.glitches and share >= TRUSTED

@@ -64,7 +64,7 @@ def test_spreadsheet_habits(read, text):
         (",1.5,2\n1.5,2,3\n", "line 1: a cell is empty"),
         ("1.5,,2\n", "a cell is empty"),
         ("987\n1,024\n", "decimals or thousands"),
-        ("a,b\n7,25\n3,5\n", "one number or two"),
+        ("Voltage, V\n7,05\n3,5\n", "one number or two"),
         ("title only\n", "no lines of numbers"),
         ("\x01\x02\x03", "not text"),
     ],

@@ -1,4 +1,5 @@
 import csv
+import errno
 import os
 import shutil
 import signal
@@ -190,3 +191,15 @@ def test_a_folder_from_an_earlier_release_is_redone_with_nothing_lost(tmp_path, 
             modimg.read_image(path), imagecodecs.png_decode(content) / 255, atol=0.004
         )
     assert (tmp_path / "out" / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("fault", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+def test_a_folder_that_cannot_be_locked_is_used_all_the_same(picture, tmp_path, monkeypatch, fault):
+    def refuse(*arguments):
+        raise OSError(fault, "no locks")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    (tmp_path / "out" / ".modimg").mkdir(parents=True)
+    (tmp_path / "out" / ".modimg" / "lock").write_text("4321\nanother-machine\n")
+    with pytest.warns(modimg.Notice, match="lock cannot be locked"):
+        assert modimg.batch(tmp_path, tmp_path / "out", jobs=1).counts["exact"] == 1

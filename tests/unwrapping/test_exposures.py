@@ -152,3 +152,22 @@ def test_dim_frames_that_never_wrapped_keep_the_assumed_R(cli, linear_photo):
     assert cli("unwrap", "a.tif", "b.tif", "--exposures", "1/4,1", "-o", "u.npy", "--json").json[
         "trusted"
     ]
+
+
+@pytest.mark.parametrize("shape", [(500,), (20, 25)])
+@pytest.mark.parametrize(
+    ("gain", "rounded"), [(1 / 8, np.rint), (1 / 8, np.floor), (0.15, np.rint)]
+)
+def test_signed_data_at_two_gains_stays_signed(shape, gain, rounded):
+    signal = np.rint(9000 * np.sin(np.arange(500) / 20)).reshape(shape)
+    frames = [((rounded(signal * g) + 2048) % 4096 - 2048).astype(np.int16) for g in (gain, 1)]
+    found = modimg.recover_frames(frames, 4096, exposures=[gain, 1])
+    assert found.trusted and np.array_equal(found.counts, signal)
+
+
+@pytest.mark.parametrize(("ratio", "top"), [(16, 255), (8, 250), (32, 1000)])
+def test_a_frame_that_clipped_is_named(linear_photo, ratio, top):
+    scene = linear_photo * 2
+    frames = [modimg.fold(scene / ratio), modimg.fold(np.minimum(scene, top))]
+    found = modimg.recover_frames(frames, exposures=[1 / ratio, 1])
+    assert not found.trusted and "clipped and did not wrap" in found.message

@@ -72,3 +72,13 @@ def test_a_volume_is_unwrapped_along_all_three_axes(cli, random, depth):
         == 0
     )
     assert share_right(np.load("u.npy"), truth) == 1
+
+
+@pytest.mark.parametrize(("R", "strays"), [(2 * np.pi, 1), (360, 4), (2 * np.pi, 0)])
+def test_noisy_phase_is_no_photograph(random, R, strays):
+    rows, columns = np.indices((96, 96)) / 96
+    phase = R * (6 * rows**2 - 4 * rows * columns + 0.04 * random.standard_normal(rows.shape))
+    phase[random.choice(96, strays, replace=False), 20 * np.arange(strays) + 9] += 0.45 * R
+    found = modimg.recover_frames((phase + R / 2) % R - R / 2, R)
+    assert found.method == "surface" and found.trusted
+    assert np.mean(np.abs(found.counts - phase - np.median(found.counts - phase)) < 1e-6) > 0.999

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import modimg
 
@@ -121,3 +122,27 @@ def test_too_few_harmonics_or_samples_are_refused():
         modimg.find_spikes(np.ones(100), 1, count=4, harmonics=7)
     with pytest.raises(modimg.InputError, match="samples"):
         modimg.find_spikes(np.ones(20), 1, count=4, harmonics=10)
+
+
+def test_no_signal_crashes_or_moves_the_period_far(random):
+    trusted = []
+    for _ in range(40):
+        size, pole = random.integers(2, 1500), random.choice([0, 0.9, 0.999])
+        signal = lfilter(
+            [1],
+            [1, -2 * pole * np.cos(random.uniform(0, 0.3)), pole**2],
+            random.standard_normal(size),
+        )
+        bursts = np.sin(np.arange(size) / random.uniform(20, 400)).clip(0) ** random.integers(3)
+        signal = np.rint(signal / np.abs(signal).max() * bursts * 10 ** random.uniform(2, 5.3))
+        found = modimg.recover_frames(signal.astype(np.int64).astype(np.int16))
+        assert pytest.approx(65536, rel=0.05) == found.R
+        assert not found.trusted or np.ptp(found.counts - signal) < 6000
+        trusted.append(found.trusted)
+    assert any(trusted) and not all(trusted)
+
+
+def test_hiss_that_never_nears_the_fold_is_left_as_it_is(random):
+    hiss = random.normal(0, 8000, 3000).clip(-32000, 32000).astype(np.int16)
+    found = modimg.recover_frames(hiss)
+    assert found.R == 65536 and set(np.flatnonzero(found.counts != hiss)) <= set(found.glitches)

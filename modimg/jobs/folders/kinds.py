@@ -18,6 +18,7 @@ from modimg.denoising.choice import NAMES as DENOISERS
 from modimg.errors import InputError
 from modimg.io.captures import is_capture, read_capture
 from modimg.io.counts import encode_counts, read_counts
+from modimg.io.dialect import Dialect
 from modimg.io.images import encode_image, format_of_content, format_of_ending, read_picture
 from modimg.io.measurements import encode_solution, read_readouts
 from modimg.io.variables import TEXT_ENDINGS
@@ -44,7 +45,10 @@ COMPRESSIVE_KEYS = (
 UNWRAP_KEYS = ("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic")
 SOLUTION_KEYS = tuple(key for key in REPORTED if key not in ("status", "message", "seconds"))
 READOUT_KEYS = (*SOLUTION_KEYS, "sensing", *OUTPUT_KEYS)
-READOUT_OPTIONS = ("denoiser", "matrix", "R", "shape", "order", "mean", "noise", "bits", "column")
+READOUT_OPTIONS = (
+    *("denoiser", "matrix", "R", "shape", "order", "mean", "noise", "bits"),
+    *("column", "delimiter", "decimal"),
+)
 UNWRAP_OPTIONS = ("R", "noise", "denoise", "denoiser", "black", "mosaic", "smoothing", "power")
 
 
@@ -110,6 +114,7 @@ def _readout_options(options: Options) -> Options:
     checks.positive("R", given.get("R", 1))
     checks.non_negative("noise", given.get("noise", 0))
     checks.whole("bits", given.get("bits", 1), 1, defaults.MAX_BITS)
+    Dialect(given.get("delimiter"), given.get("decimal"))
     return given | {"matrix": SharedMatrix.of(given["matrix"], given.get("shape"))}
 
 
@@ -152,7 +157,8 @@ def _recover(source: Path, name: str, ending: str | None, options: Options) -> D
 def _solve(source: Path, name: str, ending: str | None, options: Options) -> Done:
     solving = dict(options)
     matrix, R, column = (solving.pop(key, None) for key in ("matrix", "R", "column"))
-    data = read_readouts(source, matrix.unpacked(), R, column)
+    dialect = Dialect(solving.pop("delimiter", None), solving.pop("decimal", None))
+    data = read_readouts(source, matrix.unpacked(), R, column, dialect)
     solving.setdefault("order", data.order)
     found = solve(data.A, data.y, data.R, **solving)
     signal = found.x if found.image is None else found.image

@@ -4,21 +4,23 @@ An image's record is written after its outputs, and holds their checksums: whate
 or a person did in between shows as a mismatch, and the image is done again.
 """
 
+import errno
 import hashlib
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import modimg
-from modimg.errors import InputError, first_line
+from modimg.errors import InputError, first_line, notify
 from modimg.io.files import PARTIAL_PATTERN, make_folder, write_together
 from modimg.jobs.folders.task import ImageOutcome, Recipe
 
 RECORD_FOLDER = ".modimg"
 LOCK_SECONDS = 3  # the workers of a batch that was killed hold its lock for a moment longer
+NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)  # as on network folders
 
 
 def _digest(content: bytes) -> str:
@@ -37,15 +39,20 @@ def exclusively(output: Path) -> Iterator[None]:
 
     make_folder(output)
     make_folder(output / RECORD_FOLDER)
-    try:
-        held = FileLock(output / RECORD_FOLDER / "lock", timeout=LOCK_SECONDS).acquire()
-    except Timeout:
-        raise InputError(
-            f"another batch is writing to {output}: wait for it, or use another folder"
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot write into {output}: {first_line(error)}") from error
-    with held:
+    lock = output / RECORD_FOLDER / "lock"
+    with ExitStack() as held:
+        try:
+            # A soft lock is a mere file, which a killed batch would leave behind for good.
+            held.enter_context(FileLock(lock, timeout=LOCK_SECONDS, fallback_to_soft=False))
+        except Timeout:
+            raise InputError(
+                f"another batch is writing to {output}, and holds {lock}: "
+                "wait for it, or use another folder"
+            ) from None
+        except OSError as error:
+            if error.errno not in NO_LOCKS:
+                raise InputError(f"cannot write into {output}: {first_line(error)}") from error
+            notify(f"{lock} cannot be locked on this file system, so run one batch at a time there")
         yield
 
 

@@ -86,7 +86,7 @@ def batch(
     **camera
         The options of `simulate`; or for 'unwrap', those of `unwrap` for one frame. With
         `matrix`, a path or an array, 'recover' takes files of readouts, and `R`, `shape`, `order`,
-        `mean`, `noise` and `bits` as `solve` does, and `column`.
+        `mean`, `noise` and `bits` as `solve` does, and `column`, `delimiter` and `decimal`.
     """
     started = time.perf_counter()
     folder, output = Path(folder), Path(output)

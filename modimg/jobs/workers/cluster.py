@@ -3,6 +3,7 @@
 import pickle
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
@@ -48,7 +49,9 @@ class ClusterWorkers:
     def submit(self, function: Callable[[Any], Any], task: Any) -> Any:
         # The scheduler unpacks what it is given, and may not have modimg, so this is sealed.
         sealed = cloudpickle.dumps(lambda: _run(function, task))
-        self._running.append(self._client.submit(lambda: pickle.loads(sealed)(), pure=False))
+        with warnings.catch_warnings():  # a task carries its picture on purpose
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._running.append(self._client.submit(lambda: pickle.loads(sealed)(), pure=False))
         return self._running[-1]
 
     def next_finished(self) -> tuple[Any, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from modimg.arrays import Array
 from modimg.kernels import inlined, kernel
 
 LAGS = 4
@@ -14,6 +15,7 @@ JOLT_VARIANCE = 0.03  # in periods squared
 HOPELESS = 14.0  # a story that costs this much more than the best is dropped
 SAME = 1e-3  # two stories whose states are this near have the same future
 OPTIONS = 7  # for each story: three periods as it is, three after a jolt, and a glitch
+STRETCH = 10_000  # samples in one call of the kernel, during which Ctrl-C has to wait
 
 
 @inlined
@@ -45,32 +47,45 @@ def _update(state: Any, covariance: Any, value: float, noise: float) -> None:
             covariance[i, j] -= covariance[i, 0] * covariance[0, j] / total
 
 
-@kernel
 def follow(
-    y: Any, valid: Any, taps: Any, drive: float, noise: float, start: Any, width: int
-) -> Any:
+    y: Array, valid: Array, taps: Array, drive: float, noise: float, start: Array, width: int
+) -> Array:
     """The best story: each sample's value in periods, its kind, and its cost.
 
     The signal is `taps` times its last values plus a change of variance `drive`. A cost is a
     negative log-density, so a sample that is only uniform costs 0.
     """
-    count = len(y)
-    parents, kinds = np.zeros((count, width), np.int8), np.zeros((count, width), np.int8)
-    values, paid = np.zeros((count, width), np.float32), np.zeros((count, width), np.float32)
+    links = np.zeros((2, y.size, width), np.int8)  # each story's parent, and its kind
+    amounts = np.zeros((2, y.size, width), np.float32)  # its wraps, and what it paid
     states, covariances = np.zeros((2, width, LAGS)), np.zeros((2, width, LAGS, LAGS))
-    costs, offers, targets = (
-        np.zeros((2, width)),
-        np.zeros(width * OPTIONS),
-        np.zeros(width * OPTIONS),
-    )
-    for i in range(LAGS):
-        states[0, 0, i] = y[0]
-        for j in range(LAGS):
-            covariances[0, 0, i, j] = start[i, j]
-    alive = 1
-    mixed = np.zeros(LAGS)
+    states[0, 0], covariances[0, 0] = y[0], start
+    beam, alive = (states, covariances, np.zeros((2, width))), 1
+    for first in range(1, y.size, STRETCH):
+        last = min(first + STRETCH, y.size)
+        alive = _advance(y, valid, first, last, taps, drive, noise, beam, alive, links, amounts)
+    return np.asarray(_traced_back(y, links, amounts))
 
-    for at in range(1, count):
+
+@kernel
+def _advance(
+    y: Any,
+    valid: Any,
+    first: int,
+    last: int,
+    taps: Any,
+    drive: float,
+    noise: float,
+    beam: Any,
+    alive: int,
+    links: Any,
+    amounts: Any,
+) -> int:
+    """Returns the number of stories that are then alive."""
+    states, covariances, costs = beam
+    parents, kinds, values, paid = links[0], links[1], amounts[0], amounts[1]
+    width = costs.shape[1]
+    offers, targets, mixed = np.zeros(width * OPTIONS), np.zeros(width * OPTIONS), np.zeros(LAGS)
+    for at in range(first, last):
         old, new = 1 - at % 2, at % 2
         for story in range(alive):
             _predict(states[old, story], covariances[old, story], taps, drive, mixed)
@@ -115,14 +130,13 @@ def follow(
                 paid[at, kept] = costs[new, kept] - costs[old, story]
                 kept += 1
         alive = kept
+    return alive
 
-    story = 0
-    path = np.zeros((3, count))
-    for at in range(count - 1, -1, -1):
-        path[0, at], path[1, at], path[2, at] = (
-            y[at] + values[at, story],
-            kinds[at, story],
-            paid[at, story],
-        )
-        story = parents[at, story]
+
+@kernel
+def _traced_back(y: Any, links: Any, amounts: Any) -> Any:
+    story, path = 0, np.zeros((3, len(y)))
+    for at in range(len(y) - 1, -1, -1):
+        path[0, at], path[1, at] = y[at] + amounts[0, at, story], links[1, at, story]
+        path[2, at], story = amounts[1, at, story], links[0, at, story]
     return path

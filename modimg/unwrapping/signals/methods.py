@@ -12,6 +12,7 @@ from modimg.unwrapping.signals.differences import is_oversampled, unlimited_samp
 SHORT = 100  # samples; even a gentle record of fewer may be part of a steep slope
 TURNS = 4  # up and down twice
 PROVISO = "the signal is sampled finely enough, up to a whole number of periods"
+TOO_ROUGH = "the signal is too rough to follow; it seldom nears the fold, so it is left as it is"
 TOO_SHORT = "the record is too short to rule out a slope of whole periods"
 
 
@@ -40,6 +41,11 @@ def tracked(frame: Frame) -> Answer:
     values = _checked(frame, "track")
     valid = np.ones(values.size, bool) if frame.valid is None else frame.valid
     found, scale = track(values, valid), 1.0
+    if frame.as_read is not None and _is_better_left(frame, found.confidence):
+        unsure = np.full(values.size, 0.9, np.float32)
+        return Answer(
+            frame.as_read - values, unsure, PROVISO, TOO_ROUGH, "finer sampling is the cure"
+        )
     if frame.as_read is not None:
         scale = period.refined_period(
             frame.as_read, np.rint(found.values - frame.as_read), found.sound
@@ -49,6 +55,13 @@ def tracked(frame: Frame) -> Answer:
         wraps = np.rint(found.values - frame.as_read / scale)
         return _answer(frame, frame.as_read + wraps, found.confidence, found.sound, found.noise)
     return _answer(frame, found.values, found.confidence, found.sound, found.noise)
+
+
+def _is_better_left(frame: Frame, confidence: Array) -> bool:
+    """A signal that cannot be followed, and that thins out long before it would fold."""
+    from_middle = np.abs(frame.values - 0.5)
+    near_fold = from_middle < 0.1 if frame.is_signed else from_middle > 0.4
+    return bool(confidence.mean() < 0.9 and frame.values.size >= SHORT and near_fold.mean() < 0.01)
 
 
 def _checked(frame: Frame, method: str) -> Array:

@@ -18,6 +18,7 @@ SAMPLE = 20_000
 LEAST_FOLDS = 10  # fewer jumps of one size could be the signal's own
 CLEAR = 0.75  # the mean cosine of the differences that span a fold
 SIGNIFICANT, WORTHWHILE = 5.0, 1e-3  # standard errors, and a share of R
+MOST_ERROR = 0.05  # of R; a fit that asks for more has taken the signal's own steps for folds
 
 
 def period_error(samples: Array, wraps: Array, sound: Array) -> tuple[float, float]:
@@ -25,7 +26,14 @@ def period_error(samples: Array, wraps: Array, sound: Array) -> tuple[float, flo
 
     A wrong period leaves a small step at each fold, which a smooth curve cannot follow.
     """
-    samples, wraps, sound = samples[:SAMPLE], wraps[:SAMPLE], sound[:SAMPLE]
+    try:
+        error, standard_error = _measured_error(samples[:SAMPLE], wraps[:SAMPLE], sound[:SAMPLE])
+    except np.linalg.LinAlgError:  # long gaps leave so stiff a curve undetermined
+        return 0.0, math.inf
+    return (error, standard_error) if abs(error) < MOST_ERROR else (0.0, math.inf)
+
+
+def _measured_error(samples: Array, wraps: Array, sound: Array) -> tuple[float, float]:
     if np.count_nonzero(np.diff(wraps[sound])) < 2 or np.count_nonzero(sound) < 4 * CURVE_ORDER:
         return 0.0, math.inf
     fit = min(_fit(samples, wraps, sound, stiffness) for stiffness in STIFFNESSES)

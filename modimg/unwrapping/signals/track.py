@@ -52,9 +52,7 @@ class Model:
         lags = np.arange(LAGS)
         from_differences = comb(lags[:, None], lags) * (-1.0) ** lags
         start = (from_differences * START_SPREADS**2) @ from_differences.T + self.noise**2
-        return np.asarray(
-            follow(y.copy(), valid.copy(), taps, self.drive**2, self.noise**2, start, width)
-        )
+        return follow(y.copy(), valid.copy(), taps, self.drive**2, self.noise**2, start, width)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,15 +12,15 @@ RATIO_ERROR = 0.06  # a shutter is seldom further out; beyond this the user has 
 SIGNIFICANT = 6.0  # standard errors
 WIDEST_ROUNDING = 0.55  # of a period; a count of the shorter frame that spans more hides all else
 TAILS = 0.01
+LEAST_CLIPPED = 10  # values
 MOST_BLACK = 0.25  # of a period
 
 
 def sample(shorter: Array, frame: Array) -> tuple[Array, Array]:
     """From all over, and more from the brightest, which say the most about the ratio."""
     shorter, frame = shorter.ravel(), frame.ravel()
-    sound = np.flatnonzero(
-        shorter % 1 < 1 - MAX_DIP
-    )  # the very top may be darkness gone below zero
+    # The very top may be darkness gone below zero.
+    sound = np.flatnonzero(shorter % 1 < 1 - MAX_DIP)
     sound = sound if sound.size else np.arange(shorter.size)
     bright = sound[shorter[sound] > shorter[sound].max() / 2]
     at = np.union1d(
@@ -70,7 +70,8 @@ def black_levels(shorter: Array, frame: Array, ratio: float, step: float) -> lis
     spare = step * ratio - (high - low)
     shift = centre if spare < -step * ratio / 2 else (low + high) / 2
     slack = max(spare / 2, 0) + (2.5 * step or 1e-3) + 4 * max(-spare, 0) / math.sqrt(gaps.size)
-    if abs(shift) <= slack:
+    # A signed converter may round to the nearest count, where a camera rounds down.
+    if abs(shift) <= slack + (shorter.min() < 0) * ratio * step / 2:
         return None
     levels = (np.arange(math.ceil(ratio)) + -shift % 1) / (ratio - 1)
     darkest = np.quantile(shorter, TAILS) + max(-spare, 0) / ratio + step
@@ -82,3 +83,17 @@ def black_levels(shorter: Array, frame: Array, ratio: float, step: float) -> lis
         near = np.abs(levels - whole) * (ratio - 1) <= slack
         levels = whole[near] if near.any() else levels
     return [float(level) for level in levels[::-1]]
+
+
+def clipped(shorter: Array, frame: Array, ratio: float, step: float) -> Array | None:
+    """Where a frame holds one count although the shorter one goes on rising, if anywhere."""
+    light = shorter * ratio
+    stride = 1 + frame.size // SAMPLE | 1
+    counts, repeats = np.unique(frame[light > 1][::stride], return_counts=True)
+    if repeats.max(initial=0) < LEAST_CLIPPED:
+        return None
+    is_held = frame == counts[repeats.argmax()]
+    low, high = np.quantile(light[is_held & (light > 1)], [0.1, 0.9])
+    is_brighter = light > low
+    is_flat = np.mean(is_held[is_brighter]) > 0.9 if is_brighter.any() else False
+    return is_held & (light > 1) if is_flat and high - low > 0.3 + 2 * step * ratio else None

@@ -6,12 +6,17 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.errors import InputError
+from modimg.sensing.sensor import wrap
 from modimg.unwrapping.answer import Answer, Frame
 from modimg.unwrapping.stacks import exposure_fit, recursion
 from modimg.unwrapping.stacks.shortest import saturates_abruptly, unwrapped
 
 SEVERAL_FRAMES = ("uhdr", "uhdr-robust", "matched")
 DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
+CLIPPED = (
+    "a longer frame clipped and did not wrap: it holds one count wherever the light is too bright, "
+    "so take a shorter exposure, or check that the sensor folds"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +29,8 @@ class Merged:
 def merged(
     shortest: Frame, longer: list[Array], times: list[float], method: str, black_known: bool
 ) -> Merged:
-    frames, step = [shortest.values, *longer], shortest.step
+    step, is_signed = shortest.step, shortest.is_signed
+    frames = [wrap(shortest.values, 1) if is_signed else shortest.values, *longer]
     ratios = [float(ratio) for ratio in np.divide(times[1:], times[:-1])]
     if max(ratios) * step > 1 + 1e-9:
         raise InputError(
@@ -41,13 +47,16 @@ def merged(
                 1 / max(len(levels), 2),
             )
         black = levels[0] if levels and not black_known else 0.0
-        frames = [(frame - black) % 1 for frame in frames]
+        frames = [wrap(f - black, 1) if is_signed else (f - black) % 1 for f in frames]
 
-    estimate = first = recursion.without_dips(frames[0], frames[1], ratios[0], step)
+    estimate = first = (
+        frames[0] if is_signed else recursion.without_dips(*frames[:2], ratios[0], step)
+    )
     confidence = np.full(estimate.shape, sureness, np.float32)
-    shortest = replace(shortest, values=frames[0])
+    shortest = replace(shortest, values=frames[0] % 1)
     if (guess := unwrapped(shortest, estimate)) is not None:
-        estimate = first = frames[0] + np.rint(guess.wraps)
+        estimate = first = shortest.values + np.rint(guess.wraps)
+        estimate -= np.rint(estimate.mean()) * is_signed
         confidence *= guess.confidence
         objection = objection or "even the shortest frame wrapped; a shorter exposure is the cure"
     elif saturates_abruptly(shortest, estimate):
@@ -59,9 +68,12 @@ def merged(
         if index:
             pair = exposure_fit.sample(estimate, frame)
             ratios[index] = exposure_fit.fitted_ratio(*pair, ratios[index], step)
+        clipped = exposure_fit.clipped(estimate, frame, ratios[index], step)
         estimate, chances, doubtful = recursion.robust(estimate, frame, ratios[index], step)
         confidence *= chances
-        if doubtful > DISAGREEING:
+        if clipped is not None:
+            confidence, objection = np.where(clipped, np.float32(0), confidence), CLIPPED
+        elif doubtful > DISAGREEING:
             confidence = np.minimum(confidence, 0.4)
             objection = (
                 f"the frames disagree at {doubtful:.0%} of their values: check --exposures and "

@@ -15,6 +15,7 @@ from modimg.unwrapping.surfaces.noisy import fit_surface
 
 PUMA_BYTES = 500  # for each value; a little above what was measured
 ISLAND = 0.5  # the confidence in a part that a hole cuts off from the largest
+STRAYS = 1e-3  # of the values may be lone misfits, which put only themselves in doubt
 GLANCE = 256  # pixels on a side, which tell most photographs from maps
 PROVISO = "no true step exceeds R/2 and the darkest part did not wrap"
 
@@ -66,7 +67,8 @@ def _noisy(plane: Array, valid: Array | None, frame: Frame) -> tuple[Array, Arra
     fit = fit_surface(plane, valid)
     present = fit.surface if valid is None else fit.surface[valid]
     values = fit.surface + fit.misfit - np.floor(present.min() + fit.noise + 0.01)
-    objection = "the map is not smooth everywhere" if fit.edges.any() else None
+    is_lone = ndimage.label(fit.edges)[1] == fit.edges.sum() <= STRAYS * fit.edges.size
+    objection = None if is_lone else "the map is not smooth everywhere"
     return values, fit.chances * offset.chance_beside(fit.edges), objection
 
 
@@ -90,3 +92,11 @@ def is_noisy_map(frame: Frame) -> bool:
         frame.valid is None and max(frame.values.shape) > GLANCE
     )
     return not any(fit_surface(part.values, part.valid).edges.any() for part in [*parts, frame])
+
+
+def is_mostly_smooth(frame: Frame) -> bool:
+    """Heavy tails in the noise leave lone misfits, where a cliff leaves a line of them."""
+    if min(frame.values.shape) <= 2:
+        return False
+    edges = fit_surface(frame.values, frame.valid).edges
+    return bool(offset.chance_beside(edges).mean() > 0.9)

@@ -1,0 +1,66 @@
+"""Where a frame has no data: under a mask, at NaN, or where a complex number has no phase."""
+
+from typing import Any
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array, shape_text
+from modimg.errors import InputError, notify
+
+FLAT = 0.95  # of the steps between neighbours, which are zero in an area that was only filled in
+INVERTED = "the mask seems inverted: it must be true, or not zero, where there is no data"
+
+
+def phase_of(frame: Array, gaps: bool) -> Array:
+    values = np.asarray(frame)
+    is_zero = (values == 0) & ~np.ma.getmaskarray(frame)
+    if is_zero.any() and not gaps:
+        notify(f"{is_zero.sum()} values are zero and so have no phase; they are left out")
+    phase = np.where(np.isinf(values), np.inf, np.angle(values)).astype(np.float64)
+    if not gaps:
+        advice = "; if NaN means no data, give --gaps"
+        checks.real_array("the frame", np.where(np.ma.getmaskarray(frame), 0, phase), advice)
+    return np.ma.array(phase, mask=np.ma.getmaskarray(frame) | is_zero)
+
+
+def with_holes(frame: Any, gaps: bool) -> Array:
+    if not (gaps or np.ma.is_masked(frame)):
+        return checks.real_array("the frame", frame, advice="; if NaN means no data, give --gaps")
+    values, missing = checks.array_with_gaps("the frame", frame)
+    return np.ma.array(values, mask=missing)
+
+
+def valid_beside(shape: tuple[int, ...], holes: list[Array]) -> Array | None:
+    """None if all is."""
+    if not holes:
+        return None
+    valid = np.ones(shape, bool)
+    for hole in holes:
+        if hole.shape not in (shape, shape[:2]):
+            raise InputError(
+                f"the mask is {shape_text(hole.shape)} but the frame is {shape_text(shape)}"
+            )
+        valid[hole] = False
+    if not valid.any():
+        raise InputError("the mask leaves no data: it marks the values to leave out")
+    return None if valid.all() else valid
+
+
+def seems_inverted(frame: Array, valid: Array) -> bool:
+    """Whether what is kept is flat or mere noise, while what is left out is neither."""
+    steps = np.abs(np.diff(frame.astype(np.float64), axis=0))
+    kept, dropped = (steps[part[1:] & part[:-1]] for part in (valid, ~valid))
+    if min(kept.size, dropped.size) < 16 or np.mean(dropped == 0) > FLAT:
+        return False
+    span = float(frame.max()) - float(frame.min())
+    is_noise = np.median(kept) > span / 5 and 0 < np.median(dropped) < span / 10
+    return bool((np.mean(kept == 0) > FLAT and np.mean(dropped == 0) < 0.5) or is_noise)
+
+
+def filled_in(frames: list[Array], valid: Array) -> list[Array]:
+    """Each hole takes its nearest neighbour's value."""
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = tuple(distance_transform_edt(~valid, None, False, True))
+    return [frame[nearest] for frame in frames]
