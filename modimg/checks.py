@@ -70,7 +70,7 @@ def as_shown(values: Any) -> Any:
 def real_array(name: str, values: object, advice: str = "") -> Array:
     """Finite real numbers, in the dtype they came in."""
     parts = values if isinstance(values, list | tuple) else [values]
-    if masked := sum(np.ma.count_masked(part) for part in parts if np.ma.isMaskedArray(part)):
+    if masked := sum(part.mask.sum() for part in parts if isinstance(part, np.ma.MaskedArray)):
         notify(f"{name} has {masked} masked values; the mask cannot be used here, and is dropped")
     try:
         array = np.asarray(as_shown(values))

@@ -288,7 +288,7 @@ def _implied_R(given: Frames, tags: Tags) -> float | None:
 
 
 def _checked_reference(
-    reference: object, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
+    reference: Array, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
 ) -> tuple[Array, Array | None]:
     """The true counts, and where they are masked if any is."""
     if len(shape) == 3 and shape[2] > 3:  # a volume

@@ -70,7 +70,8 @@ def _is_data(row: Row, numeric: list[int], last: Row) -> bool:
     is_wider = len(row.cells) > len(last.cells) and not is_number(row.cells[-1])
     if is_setting or (is_wider and (words or row.cells == row.text.split())):
         return False
-    return any(map(is_number, cells)) or (not words and (any(cells) or _is_quoted_blank(row)))
+    is_lost = not words and len(cells) == 1 and (bool(cells[0]) or _is_quoted_blank(row))
+    return is_lost or any(map(is_number, cells))
 
 
 def _is_numbered_heading(path: Path, rows: list[Row], start: int, numeric: list[int]) -> bool:

@@ -81,7 +81,7 @@ def fold(
     return np.ma.array(folded, mask=np.broadcast_to(holes, folded.shape).copy())
 
 
-def masked_counts(scene: object, scene_bits: int | None, name: str) -> tuple[Array, Array | None]:
+def masked_counts(scene: Array, scene_bits: int | None, name: str) -> tuple[Array, Array | None]:
     """The counts, and where they are masked if any is."""
     if not np.ma.is_masked(scene):
         return scene_counts(scene, scene_bits, name), None

@@ -50,7 +50,7 @@ def merged(
         frames = [wrap(f - black, 1) if is_signed else (f - black) % 1 for f in frames]
 
     estimate = first = (
-        frames[0] if is_signed else recursion.without_dips(*frames[:2], ratios[0], step)
+        frames[0] if is_signed else recursion.without_dips(frames[0], frames[1], ratios[0], step)
     )
     confidence = np.full(estimate.shape, sureness, np.float32)
     shortest = replace(shortest, values=frames[0] % 1)
