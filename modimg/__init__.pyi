@@ -4,12 +4,13 @@ from .api.compressive import recover as recover
 from .api.compressive import simulate as simulate
 from .api.dry_run import dry_run as dry_run
 from .api.measured import solve as solve
-from .api.per_pixel import Unwrapped as Unwrapped
 from .api.per_pixel import recover_frames as recover_frames
 from .api.per_pixel import unwrap as unwrap
+from .api.sequences import UnwrappedSequence as UnwrappedSequence
 from .api.solution import Solution as Solution
 from .api.spikes import Spikes as Spikes
 from .api.spikes import find_spikes as find_spikes
+from .api.unwrapped import Unwrapped as Unwrapped
 from .compressive.problem import Step as Step
 from .errors import InputError as InputError
 from .errors import Notice as Notice

@@ -13,6 +13,11 @@ def inlined(function: Any) -> Any:
     return njit(inline="always", **OPTIONS)(function)
 
 
+def allocating_nothing(function: Any) -> Any:
+    """For a kernel's helper. Numba then does not count references, which slows each call."""
+    return njit(_nrt=False, **OPTIONS)(function)
+
+
 def kernel(function: Any) -> Any:
     compiled = njit(**OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # nowhere to write the cache

@@ -51,6 +51,10 @@ def write_and_finish(
 ) -> int:
     """Everything is encoded by now, so a refusal cannot leave some files and not others."""
     write_together(files)
+    return finish(console, facts, lines, list(files))
+
+
+def finish(console: Console, facts: Mapping[str, Any], lines: list[str], files: list[Path]) -> int:
     failure = lines[0] if facts.get("status") == "failed" else None
     names = [str(path) for path in files]
     wrote = f"wrote {'a best guess to ' if failure else ''}{', '.join(names)}"

@@ -17,6 +17,7 @@ LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
 @click.option("--bits", default=8, show_default=True, help="The sensor's depth; R is 2^bits.")
 @click.option("--scene-bits", type=int, help="First rescale the scene to fill this many bits.")
 @options.exposures
+@options.sequence
 @options.table
 @options.variable
 @click.option(
@@ -41,6 +42,13 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
     exposures = timed or [1.0]
     with Console(as_json, quiet) as console:
         reading = {name: camera.pop(name) for name in (*options.TABLE_FLAGS, "variable")}
+        if camera.pop("sequence"):
+            from modimg.cli.sequences import fold_sequence
+
+            fold_sequence(console, image, output, reading, exposures, camera)
+            facts = {"R": 2 ** camera["bits"], **camera, "exposures": exposures}
+            lines = [_hint(camera, timed) + " --sequence", f"wrote {output}"]
+            return console.finish(facts | {"files": [str(output)], "output": str(output)}, lines)
         scene = modimg.read_counts(image, **reading)
         check_counts_ending(output, scene.ndim)
         if output.suffix.lower() in LOSSY_ENDINGS:
@@ -49,10 +57,14 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
         paths = numbered if len(numbered) > 1 else [output]
         check_destinations(paths, [image])
         frames = modimg.fold(scene, exposures=exposures, **camera)
-        R = 2 ** camera["bits"]
         files = {path: encode_counts(path, f) for path, f in zip(paths, frames, strict=True)}
-        facts = {"R": R, **camera, "exposures": exposures, "files": [str(path) for path in paths]}
-        hint = f" --exposures {','.join(map(repr, exposures))}" if timed else ""
-        hint += f" --black {camera['black']:g}" if camera["black"] else ""
-        hint += f" --mosaic {camera['mosaic']}" if camera["mosaic"] else ""
-        return write_and_finish(console, facts, [f"folded; unwrap with --R {R}{hint}"], files)
+        facts = {"R": 2 ** camera["bits"], **camera, "exposures": exposures}
+        facts["files"] = [str(path) for path in paths]
+        return write_and_finish(console, facts, [_hint(camera, timed)], files)
+
+
+def _hint(camera: dict[str, Any], exposures: list[float] | None) -> str:
+    hint = f"folded; unwrap with --R {2 ** camera['bits']}"
+    hint += f" --exposures {','.join(map(repr, exposures))}" if exposures else ""
+    hint += f" --black {camera['black']:g}" if camera["black"] else ""
+    return hint + (f" --mosaic {camera['mosaic']}" if camera["mosaic"] else "")

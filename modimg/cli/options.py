@@ -96,7 +96,11 @@ mean = click.option(
     help="The picture's mean brightness, to a few percent, in the units of the result.",
 )
 seed = click.option("--seed", default=0, show_default=True, help="Fixes all that is random.")
-figure = click.option("--figure", type=PATH, help="Also draw a figure: .png, .pdf, .svg or .jpg.")
+figure = click.option(
+    "--figure",
+    type=PATH,
+    help="Also draw a figure: .png, .pdf, .svg or .jpg; of a sequence, .gif too.",
+)
 reference = click.option("--reference", type=PATH, help="The true picture, for scores only.")
 method = click.option(
     "--method",
@@ -112,6 +116,12 @@ exposures = click.option(
     "--exposures",
     type=Listed(lambda text: float(Fraction(text)), "numbers"),
     help="One for each frame, such as 0.03125,1 or 1/32,1.",
+)
+sequence = click.option(
+    "--sequence",
+    is_flag=True,
+    help="A clip: files, a folder, or a TIFF or .npy stack. --exposures is a cycle that repeats. "
+    "The output is a .tif or .npy stack, or a folder.",
 )
 sensor = _together(
     click.option("--black", type=float, metavar="LEVEL", help="The count of a pixel in the dark."),

@@ -45,6 +45,7 @@ from modimg.cli.console import Console
 @click.option(
     "--gaps", is_flag=True, help="NaN, NA, an empty cell or the file's no-data value is a hole."
 )
+@options.sequence
 @click.option("--volume", is_flag=True, help="The frame has three spatial axes.")
 @click.option(
     "--noise",
@@ -80,8 +81,9 @@ def command(
     One frame is a guess wherever the scene jumps by more than R/2. Two exposures are not.
 
     \b
-    Example:
+    Examples:
       modimg unwrap frame_0.png frame_1.png --exposures 1/32,1 -o scene.exr
+      modimg unwrap clip.tif --sequence --exposures 1/32,1,1,1 -o scene.tif --figure scene.gif
     """
     import numpy as np
 
@@ -90,8 +92,13 @@ def command(
     from modimg.io.variables import check_array_ending
 
     with Console(as_json, quiet) as console:
-        stack = len(paths) == 1 < len(flags["exposures"] or ())
         reading = {name: flags.pop(name) for name in (*options.TABLE_FLAGS, "variable")}
+        if flags["sequence"]:
+            from modimg.cli.sequences import Files, unwrap_sequence
+
+            files = Files(paths, reference, mask, output, confidence, figure)
+            return unwrap_sequence(console, files, reading, flags)
+        stack = len(paths) == 1 < len(flags["exposures"] or ())
         frames = [
             modimg.read_counts(path, stack=stack or flags["volume"], gaps=flags["gaps"], **reading)
             for path in paths
@@ -107,7 +114,7 @@ def command(
         flags["mask"] = None if mask is None else modimg.read_counts(mask, stack=flags["volume"])
         with console.shares("unwrapping") as progress:
             result = modimg.recover_frames(frames, reference=truth, progress=progress, **flags)
-        files = {output: encode_counts(output, result.counts)}
+        written = {output: encode_counts(output, result.counts)}
         if confidence is not None:
-            files[confidence] = encode_chances(confidence, result.confidence)
-        return delivery.deliver(console, result, files, figure)
+            written[confidence] = encode_chances(confidence, result.confidence)
+        return delivery.deliver(console, result, written, figure)

@@ -59,6 +59,10 @@ def read_counts(
         picture = Picture(values, None)
     elif column is not None or picture.is_bare_array:
         picture = replace(picture, counts=chosen(path, picture.counts, column, channels=stack))
+    return counts_in(path, picture, gaps)
+
+
+def counts_in(path: Path, picture: Picture, gaps: bool) -> Array:
     picture = picture.stored(path)
     counts = (
         picture.counts.ravel()

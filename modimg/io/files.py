@@ -64,7 +64,7 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | N
         if target in seen:
             raise InputError(f"{path} is named as two outputs")
         seen.add(target)
-        with _writing(path):
+        with writing(path):
             if path.exists():
                 if any(path.samefile(source) for source in sources):
                     raise InputError(f"{path} is an input, and inputs are never overwritten")
@@ -82,31 +82,50 @@ def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
 
 def write_together(files: Mapping[Path, bytes | Iterable[bytes]]) -> None:
     """All or none: nothing is put in its place until everything is on the disk."""
-    targets = {path: Path(os.path.realpath(path)) for path in files}
-    partials = {path: _partial_beside(target) for path, target in targets.items()}
-    try:
+    with staged(files) as partials:
         for path, content in files.items():
-            with _writing(path):
+            with writing(path):
                 with suppress(FileNotFoundError):  # a name that is too long shows here
-                    if stat.S_ISDIR(targets[path].stat().st_mode):
+                    if stat.S_ISDIR(path.stat().st_mode):
                         raise InputError(f"cannot write {path}: it is a folder")
                 with partials[path].open("xb") as file:
                     file.writelines([content] if isinstance(content, bytes) else content)
                     file.flush()
                     os.fsync(file.fileno())
+
+
+@contextmanager
+def staged(paths: Iterable[Path]) -> Iterator[dict[Path, Path]]:
+    """For each path, a hidden one for its file or folder. If all goes well, they take its place."""
+    targets = {path: Path(os.path.realpath(path)) for path in paths}
+    partials = {path: _partial_beside(target) for path, target in targets.items()}
+    try:
+        yield partials
         _put_in_place(partials, targets)
     finally:
         for partial in partials.values():
+            shutil.rmtree(partial, ignore_errors=True)
             with suppress(OSError):
                 partial.unlink()
+
+
+def check_new_folder(path: Path, contents: str) -> None:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} exists, and {contents} go into a new or empty folder")
 
 
 def _put_in_place(partials: dict[Path, Path], targets: dict[Path, Path]) -> None:
     """Windows refuses to replace a file that is open, so even this step may have to be undone."""
     with ExitStack() as tidy, ExitStack() as undo:
         for index, (path, target) in enumerate(targets.items(), 1):
-            with _writing(path):
-                if not target.exists():
+            with writing(path):
+                if partials[path].is_dir() and target.exists():  # the user's shell may be in it
+                    for file in list(partials[path].iterdir()):
+                        undo.callback(file.rename(target / file.name).unlink)
+                    continue
+                if partials[path].is_dir():
+                    undo.callback(shutil.rmtree, target, ignore_errors=True)
+                elif not target.exists():
                     undo.callback(target.unlink, missing_ok=True)
                 elif index < len(targets):
                     tidy.callback((kept := _partial_beside(target)).unlink, missing_ok=True)
@@ -117,7 +136,7 @@ def _put_in_place(partials: dict[Path, Path], targets: dict[Path, Path]) -> None
 
 
 def make_folder(path: Path) -> None:
-    with _writing(path):
+    with writing(path):
         if path.exists() and not path.is_dir():
             raise InputError(f"cannot write into {path}: it is a file")
         path.mkdir(parents=True, exist_ok=True)
@@ -128,7 +147,7 @@ def _partial_beside(path: Path) -> Path:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError as error:

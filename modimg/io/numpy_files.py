@@ -48,6 +48,20 @@ def read_npy(path: Path, check: ShapeCheck | None = None) -> Array:
         return _read_array(stream, path.stat().st_size, str(path), path, check)
 
 
+def npy_shape(path: Path) -> tuple[int, ...]:
+    with reading(path, ".npy"), path.open("rb") as stream:
+        shape, dtype = _read_header(stream)
+    if dtype.hasobject:
+        raise InputError(f"{path} is a pickled array, which is never loaded; save plain numbers")
+    return shape
+
+
+def npy_slice(path: Path, index: int) -> Array:
+    """Along the first axis. The file is mapped afresh, so that what was read leaves the memory."""
+    with reading(path, ".npy"):
+        return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
+
+
 class Archive:
     """The arrays in an .npz, read one at a time."""
 

@@ -4,19 +4,24 @@ import io
 import itertools
 import os
 import re
-import secrets
-import shutil
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
-from modimg.errors import InputError, first_line, notify
+from modimg.errors import InputError, notify
 from modimg.io import encoders, images, numpy_files
-from modimg.io.files import PARTIAL_PATTERN, check_destinations, reading, write_atomically
+from modimg.io.files import (
+    check_destinations,
+    check_new_folder,
+    reading,
+    staged,
+    write_atomically,
+    writing,
+)
 from modimg.io.picture import Picture
 from modimg.sensing.stacks import reduced
 
@@ -29,9 +34,13 @@ def natural_order(name: str) -> list[tuple[str, int]]:
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", name.lower())]
 
 
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    return sorted(paths, key=lambda path: (natural_order(str(path)), path.name))
+
+
 def read_folder(folder: Path, shape: tuple[int, int] | None) -> Array:
     """m x H x W, with white at 1. Each picture is reduced to `shape` as it is read."""
-    paths, planes, whites, size = _pictures_in(folder), [], [], None
+    paths, planes, whites, size = pictures_in(folder), [], [], None
     for path in paths:
         picture = images.read_stored(path)
         assert picture is not None
@@ -65,10 +74,10 @@ def _entries(folder: Path) -> list[Path]:
     with reading(folder, "a folder"):
         names = [name for name in os.listdir(folder) if name[0] != "."]
     paths = [folder / name for name in names if name.lower() not in SYSTEM_FILES]
-    return sorted(paths, key=lambda path: (natural_order(path.name), path.name))
+    return in_natural_order(paths)
 
 
-def _pictures_in(folder: Path) -> list[Path]:
+def pictures_in(folder: Path) -> list[Path]:
     paths = _entries(folder)
     pictures = [path for path in paths if _is_picture(path)]
     if not pictures:
@@ -138,9 +147,7 @@ def check_pattern_destination(path: Path) -> None:
         return check_destinations([path])
     if images.format_of_ending(path) or path.suffix.lower() in (".npz", ".csv", ".h5", ".txt"):
         raise InputError(f"cannot write patterns as {path}: give a folder, .npy, .tif or .mat")
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} exists, and patterns go into a new or empty folder")
-    return None
+    return check_new_folder(path, "patterns")
 
 
 def write_patterns(path: Path, stack: Array, scale: int) -> None:
@@ -171,18 +178,7 @@ def _pngs(stack: Array, scale: int) -> Iterator[tuple[str, bytes]]:
 
 
 def _write_folder(path: Path, stack: Array, scale: int) -> None:
-    target = Path(os.path.realpath(path))
-    partial = target.with_name(PARTIAL_PATTERN.replace("*", secrets.token_hex(6)))
-    try:
-        partial.mkdir(parents=True)
+    with staged([path]) as partials, writing(path):
+        partials[path].mkdir(parents=True)
         for name, content in _pngs(stack, scale):
-            (partial / name).write_bytes(content)
-        if target.exists():  # it is empty, and may be where the user's shell is
-            for file in list(partial.iterdir()):
-                file.rename(target / file.name)
-        else:
-            partial.rename(target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {first_line(error)}") from error
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
+            (partials[path] / name).write_bytes(content)

@@ -1,5 +1,6 @@
 """TIFF and DNG, by tifffile: which picture a file means, and what its numbers stand for."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,22 +24,12 @@ def decode(path: Path, *, stack: bool = False) -> Picture:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
-        if not file.pages:
-            raise EOFError("it has no pages, and may be cut short")
-        first = file.pages.first
-        page = _main_page(file)
-        checks.pixel_count(str(path), page.imagelength, page.imagewidth)
-        check_unpacked_size(path, page.nbytes)
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-        if max(ends, default=0) > file.filehandle.size:
-            raise EOFError("it is cut short")
+        page, orientation = _checked_page(path, file)
         if page.is_subsampled and page.compression not in JPEG:
             return _through_libtiff(path, page)
         pixels = page.asarray(squeeze=False)  # planes, depth, height, width, samples
-        # ImageJ may write one header for a whole stack, so series are counted and not pages.
-        alike = [series for series in file.series if series.keyframe.shape == page.shape]
+        alike = _alike(file, page)
         frames = max(sum(series.size for series in alike) // page.size, 1) * pixels.shape[1]
-        orientation = page.tags.valueof(ORIENTATION_TAG, first.tags.valueof(ORIENTATION_TAG))
         if stack and frames > 1:
             check_unpacked_size(path, page.nbytes * frames)
             pixels = np.concatenate(
@@ -52,10 +43,63 @@ def decode(path: Path, *, stack: bool = False) -> Picture:
             note_pages(path, frames + max(others, 0))
             layers = [np.concatenate(pixels[:, 0], axis=-1)]
         pictures = [_meaning(path, page, layer, orientation) for layer in layers]
-        tags, no_data = _sensor_tags(path, page, orientation), _no_data(page)
+        return _described(path, page, pictures, orientation)
+
+
+def frame_count(path: Path) -> int:
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        page = _checked_page(path, file)[0]
+        pages = max(sum(series.size for series in _alike(file, page)) // page.size, 1)
+        # tifffile itself saves a grey stack of three or four as the planes of one picture.
+        return int(page.shaped[1] * (pages if pages > 1 else page.shaped[0]))
+
+
+def each_frame(path: Path) -> Iterator[Picture]:
+    """One at a time, for a stack of any length."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        page, orientation = _checked_page(path, file)
+        alike = _alike(file, page)
+        is_one_page = sum(series.size for series in alike) <= page.size
+        for series in alike:
+            for index in range(series.size // page.size):
+                if series.dataoffset is None:
+                    pixels = series[index].asarray()
+                else:
+                    file.filehandle.seek(series.dataoffset + index * page.nbytes)
+                    pixels = file.filehandle.read_array(file.byteorder + page.dtype.char, page.size)
+                for planes in pixels.reshape(page.shaped).swapaxes(0, 1):
+                    for layer in planes if is_one_page else [np.concatenate(planes, axis=-1)]:
+                        picture = _meaning(path, page, layer, orientation)
+                        yield _described(path, page, [picture], orientation)
+
+
+def _checked_page(path: Path, file: Any) -> tuple[Any, object]:
+    """The page that the file means, and its orientation."""
+    if not file.pages:
+        raise EOFError("it has no pages, and may be cut short")
+    page = _main_page(file)
+    checks.pixel_count(str(path), page.imagelength, page.imagewidth)
+    check_unpacked_size(path, page.nbytes)
+    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+    if max(ends, default=0) > file.filehandle.size:
+        raise EOFError("it is cut short")
+    return page, page.tags.valueof(ORIENTATION_TAG, file.pages.first.tags.valueof(ORIENTATION_TAG))
+
+
+def _alike(file: Any, page: Any) -> list[Any]:
+    """ImageJ may write one header for a whole stack, so series are counted and not pages."""
+    return [series for series in file.series if series.keyframe.shape == page.shape]
+
+
+def _described(path: Path, page: Any, pictures: list[Picture], orientation: object) -> Picture:
     counts = np.stack([p.counts for p in pictures]) if len(pictures) > 1 else pictures[0].counts
     # tifffile itself saves a stack of four as the planes of a picture with alpha.
     has_alpha = page.planarconfig == 1 and any(page.extrasamples) and len(pictures) == 1
+    tags, no_data = _sensor_tags(path, page, orientation), _no_data(page)
     return replace(pictures[0], counts=counts, tags=tags, has_alpha=has_alpha, no_data=no_data)
 
 

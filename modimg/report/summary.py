@@ -28,6 +28,7 @@ def _unwrapping_settings(facts: Mapping[str, Any]) -> str:
     parts += [f"{facts['denoiser']} denoiser"] if facts.get("denoiser") else []
     if len(facts.get("exposures") or ()) > 1:
         parts.append("exposures " + ",".join(f"{time:.4g}" for time in facts["exposures"]))
+    parts += [f"motion of {facts['motion']:.2g} pixels"] if facts.get("motion") else []
     return ", ".join(parts)
 
 

@@ -1,8 +1,8 @@
 """Checks on the arguments of `fold` and `unwrap`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from modimg import checks
 from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError, notify
 from modimg.sensing import holes
-from modimg.sensing.counts import Tags, tags_of
+from modimg.sensing.counts import Tags, tagged, tags_of
 
 MOST_OVERSHOOT = 1.5  # a signal's range, in periods; a real converter folds a little late
 STACK_HINT = "; in Python, read_counts(path, stack=True) reads all of a TIFF's frames"
@@ -21,9 +21,32 @@ def checked_counts(values: object, name: str) -> Array:
     if array.size < 2 or array.shape[2:] not in ((), (1,), (3,)):
         raise InputError(
             f"{name} must be a signal, HxW or HxWx3, not {shape_text(array.shape)}; "
-            "for a stack give --exposures or --volume"
+            "for a stack give --exposures, --sequence or --volume"
         )
     return array
+
+
+class Clip(Protocol):
+    """Frames that can be gone through more than once, and need not all be in memory."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+
+def checked_clip(frames: Any, name: str) -> Clip:
+    """A list of frames, or an array that has them first."""
+    clip = as_array(frames)
+    if not isinstance(clip, np.ndarray):
+        if not isinstance(clip, Sized) or not isinstance(clip, Iterable) or len(clip) == 0:
+            raise InputError(f"{name} must be a list of frames or an array of them")
+        return cast(Clip, clip)
+    if clip.ndim not in (3, 4) or len(clip) == 0 or (clip.ndim == 3 and clip.shape[2] <= 4):
+        shape = shape_text(clip.shape)
+        raise InputError(f"a sequence is NxHxW or NxHxWx3, and {name} is {shape}{STACK_HINT}")
+    tags = tags_of(clip)
+    offsets = None if tags.black_offsets is None else tags.black_offsets[0]
+    return [tagged(frame, replace(tags, black_offsets=offsets)) for frame in clip]
 
 
 def checked_exposures(exposures: Any) -> list[float]:

@@ -1,7 +1,7 @@
 """`fold`: simulating the per-pixel modulo camera."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from modimg import checks, defaults
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 from modimg.sensing import streams
-from modimg.sensing.frames import checked_counts, checked_exposures
+from modimg.sensing.frames import Clip, checked_clip, checked_counts, checked_exposures
 from modimg.sensing.mosaic import ORDERS, sampled
 
 MAX_SENSOR_BITS = 16
@@ -25,6 +25,7 @@ def fold(
     black: float = 0.0,
     mosaic: str | None = None,
     seed: int = 0,
+    sequence: bool = False,
 ) -> Array:
     """What each pixel of a modulo camera reports: floor(scene * exposure + noise) mod 2**bits.
 
@@ -45,6 +46,11 @@ def fold(
         The count of a pixel that saw no light.
     mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
         Keep one colour at each pixel of an H x W x 3 scene.
+    seed : int
+        Fixes the noise.
+    sequence : bool
+        The scene is a clip, along the first axis. Each of its frames is folded once, and
+        `exposures` is a cycle that repeats.
 
     Returns
     -------
@@ -56,50 +62,85 @@ def fold(
     >>> fold(np.array([10, 250, 300, 700])).tolist()
     [10, 250, 44, 188]
     """
-    bits = checks.whole("bits", bits, 1, MAX_SENSOR_BITS)
-    noise = checks.non_negative("noise", noise)
-    seed = checks.whole("seed", seed, 0, defaults.MAX_SEED)
-    counts, holes = masked_counts(scene, scene_bits, "the scene")
-    black = checks.non_negative("black", black)
-    if mosaic is not None:
-        if counts.shape[2:] != (3,):
-            raise InputError(f"a mosaic needs a colour scene, not {shape_text(counts.shape)}")
-        order = checks.one_of("mosaic", mosaic, ORDERS)
-        counts, holes = sampled(counts, order), None if holes is None else sampled(holes, order)
+    camera = Camera(bits, noise, black, mosaic, seed)
     times = [1.0] if exposures is None else checked_exposures(exposures)
-    if counts.min() >= 0 and counts.max() * max(times) < 2**bits:
-        notify(f"nothing reaches R={2**bits}, so nothing wraps; --scene-bits brightens the scene")
-    frames = []
-    for index, exposure in enumerate(times):
-        light = counts * exposure + black
-        if noise:
-            light += noise * streams.noise(seed, light.size, index).reshape(light.shape)
-        frames.append(np.mod(np.floor(light), 2**bits).astype(np.uint8 if bits <= 8 else np.uint16))
-    folded = frames[0] if exposures is None else np.stack(frames)
-    if holes is None:
-        return folded
-    return np.ma.array(folded, mask=np.broadcast_to(holes, folded.shape).copy())
+    if sequence:
+        frames = list(camera.filmed(checked_clip(scene, "the scene"), scene_bits, times))
+    else:
+        counts, holes = masked_counts(scene, scene_bits, "the scene")
+        frames = [camera.read(counts, holes, time, index) for index, time in enumerate(times)]
+        camera.note_if_unwrapped(float(counts.min()), float(counts.max()) * max(times))
+    if exposures is None and not sequence:
+        return frames[0]
+    return np.ma.stack(frames) if any(map(np.ma.isMaskedArray, frames)) else np.stack(frames)
 
 
-def masked_counts(scene: Array, scene_bits: int | None, name: str) -> tuple[Array, Array | None]:
-    """The counts, and where they are masked if any is."""
-    if not np.ma.is_masked(scene):
-        return scene_counts(scene, scene_bits, name), None
-    counts = scene_counts(np.ma.filled(scene, 0), scene_bits, name)
-    holes = np.ma.getmaskarray(np.ma.asarray(scene))
-    return counts, holes if holes.shape == counts.shape else holes[..., : counts.shape[-1]]
+class Camera:
+    def __init__(
+        self, bits: int, noise: float, black: float, mosaic: str | None, seed: int
+    ) -> None:
+        self._R = 2 ** checks.whole("bits", bits, 1, MAX_SENSOR_BITS)
+        self._noise = checks.non_negative("noise", noise)
+        self._seed = checks.whole("seed", seed, 0, defaults.MAX_SEED)
+        self._black = checks.non_negative("black", black)
+        self._order = None if mosaic is None else checks.one_of("mosaic", mosaic, ORDERS)
+
+    def read(self, counts: Array, holes: Array | None, exposure: float, index: int) -> Array:
+        """`index` tells one frame's noise from another's."""
+        if (order := self._order) is not None:
+            if counts.shape[2:] != (3,):
+                raise InputError(f"a mosaic needs a colour scene, not {shape_text(counts.shape)}")
+            counts, holes = sampled(counts, order), None if holes is None else sampled(holes, order)
+        light = counts * exposure + self._black
+        if self._noise:
+            light += self._noise * streams.noise(self._seed, light.size, index).reshape(light.shape)
+        frame = np.mod(np.floor(light), self._R).astype(np.uint8 if self._R <= 256 else np.uint16)
+        return frame if holes is None else np.ma.array(frame, mask=holes)
+
+    def filmed(self, clip: Clip, scene_bits: int | None, cycle: list[float]) -> Iterator[Array]:
+        low, high, shape = math.inf, 0.0, None
+        for index, (counts, holes) in enumerate(clip_counts(clip, scene_bits, "the scene")):
+            if counts.shape != (shape := shape or counts.shape):
+                shapes = shape_text(shape), shape_text(counts.shape)
+                raise InputError(f"the frames differ in shape: {shapes[0]} and {shapes[1]}")
+            exposure = cycle[index % len(cycle)]
+            low, high = min(low, counts.min()), max(high, counts.max() * exposure)
+            yield self.read(counts, holes, exposure, index)
+        self.note_if_unwrapped(low, high)
+
+    def note_if_unwrapped(self, low: float, high: float) -> None:
+        if low >= 0 and high < self._R:
+            notify(
+                f"nothing reaches R={self._R}, so nothing wraps; --scene-bits brightens the scene"
+            )
 
 
-def scene_counts(scene: object, scene_bits: int | None, name: str) -> Array:
-    values = checked_counts(scene, name)
-    counts = values.astype(np.float64)
+def clip_counts(
+    clip: Clip, scene_bits: int | None, name: str
+) -> Iterator[tuple[Array, Array | None]]:
+    """As `masked_counts` for each frame. One scale serves them all, so the clip is read twice."""
+    frames = () if scene_bits is None else clip
+    brightest = max((np.abs(masked_counts(f, None, name)[0]).max() for f in frames), default=0)
+    return (masked_counts(frame, scene_bits, name, float(brightest)) for frame in clip)
+
+
+def masked_counts(
+    scene: Array, scene_bits: int | None, name: str, brightest: float = 0.0
+) -> tuple[Array, Array | None]:
+    """The counts, and where any are masked. `brightest` is by default the scene's own."""
+    is_masked = np.ma.is_masked(scene)
+    values = checked_counts(np.ma.filled(scene, 0) if is_masked else scene, name)
+    counts, holes = values.astype(np.float64), None
+    if is_masked:
+        holes = np.atleast_3d(np.ma.getmaskarray(scene))[..., : np.atleast_3d(counts).shape[2]]
+        holes = holes.reshape(counts.shape)  # without any alpha
     if scene_bits is None:
-        return counts
+        return counts, holes
     scene_bits = checks.whole("scene bits", scene_bits, 1, defaults.MAX_BITS)
-    brightest = float(np.abs(counts).max()) or 1.0
+    brightest = brightest or float(np.abs(counts).max()) or 1.0
     if values.dtype.kind == "f":
-        return np.asarray(np.rint(counts / brightest * (2**scene_bits - 1)))
-    return np.asarray(np.floor(counts * 2.0 ** (scene_bits - bits_spanned(brightest))))
+        return np.rint(counts / brightest * (2**scene_bits - 1)), holes
+    return np.floor(counts * 2.0 ** (scene_bits - bits_spanned(brightest))), holes
 
 
 def bits_spanned(brightest: float) -> int:

@@ -78,3 +78,4 @@ class Answer:
     fitted: Sensor | None = None  # in periods, where the method measures it
     glitches: tuple[int, ...] = ()
     hedges: Array | None = None  # periods to add as well, if the result need not fold back
+    motion: float | None = None  # in pixels, between the frames, where that was looked for

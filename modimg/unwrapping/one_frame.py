@@ -73,6 +73,12 @@ ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {
 }
 
 
+def by_itself(frame: Frame, method: str) -> tuple[Answer, str]:
+    """The answer, and the method that gave it."""
+    method = default_for(frame) if method == "auto" else method
+    return ONE_FRAME[method](frame), method
+
+
 def default_for(frame: Frame) -> str:
     if frame.values.ndim == 1:
         clean = frame.valid is None and is_oversampled(

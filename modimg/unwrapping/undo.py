@@ -9,7 +9,7 @@ from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
 from modimg.unwrapping.answer import Answer
 from modimg.unwrapping.finishing import counts_of
-from modimg.unwrapping.one_frame import ONE_FRAME, default_for
+from modimg.unwrapping.one_frame import by_itself
 from modimg.unwrapping.preparation import Prepared, prepared
 from modimg.unwrapping.request import Request, checked_method
 from modimg.unwrapping.stacks.matched import matched
@@ -33,10 +33,11 @@ class Undone:
     exposures: tuple[float, ...]
     glitches: tuple[int, ...]
     denoiser: str | None
+    motion: float | None
 
 
 @dataclass(frozen=True, eq=False)
-class _Solved:
+class Solved:
     answer: Answer
     method: str
     times: list[float]
@@ -46,38 +47,59 @@ class _Solved:
 @reproducible()
 def undo_folding(stack: list[Array], times: list[float], request: Request) -> Undone:
     """The frames and their exposures come shortest first."""
-    shape, offsets = stack[0].shape, request.black_offsets
-    if offsets is not None:  # whole counts now, and any fraction at the end
-        stack = [np.mod(frame - np.rint(offsets), request.R) for frame in stack]
-    stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, and one channel is grey
-    method, narrower = checked_method(request, stack), narrower_period(stack, times, request)
-    if narrower is not None:  # a black level would only be fitted to make up for R
-        request = replace(request, black=request.black or 0.0)
-    solved = _solved(prepared(stack, request), times, method, request)
-    counts, denoiser = counts_of(stack, solved.answer, solved.method, solved.sensor, request)
-    if offsets is not None:
-        counts -= np.squeeze(offsets - np.rint(offsets))
-    counts /= solved.times[-1]
-    verdict = judge(solved.answer, request, len(stack), narrower)
-    return Undone(
-        counts=counts.reshape(shape),
-        confidence=verdict.confidence.reshape(shape),
-        estimated_share_right=verdict.share_right,
-        method=solved.method,
-        status=verdict.status,
-        message=verdict.message,
-        trusted=verdict.trusted,
-        R=solved.sensor.R,
-        noise=solved.sensor.noise,
-        black=solved.sensor.offset,
-        mosaic=request.mosaic,
-        exposures=tuple(solved.times),
-        glitches=solved.answer.glitches,
-        denoiser=denoiser,
-    )
+    task = Task.of(stack, times, request)
+    return task.finished(_solved(task.frames, times, task.method, task.request))
 
 
-def _solved(frames: Prepared, times: list[float], method: str, request: Request) -> _Solved:
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that comes before a method, and after it."""
+
+    stack: list[Array]
+    shape: tuple[int, ...]
+    request: Request
+    method: str
+    narrower: int | None  # the period that the frames show, if R seems too wide
+    frames: Prepared
+
+    @classmethod
+    def of(cls, stack: list[Array], times: list[float], request: Request) -> "Task":
+        shape = stack[0].shape
+        if request.black_offsets is not None:  # whole counts now, and any fraction at the end
+            stack = [np.mod(frame - np.rint(request.black_offsets), request.R) for frame in stack]
+        stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, one channel grey
+        method, narrower = checked_method(request, stack), narrower_period(stack, times, request)
+        if narrower is not None:  # a black level would only be fitted to make up for R
+            request = replace(request, black=request.black or 0.0)
+        return cls(stack, shape, request, method, narrower, prepared(stack, request))
+
+    def finished(self, solved: Solved) -> Undone:
+        request, answer, sensor = self.request, solved.answer, solved.sensor
+        counts, denoiser = counts_of(self.stack, answer, solved.method, sensor, request)
+        if request.black_offsets is not None:
+            counts -= np.squeeze(request.black_offsets - np.rint(request.black_offsets))
+        counts /= solved.times[-1]
+        verdict = judge(answer, request, self.narrower)
+        return Undone(
+            counts=counts.reshape(self.shape),
+            confidence=verdict.confidence.reshape(self.shape),
+            estimated_share_right=verdict.share_right,
+            method=solved.method,
+            status=verdict.status,
+            message=verdict.message,
+            trusted=verdict.trusted,
+            R=sensor.R,
+            noise=sensor.noise,
+            black=sensor.offset,
+            mosaic=request.mosaic,
+            exposures=tuple(solved.times),
+            glitches=answer.glitches,
+            denoiser=denoiser,
+            motion=answer.motion,
+        )
+
+
+def _solved(frames: Prepared, times: list[float], method: str, request: Request) -> Solved:
     R, step, black = request.R, frames.shortest.step, request.black or 0.0
     if method == "matched":
         ceiling = (request.tuning.ceiling or 0) * times[-1] / R
@@ -87,8 +109,7 @@ def _solved(frames: Prepared, times: list[float], method: str, request: Request)
         answer, times, black = found.answer, found.times, black + found.black * R
         black = float(round(black)) if step and abs(black - round(black)) < 1e-6 else black
     else:
-        method = default_for(frames.shortest) if method == "auto" else method
-        answer = ONE_FRAME[method](frames.shortest)
+        answer, method = by_itself(frames.shortest, method)
     fitted = answer.fitted or Sensor(1, frames.noise)
     noise = fitted.noise if request.noise is None else frames.noise
-    return _Solved(answer, method, times, Sensor(R * fitted.R, R * noise, R * step, black))
+    return Solved(answer, method, times, Sensor(R * fitted.R, R * noise, R * step, black))

@@ -54,9 +54,10 @@ def _differ_by_periods(short: Array, long: Array, ratio: float, period: int) -> 
     return bool(np.cos(2 * np.pi * far).sum() > far.size / 2 + far.size**0.5)
 
 
-def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -> Verdict:
+def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
+    is_alone = answer.motion is None
     if narrower is not None:
-        subject = "the frame seems" if frames == 1 else "the frames seem"
+        subject = "the frame seems" if is_alone else "the frames seem"
         objection = f"{subject} to wrap at {narrower}, not at R={request.R:g}: give --R {narrower}"
         answer = replace(answer, confidence=answer.confidence / 2, objection=objection, cure=None)
     if request.doubt is not None:
@@ -65,7 +66,7 @@ def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -
     share = float(answer.confidence.mean(dtype=np.float64, where=valid))
     trusted = answer.objection is None and not answer.glitches and share >= TRUSTED
     if trusted:
-        lead = "the frames agree; " if frames > 1 else ""
+        lead = "" if is_alone else f"the frames agree{' once aligned' if answer.motion else ''}; "
         cure = f"; if in doubt, {answer.cure}" if answer.cure else ""
         message = f"{lead}right if {answer.proviso}{cure}"
     else:
@@ -80,4 +81,6 @@ def _reason(answer: Answer, share: float) -> str:
     if answer.objection is None and glitches and share > SURE_ELSEWHERE:
         return f"{len(glitches)} samples are glitches, the first at index {glitches[0]}"
     reason = answer.objection or f"about {1 - share:.1%} of the values are in the wrong period"
+    if answer.motion and answer.objection is None:
+        reason = f"things moved by about {answer.motion:.2g} pixels between frames, and {reason}"
     return f"{reason}; {answer.cure}" if answer.cure else reason

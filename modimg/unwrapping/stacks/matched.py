@@ -54,6 +54,7 @@ def matched(frames: list[Array], times: list[float], ceiling: float, step: float
         objection,
         "more frames, at exposures that are not multiples of one step, are the cure",
         whole=False,
+        motion=0.0,
         fitted=Sensor(1.0, max(variance - step**2 / 12, 0) ** 0.5),
     )
 

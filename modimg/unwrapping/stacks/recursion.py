@@ -92,3 +92,18 @@ def without_dips(short: Array, longer: Array, ratio: float, step: float) -> Arra
         nearest = distance_transform_edt(unsure, spacing, False, True)
         is_bright = is_bright[tuple(nearest)]
     return np.where(np.abs(centred) <= reach, centred + is_bright, short)
+
+
+def nearest_zero(short: Array, noise: float) -> Array:
+    """As `without_dips`, from the frame alone: a value at the very top among dark ones is a dip."""
+    is_top = short > 1 - min(NOISE_REACH * noise, MAX_DIP)
+    if not is_top.any():
+        return short
+    from scipy.ndimage import uniform_filter
+
+    is_bright = (short > BRIGHT) & (short <= 1 - min(NOISE_REACH * noise, MAX_DIP))
+    size = (5, 5, 1)[: short.ndim]
+    is_dark = uniform_filter(1.0 * (short < 1 - BRIGHT), size) > 2 * uniform_filter(
+        1.0 * is_bright, size
+    )
+    return np.asarray(short - (is_top & is_dark))

@@ -1,19 +1,46 @@
 """Whether the shortest frame wrapped. At a whole ratio, the longer frames cannot show it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from modimg.arrays import Array
 from modimg.unwrapping.answer import Answer, Frame
 from modimg.unwrapping.one_frame import ONE_FRAME, SURE, by_network, default_for
+from modimg.unwrapping.stacks import recursion
 from modimg.unwrapping.wrap_lines import steep_steps
 
 HEADROOM = 0.6  # of a period; a frame that stays under it is not worth the network's time
 MATTERS = 0.001  # of the values
 # A step in periods, and how many such lie within so many pixels of each step of an outline.
 STEEP, STEEP_OUTLINE, NEAR = 0.25, 0.5, 2
+PROVISO = "the shortest frame did not wrap"
+WRAPPED = "even the shortest frame wrapped; a shorter exposure is the cure"
+SHARP_PATCHES = (
+    "the shortest frame has sharp patches at its top count, which may have wrapped; "
+    "a shorter exposure is the cure"
+)
 
 
-def unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
+def first_estimate(shortest: Frame, longer: Array | None = None, ratio: float = 1) -> Answer:
+    """Its values may be signed. Only a longer frame that lines up with it can tell of its dips."""
+    values = light = shortest.values
+    if not shortest.is_signed and longer is None:
+        light = recursion.nearest_zero(values, shortest.noise)
+    elif not shortest.is_signed and longer is not None:
+        light = recursion.without_dips(values, longer, ratio, shortest.step)
+    reduced = replace(shortest, values=values % 1)
+    if (guess := _unwrapped(reduced, light)) is not None:
+        light = reduced.values + np.rint(guess.wraps)
+        light -= np.rint(light.mean()) * shortest.is_signed
+        return Answer(np.rint(light - values), guess.confidence, PROVISO, WRAPPED, None)
+    objection = SHARP_PATCHES if _saturates_abruptly(reduced, light) else None
+    return Answer(
+        np.rint(light - values), np.ones(light.shape, np.float32), PROVISO, objection, None
+    )
+
+
+def _unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
     """None if nothing is seen to have wrapped."""
     steps = steep_steps(without_dips, shortest.mosaic)
     if steps.like_noise or (shortest.values.ndim == 1 and not steps.like_wraps):
@@ -28,7 +55,7 @@ def unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
     return guess if np.mean((guess.wraps > 0) & (guess.confidence > SURE)) > MATTERS else None
 
 
-def saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:
+def _saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:
     """Lamps that saturate a period up look like lamps that just fill the frame."""
     top = 1 - 2 * shortest.step
     if without_dips.ndim == 1 or np.mean(without_dips >= top) <= MATTERS:

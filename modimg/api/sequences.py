@@ -1,0 +1,175 @@
+"""Modulo video: each frame's result in turn, and what is kept of them for the report."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import repeat
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from modimg.api.requests import request_for
+from modimg.api.shown import Shown
+from modimg.api.unwrapped import Unwrapped, checked_reference, result_of
+from modimg.arrays import Array, decibels
+from modimg.errors import InputError
+from modimg.report.film import Film
+from modimg.sensing.frames import Clip, Frames, checked_clip, checked_exposures, checked_frames
+from modimg.sensing.per_pixel import clip_counts
+from modimg.unwrapping.request import Request
+from modimg.unwrapping.verdict import MOSTLY_WRONG
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EACH_FRAME = ("status", "trusted", "message", "estimated_share_right", "motion")
+SCORES = ("psnr_db", "share_right")
+
+
+class Timeline(Shown):
+    """Going through it unwraps the clip. It keeps each verdict, and a few small pictures."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        """`options` are all the arguments of `recover_frames`."""
+        self._options, self._clip = options, checked_clip(options["frames"], "the frames")
+        exposures = options["exposures"]
+        self._exposures = [1.0] if exposures is None else checked_exposures(exposures)
+        self._facts: list[dict[str, Any]] = []
+        self.film = Film(len(self._clip))
+
+    def __iter__(self) -> Iterator[Unwrapped]:
+        from modimg.unwrapping.clips import undo_sequence  # Numba is slow to import
+
+        started, truths = time.perf_counter(), self._truths()
+        for found, is_cut, given in undo_sequence(self._requests(), self._exposures):
+            truth = next(truths)
+            if truth is not None:
+                truth = checked_reference(truth, None, found.counts.shape, found.mosaic)
+            result = result_of(found, given, truth, time.perf_counter() - started)
+            self._facts.append(result.to_dict() | {"cut": is_cut})
+            self.film.add(given.stack[0], result.R, result.counts)
+            if self._options["progress"] is not None:
+                self._options["progress"](len(self._facts) / len(self._clip))
+            yield result
+
+    def _requests(self) -> Iterator[tuple[Array, Request, Frames]]:
+        reading = {name: self._options[name] for name in ("mask", "gaps", "volume")}
+        for frame in self._clip:
+            given = checked_frames(frame, None, **reading)
+            yield given.stack[0], request_for(given, self._options, None), given
+
+    def _truths(self) -> Iterator[Any]:
+        if self._options["reference"] is None:
+            return repeat(None)
+        clip: Clip = checked_clip(self._options["reference"], "the reference")
+        if len(clip) != len(self._clip):
+            raise InputError(f"the reference has {len(clip)} frames, not {len(self._clip)}")
+        counts = clip_counts(clip, self._options["scene_bits"], "the reference")
+        return (each if holes is None else np.ma.array(each, mask=holes) for each, holes in counts)
+
+    def to_dict(self) -> dict[str, Any]:
+        facts, cuts = self._facts, [at for at, each in enumerate(self._facts) if each["cut"]]
+        share = self._mean("estimated_share_right")
+        worst = min(facts, key=lambda each: (each["trusted"], each["estimated_share_right"]))
+        trusted = sum(each["trusted"] for each in facts)
+        message = f"{trusted} of {len(facts)} frames are trusted"
+        message += f"; a new scene begins at frame {', '.join(map(str, cuts[:9]))}" * bool(cuts)
+        message += f"; in the least sure, frame {facts.index(worst)}, {worst['message']}"
+        keys = (*EACH_FRAME, "cut", *(SCORES if "psnr_db" in worst else ()))
+        return (
+            facts[-1]
+            | self._scores()
+            | {
+                "status": "failed" if share < MOSTLY_WRONG else "approximate",
+                "trusted": worst["trusted"],
+                "message": message,
+                "estimated_share_right": share,
+                "noise": float(np.median([each["noise"] for each in facts])),
+                "motion": float(
+                    np.median([each["motion"] for each in facts if each["motion"]] or 0)
+                ),
+                "m": sum(each["m"] for each in facts),
+                "exposures": self._exposures,
+                "cuts": cuts,
+                "frames": [{key: each[key] for key in keys} for each in facts],
+            }
+        )
+
+    def _mean(self, key: str) -> float:
+        return float(np.mean([each[key] for each in self._facts]))
+
+    def _scores(self) -> dict[str, Any]:
+        """From the squared error over all frames."""
+        if "psnr_db" not in self._facts[0]:
+            return {}
+        peaks, psnr, snr = (
+            np.array([f[key] for f in self._facts]) for key in ("peak", "psnr_db", "snr_db")
+        )
+        errors = np.square(peaks, dtype=float) / 10 ** (psnr / 10)
+        pooled = decibels(float(peaks.max()) ** 2, errors.mean())
+        return {
+            "peak": int(peaks.max()),
+            "psnr_db": pooled,
+            "psnr_original_db": pooled,
+            "snr_db": decibels(errors @ 10 ** (snr / 10), errors.sum()),
+            "ssim": None if any(f["ssim"] is None for f in self._facts) else self._mean("ssim"),
+            "share_right": self._mean("share_right"),
+        }
+
+    def plot(self) -> "Figure":
+        from modimg.report.clips import sequence_figure
+
+        return sequence_figure(self.film, self.to_dict(), str(self))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UnwrappedSequence(Unwrapped):
+    """What `recover_frames` returns for a sequence: an `Unwrapped` whose arrays have frames first.
+
+    It is trusted if every frame is, and its scores are over all of them.
+
+    Attributes
+    ----------
+    verdicts : tuple of dict
+        For each frame: `status`, `trusted`, `message`, `estimated_share_right`, `motion` in pixels
+        since the frame before, and `cut`; with a reference, `psnr_db` and `share_right`.
+    cuts : tuple of int
+        The frames, counted from 0, at which another scene begins.
+    """
+
+    verdicts: tuple[dict[str, Any], ...] = field(repr=False)
+    cuts: tuple[int, ...]
+    _timeline: Timeline = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdicts and scores, as `--json` prints them."""
+        return self._timeline.to_dict()
+
+    def plot(self) -> "Figure":
+        """Some frames beside their results, and the confidence over time."""
+        return self._timeline.plot()
+
+    def gif(self) -> bytes:
+        """An animation of the folded frames beside the result."""
+        return self._timeline.film.gif()
+
+
+def recovered_sequence(options: dict[str, Any]) -> UnwrappedSequence:
+    timeline = Timeline(options)
+    results = list(timeline)
+    facts, last = timeline.to_dict(), vars(results[-1])
+
+    def stacked(name: str) -> Array:
+        arrays = [getattr(result, name) for result in results]
+        return np.ma.stack(arrays) if any(map(np.ma.isMaskedArray, arrays)) else np.stack(arrays)
+
+    fields: dict[str, Any] = {name: facts.get(name, value) for name, value in last.items()} | {
+        "counts": stacked("counts"),
+        "confidence": stacked("confidence"),
+        "reference": None if last["reference"] is None else stacked("reference"),
+        "frames": tuple(result.frames[0] for result in results),
+        "exposures": tuple(facts["exposures"]),
+        "glitches": (),
+    }
+    verdicts, cuts = tuple(facts["frames"]), tuple(facts["cuts"])
+    return UnwrappedSequence(**fields, verdicts=verdicts, cuts=cuts, _timeline=timeline)

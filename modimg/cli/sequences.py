@@ -1,0 +1,105 @@
+"""`--sequence`, for `unwrap` and `fold`. No more than a few frames are in memory at a time."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import modimg
+from modimg.api.sequences import Timeline
+from modimg.cli.console import Console
+from modimg.cli.delivery import finish
+from modimg.errors import InputError
+from modimg.io.files import check_destinations, staged, writing
+from modimg.io.sequences import StoredClip, check_clip_destination, clip_writer
+from modimg.report.summary import describe
+from modimg.sensing.frames import checked_exposures
+from modimg.sensing.per_pixel import Camera
+
+
+@dataclass(frozen=True)
+class Files:
+    frames: tuple[Path, ...]
+    reference: Path | None
+    mask: Path | None
+    output: Path
+    confidence: Path | None
+    figure: Path | None
+
+
+def unwrap_sequence(
+    console: Console, files: Files, reading: dict[str, Any], flags: dict[str, Any]
+) -> int:
+    clip = StoredClip(files.frames, gaps=flags["gaps"], **reading)
+    clips = {"counts": files.output} | (
+        {"confidence": files.confidence} if files.confidence else {}
+    )
+    outputs = _checked_outputs(files, clip, list(clips.values()))
+    options = flags | {
+        "frames": clip,
+        "reference": files.reference and StoredClip([files.reference]),
+        "mask": None if files.mask is None else modimg.read_counts(files.mask),
+    }
+    with staged(outputs) as partials:
+        with console.shares("unwrapping") as progress, ExitStack() as open_files:
+            writers = {
+                name: open_files.enter_context(clip_writer(path, partials[path], len(clip)))
+                for name, path in clips.items()
+            }
+            timeline = Timeline(options | {"progress": progress})
+            for result in timeline:
+                for name, append in writers.items():
+                    append(getattr(result, name))
+        if files.figure is not None:
+            with writing(files.figure):
+                partials[files.figure].write_bytes(_figure(timeline, files.figure))
+    facts = timeline.to_dict()
+    return finish(console, facts, describe(facts), outputs)
+
+
+def _checked_outputs(files: Files, clip: StoredClip, clips: list[Path]) -> list[Path]:
+    inputs, outputs = (
+        [*clip.paths, files.reference, files.mask],
+        [*clips, *filter(None, [files.figure])],
+    )
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("one path is named as two outputs")
+    for path in clips:
+        check_clip_destination(path, inputs)
+    if files.figure is not None and files.figure.suffix.lower() != ".gif":
+        from modimg.report.canvas import check_figure_ending
+
+        check_figure_ending(files.figure)
+    check_destinations([files.figure], inputs)
+    return outputs
+
+
+def _figure(timeline: Timeline, path: Path) -> bytes:
+    if path.suffix.lower() == ".gif":
+        return timeline.film.gif()
+    from modimg.report.canvas import encode_figure
+
+    return encode_figure(timeline.plot(), path)
+
+
+def fold_sequence(
+    console: Console,
+    scene: Path,
+    output: Path,
+    reading: dict[str, Any],
+    cycle: list[float],
+    flags: dict[str, Any],
+) -> None:
+    clip = StoredClip([scene], **reading)
+    camera = Camera(**{name: value for name, value in flags.items() if name != "scene_bits"})
+    frames = camera.filmed(clip, flags["scene_bits"], checked_exposures(cycle))
+    check_clip_destination(output, clip.paths)
+    with (
+        staged([output]) as partials,
+        console.shares("folding") as progress,
+        clip_writer(output, partials[output], len(clip)) as append,
+    ):
+        for done, frame in enumerate(frames, 1):
+            append(frame)
+            if progress is not None:
+                progress(done / len(clip))

@@ -1,0 +1,26 @@
+"""Two opinions on one frame, made into one."""
+
+import numpy as np
+
+from modimg.unwrapping.motion.carrying import Known
+from modimg.unwrapping.motion.doubts import box_means
+from modimg.unwrapping.motion.flow import planar
+
+NEAR = 2  # pixels around each, over which the surer opinion is chosen
+SUREST = 0.9999
+INDEPENDENT = 0.3  # how far the lesser opinion adds to the greater when they agree
+
+
+def fused(first: Known | None, second: Known | None) -> Known | None:
+    """All channels of a pixel come from the same one."""
+    if first is None or second is None:
+        return first or second
+    differs = np.abs(first.light - second.light) > 0.5
+    a, b = (np.minimum(known.confidence, np.float32(SUREST)) for known in (first, second))
+    lead = planar((a - b) * differs).sum(axis=0)
+    is_first = box_means(lead, NEAR) >= 0
+    is_first = is_first[..., None] if a.ndim == 3 else is_first
+    chosen, other = np.where(is_first, a, b), np.where(is_first, b, a)
+    agreed = 1 - (1 - np.maximum(a, b)) * (1 - np.float32(INDEPENDENT) * np.minimum(a, b))
+    confidence = np.where(differs, chosen * (1 - other) / (1 - chosen * other), agreed)
+    return Known(np.where(is_first, first.light, second.light), confidence)
