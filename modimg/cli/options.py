@@ -15,6 +15,7 @@ from modimg import defaults
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
+TABLE_FLAGS = ("column", "delimiter", "decimal")
 METHOD_NAMES = "moram, amp, smooth, moram-paper, altmin-bp or altmin-cosamp"
 SENSING_NAMES = "gaussian, dct, hadamard, multiscale or multiscale-rgb"
 
@@ -95,7 +96,11 @@ mean = click.option(
     help="The picture's mean brightness, to a few percent, in the units of the result.",
 )
 seed = click.option("--seed", default=0, show_default=True, help="Fixes all that is random.")
-figure = click.option("--figure", type=PATH, help="Also draw a figure: .png, .pdf, .svg or .jpg.")
+figure = click.option(
+    "--figure",
+    type=PATH,
+    help="Also draw a figure: .png, .pdf, .svg or .jpg; of a sequence, .gif too.",
+)
 reference = click.option("--reference", type=PATH, help="The true picture, for scores only.")
 method = click.option(
     "--method",
@@ -112,14 +117,30 @@ exposures = click.option(
     type=Listed(lambda text: float(Fraction(text)), "numbers"),
     help="One for each frame, such as 0.03125,1 or 1/32,1.",
 )
+sequence = click.option(
+    "--sequence",
+    is_flag=True,
+    help="A clip: files, a folder, or a TIFF or .npy stack. --exposures is a cycle that repeats. "
+    "The output is a .tif or .npy stack, or a folder.",
+)
 sensor = _together(
     click.option("--black", type=float, metavar="LEVEL", help="The count of a pixel in the dark."),
     click.option(
         "--mosaic", metavar="ORDER", help="The frame is a Bayer mosaic: RGGB, BGGR, GRBG or GBRG."
     ),
 )
-column = click.option(
-    "--column", metavar="NAME|N", help="The column to read from a table, by heading or from 1."
+table = _together(
+    click.option(
+        "--column", metavar="NAME|N", help="The column to read from a table, by heading or from 1."
+    ),
+    click.option(
+        "--delimiter",
+        metavar="MARK",
+        help="Between the cells of text tables, such as ';', tab or space.  [default: as found]",
+    ),
+    click.option(
+        "--decimal", metavar="MARK", help="Their decimal mark: . or ,  [default: as found]"
+    ),
 )
 variable = click.option(
     "--variable", metavar="NAME", help="The array to take from a .mat, .npz or HDF5 file."

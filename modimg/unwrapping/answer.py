@@ -59,6 +59,8 @@ class Frame:
     advance: Advance
     valid: Array | None = None  # where there is data; the rest is filled in from its neighbours
     volume: bool = False
+    is_phase: bool = False  # and so no photograph
+    is_signed: bool = False  # it was read with values below zero
     as_read: Array | None = None  # a signal before it was reduced, from which R can be refined
     saturation: float | None = None  # as the user stated it
 
@@ -79,3 +81,4 @@ class Answer:
     hedges: Array | None = None  # periods to add as well, if the result need not fold back
     saturation: float | None = None  # in periods, where the method measures it
     weak_spot: str | None = None  # a place that is in doubt, though it may be small
+    motion: float | None = None  # in pixels, between the frames, where that was looked for

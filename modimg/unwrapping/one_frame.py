@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from modimg.errors import InputError
 from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.ground import grounded
 from modimg.unwrapping.signals import methods as signals
 from modimg.unwrapping.signals.differences import is_oversampled
 from modimg.unwrapping.surfaces import methods as surfaces
@@ -32,6 +33,12 @@ ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {
 }
 
 
+def by_itself(frame: Frame, method: str) -> tuple[Answer, str]:
+    """The answer, and the method that gave it."""
+    method = default_for(frame) if method == "auto" else method
+    return grounded(ONE_FRAME[method](frame), frame), method
+
+
 def default_for(frame: Frame) -> str:
     if frame.values.ndim == 1:
         clean = frame.valid is None and is_oversampled(
@@ -46,6 +53,8 @@ def default_for(frame: Frame) -> str:
     could_be_map = len(planes) == 1 and (is_map or not steep_steps(frame.values).never_wrapped)
     if could_be_map and min(frame.values.shape) > 2 and surfaces.is_noisy_map(frame):
         return "surface"
+    if frame.is_phase and len(planes) == 1:
+        return "surface" if surfaces.is_mostly_smooth(frame) else "puma"
     # Camera counts are whole numbers. Other values with holes or in three dimensions are phases.
     return (
         "puma"

@@ -57,22 +57,25 @@ def _differ_by_periods(short: Array, long: Array, ratio: float, period: int) -> 
     return bool(np.cos(2 * np.pi * far).sum() > far.size / 2 + far.size**0.5)
 
 
-def judge(answer: Answer, request: Request, frames: int, narrower: int | None) -> Verdict:
+def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
+    is_alone = answer.motion is None
     if narrower is not None:
-        subject = "the frame seems" if frames == 1 else "the frames seem"
+        subject = "the frame seems" if is_alone else "the frames seem"
         objection = f"{subject} to wrap at {narrower}, not at R={request.R:g}: give --R {narrower}"
         answer = replace(answer, confidence=answer.confidence / 2, objection=objection, cure=None)
+    if request.doubt is not None:
+        answer = replace(answer, objection=request.doubt, cure=None)
     valid = True if request.valid is None else np.squeeze(request.valid)
     share = float(answer.confidence.mean(dtype=np.float64, where=valid))
     trusted = not (answer.objection or answer.weak_spot or answer.glitches) and share >= TRUSTED
     if trusted:
-        lead = "the frames agree; " if frames > 1 else ""
+        lead = "" if is_alone else f"the frames agree{' once aligned' if answer.motion else ''}; "
         cure = f"; if in doubt, {answer.cure}" if answer.cure else ""
         message = f"{lead}right if {answer.proviso}{cure}"
     else:
         subject = "the result" if share < MOSTLY_WRONG else "parts"
         message = f"{subject} cannot be trusted, as {_reason(answer, share)}"
-    if frames == 1 and answer.wraps.ndim > 1 and narrower is None:
+    if is_alone and answer.wraps.ndim > 1 and narrower is None:
         message += GROUND
     status = "failed" if share < MOSTLY_WRONG else "approximate"
     return Verdict(status, trusted, message, answer.confidence, share)
@@ -86,4 +89,6 @@ def _reason(answer: Answer, share: float) -> str:
     reason = answer.objection or wrong
     if answer.objection is None and answer.weak_spot:
         reason = answer.weak_spot if share >= TRUSTED else f"{wrong}, and {answer.weak_spot}"
+    if answer.motion and answer.objection is None:
+        reason = f"things moved by about {answer.motion:.2g} pixels between frames, and {reason}"
     return f"{reason}; {answer.cure}" if answer.cure else reason
