@@ -52,4 +52,4 @@ def interpolated(mosaic: Array, order: str) -> Array:
     bends[2, ::2] = bends[::2, 2] = -1, 4, -1
     green += (1 - seen[..., 1]) * convolve(mosaic, bends / 8, mode="mirror")
     red, blue = (convolve((mosaic - green) * seen[..., c], tent, mode="mirror") for c in (0, 2))
-    return np.dstack([green + red, green, green + blue])
+    return np.dstack([green + red, green, green + blue]).clip(mosaic.min(), mosaic.max())
