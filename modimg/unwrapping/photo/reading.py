@@ -20,8 +20,7 @@ from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, region_cost
 from modimg.unwrapping.photo.regions import Graph, Piece, graph_of, piece_of
 from modimg.unwrapping.photo.saturation import Plateau
 
-# Nearby wrap counts rest on the same evidence. At 0.02, a wide sky outvotes its own outline.
-WRAP_WEIGHT = 0.006
+WRAP_WEIGHT = 0.015  # beside the steps, since nearby wrap counts rest on the same evidence
 MOST_WRAPS, LIFTS = 100, 3
 STRAYS = 0.005  # share of values that a wrong wrap may have put too low
 VOTES = 2.0  # summed log-odds, from which a region counts as saturated

@@ -15,6 +15,7 @@ from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
 CELL = 16  # joins stay within a cell, so that a wrong one cannot spread
 CERTAIN = 5.0  # the margin by which a step must be the likeliest for its ends to be joined
 LIKELY = 1.0  # and that for a pixel's surest step, which it would follow in any case
+BOLDNESS = 0.2  # a large step is rare, but along an outline that should not count at every pixel
 DEAREST = 20.0  # the network is never trusted to be surer than this
 
 
@@ -111,5 +112,6 @@ def graph_of(plane: Array, pieces: Sequence[Piece]) -> Graph:
     pair, seen = np.divmod(keys[starts], 3)
     step_costs = np.add.reduceat(joined("step_costs")[order], starts, dtype=np.float32)
     lengths = np.diff(starts, append=keys.size)
+    step_costs -= np.outer(BOLDNESS * lengths, np.abs(np.arange(-SLIP, SLIP + 1)))
     nodes = labels, joined("wrap_costs"), joined("means"), joined("sizes"), odds
     return Graph(*nodes, pair // count, pair % count, seen - 1, step_costs, lengths)
