@@ -12,7 +12,9 @@ from benchmarks import (
     bench_verdicts,
     folders,
     paper_grid,
-    per_pixel,
+    exposures,
+    motion,
+    one_frame,
     photographs,
     real_cameras,
     round_trip,
@@ -38,9 +40,12 @@ PARTS = {
     "priors": photographs.run_priors,
     "large": photographs.run_large,
     "batch": folders.run,
-    "one-frame": per_pixel.run_one_frame,
-    "exposures": per_pixel.run_exposures,
-    "large-frames": per_pixel.run_speed,
+    "one-frame": one_frame.run,
+    "large-frames": one_frame.run_speed,
+    "exposures": exposures.run,
+    "moving-pairs": motion.run_pairs,
+    "clips": motion.run_clips,
+    "long-clip": motion.run_long,
     "signals": signals.run,
 }
 EXISTING = click.Path(exists=True, resolve_path=True, path_type=Path)
@@ -54,6 +59,8 @@ EXISTING = click.Path(exists=True, resolve_path=True, path_type=Path)
 @click.option("--benches", type=EXISTING, help="A module like benchmarks/benches.py.")
 @click.option("--photos", type=EXISTING, help="A folder of photographs to draw scenes from.")
 @click.option("--panoramas", type=EXISTING, help="A folder of Poly Haven's 1k Radiance files.")
+@click.option("--science", type=EXISTING, help="A folder of scientific frames in 16-bit PNG.")
+@click.option("--clips", type=EXISTING, help="A folder of video clips, as TIFF stacks.")
 @click.option("--pictures", type=EXISTING, help="A folder of test photographs, such as Set11.")
 @click.option("--converter", type=EXISTING, help="A real folding converter's .npz.")
 @click.option("--keep", type=EXISTING, help="A folder for pictures to look at.")

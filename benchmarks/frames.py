@@ -1,12 +1,12 @@
 """Seeded scenes for a per-pixel camera with a period of 256, and their scores."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-from skimage import data
+from skimage import data, transform
 
 import modimg
+from benchmarks.harness import Inputs
 from training import panoramas, photos, science
 
 R, BEST, SIDE = 256, 50, 256
@@ -19,15 +19,25 @@ class Scene:
     saturation: int | None
 
 
-def lights(folder: Path | None, part: str, random: np.random.Generator) -> list[np.ndarray]:
-    """Linear light, cut at random from the pictures listed as `part`, such as HELD_OUT."""
-    if folder is None:  # a stand-in that nothing was trained on
-        wholes = [(data.stereo_motorcycle()[0] / 255) ** 2.2] * 4
-    else:
-        paths = [folder / "panoramas" / f"{name}_1k.hdr" for name in getattr(panoramas, part)]
-        wholes = [modimg.read_image(path)[96:416] for path in paths] * 3
-        wholes += [p**2.2 for p in photos.read(folder / "photos", getattr(photos, part))] * 2
-        wholes += science.read(folder / "science", getattr(science, part))
+def whole_panoramas(inputs: Inputs, part: str) -> list[np.ndarray]:
+    """In linear light. `part` names a list in `training`, such as HELD_OUT."""
+    if inputs.panoramas is None:  # a stand-in that nothing was trained on
+        return [transform.resize(data.stereo_motorcycle()[0], (512, 1024)) ** 2.2]
+    return [modimg.read_image(inputs.panoramas / f"{name}_1k.hdr") for name in getattr(panoramas, part)]
+
+
+def saturated(light: np.ndarray, top: int) -> np.ndarray:
+    """Counts, of which a hundredth are at the top."""
+    return np.rint(np.minimum(light / np.quantile(light, 0.99), 1) * top)
+
+
+def lights(inputs: Inputs, part: str, random: np.random.Generator) -> list[np.ndarray]:
+    """Pieces of panoramas, photographs and scientific frames, cut at random."""
+    wholes = [whole[96:416] for whole in whole_panoramas(inputs, part)] * 3
+    if inputs.photos is not None:
+        wholes += [photo**2.2 for photo in photos.read(inputs.photos, getattr(photos, part))] * 2
+    if inputs.science is not None:
+        wholes += science.read(inputs.science, getattr(science, part))
     corners = [random.integers(np.maximum(np.subtract(w.shape[:2], SIDE), 0) + 1) for w in wholes]
     return [w[r : r + SIDE, c : c + SIDE] for w, (r, c) in zip(wholes, corners, strict=True)]
 
@@ -63,12 +73,16 @@ class Score:
     estimate_miss: float
 
 
+def psnr(found: np.ndarray, counts: np.ndarray) -> float:
+    return min(20 * np.log10(counts.max() / (np.sqrt(np.mean((found - counts) ** 2)) + 1e-9)), BEST)
+
+
 def score(result: modimg.Unwrapped, counts: np.ndarray) -> Score:
     errors, wrapped = np.abs(result.counts - counts), counts >= R
     right = errors < R / 2
     is_lost = wrapped.sum() > 20 and errors[wrapped].sum() > counts[wrapped].sum() / 10
     return Score(
-        min(20 * np.log10(counts.max() / (np.sqrt(np.mean(errors**2)) + 1e-9)), BEST),
+        psnr(result.counts, counts),
         right[wrapped].mean() if wrapped.any() else 1,
         result.trusted,
         bool(result.trusted and (right.mean() < 0.99 or is_lost)),

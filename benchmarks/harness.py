@@ -31,6 +31,8 @@ class Inputs:
     keep: Path | None
     benches: Path | None
     photos: Path | None
+    science: Path | None
+    clips: Path | None
 
 
 @dataclass(frozen=True)
