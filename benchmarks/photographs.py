@@ -5,8 +5,8 @@ from skimage import color, data, transform
 
 import modimg
 from benchmarks import drawn
-from benchmarks.harness import Inputs, command, table, timed
-from benchmarks.speed import BASELINE
+from benchmarks.harness import Inputs, command, table
+from benchmarks.speed import baseline_seconds
 from training import photos
 
 RATES = (0.1, 0.25)
@@ -94,7 +94,7 @@ def run_priors(inputs: Inputs) -> None:
 def run_large(inputs: Inputs) -> None:
     source, output = inputs.scratch / "in.png", inputs.scratch / "out.png"
     modimg.write_image(source, transform.resize(color.rgb2gray(data.astronaut()), (1024, 1024)))
-    baseline = timed(BASELINE, inputs.picture, 6000).seconds
+    baseline = baseline_seconds(inputs.picture)
     command("reconstruct", source, "--no-sparsify", "-o", output)  # compiles once
 
     def timed_with(flags: str) -> list:

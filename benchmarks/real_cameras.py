@@ -7,8 +7,8 @@ import scipy.sparse
 from skimage import color, data, transform
 
 import modimg
-from benchmarks.harness import Inputs, command, span, table, timed
-from benchmarks.speed import BASELINE
+from benchmarks.harness import Inputs, command, span, table
+from benchmarks.speed import baseline_seconds
 
 SIDE, BLOCKS, SHOWN = 33, 8, 100  # the remaining patterns are only for scoring
 FAULTS = ("none", "0/1 patterns", "offset of 0.2 R", "R given 2% high", "4% glitches", "all four")
@@ -27,7 +27,7 @@ def run_blocks(inputs: Inputs) -> None:
     matrix = scipy.sparse.csc_array(scipy.sparse.block_diag([A] * BLOCKS**2))
     by_pixel = np.argsort(_blocks(np.arange(whole**2)), axis=None)
     scipy.sparse.save_npz(folder / "whole.npz", matrix[:, by_pixel], compressed=False)
-    baseline = timed(BASELINE, inputs.picture, 6000).seconds
+    baseline = baseline_seconds(inputs.picture)
 
     def row(scene: str, spreads: float, by_blocks: bool) -> list:
         z, left_out = np.split(camera[scene], [SHOWN], axis=-1)

@@ -6,9 +6,9 @@ import numpy as np
 from PIL import Image
 
 import modimg
-from benchmarks.harness import Inputs, Timed, command, span, table, timed
+from benchmarks.harness import Inputs, Timed, command, span, table
 from benchmarks.scenes import scene
-from benchmarks.speed import BASELINE
+from benchmarks.speed import baseline_seconds
 
 SEEDS = range(9300, 9306)  # the patterns were designed on other photographs
 
@@ -85,7 +85,7 @@ def run_speed(inputs: Inputs) -> None:
     folder, random = inputs.scratch, np.random.default_rng(SEEDS[0])
     matrix = folder / "A.npy"
 
-    baseline = timed(BASELINE, inputs.picture, 6000).seconds
+    baseline = baseline_seconds(inputs.picture)
 
     def sized(side: int, m: int, kind: str) -> list:
         picture = scene(inputs.photos, side, random)
