@@ -8,7 +8,7 @@ endif
 # The docs' figures use other people's pictures; docs/benchmarks.md says where to get them.
 BENCH_FLAGS = $(if $(PICTURE),--picture "$(PICTURE)") $(FLAGS)
 
-.PHONY: demo test test-seeds lint bench notebooks figures
+.PHONY: demo test test-seeds lint bench notebooks figures reference
 
 demo: .venv/.installed
 	mkdir -p demo
@@ -39,6 +39,9 @@ notebooks: .venv/.dev-installed
 
 figures: .venv/.installed
 	$(BIN)/python docs/figures/draw.py
+
+reference: .venv/.installed
+	$(BIN)/python docs/reference.py
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

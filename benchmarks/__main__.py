@@ -10,11 +10,11 @@ import modimg
 from benchmarks import (
     accuracy,
     bench_verdicts,
-    folders,
-    paper_grid,
     exposures,
+    folders,
     motion,
     one_frame,
+    paper_grid,
     photographs,
     real_cameras,
     round_trip,

@@ -23,7 +23,9 @@ def whole_panoramas(inputs: Inputs, part: str) -> list[np.ndarray]:
     """In linear light. `part` names a list in `training`, such as HELD_OUT."""
     if inputs.panoramas is None:  # a stand-in that nothing was trained on
         return [transform.resize(data.stereo_motorcycle()[0], (512, 1024)) ** 2.2]
-    return [modimg.read_image(inputs.panoramas / f"{name}_1k.hdr") for name in getattr(panoramas, part)]
+    return [
+        modimg.read_image(inputs.panoramas / f"{name}_1k.hdr") for name in getattr(panoramas, part)
+    ]
 
 
 def saturated(light: np.ndarray, top: int) -> np.ndarray:
@@ -50,7 +52,9 @@ def exposed(
     top, brighter = top or drawn, random.uniform(0.003, 0.03)
     white = np.quantile(light, 1 - brighter) if saturates else light.max()
     counts = random.normal(light.clip(0) * top / white, random.choice([0, 1, 3]))
-    return Scene(np.floor(counts.clip(None, top if saturates else None)), top if saturates else None)
+    return Scene(
+        np.floor(counts.clip(None, top if saturates else None)), top if saturates else None
+    )
 
 
 def spots(random: np.random.Generator, widths: tuple[float, float]) -> Scene:

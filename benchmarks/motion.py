@@ -35,12 +35,16 @@ def _pan(scene: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
     def seen(start: np.ndarray) -> np.ndarray:
         places = np.indices(SHAPE) + start[:, None, None]
-        return np.dstack([ndimage.map_coordinates(p, places, mode="mirror", prefilter=False) for p in planes])
+        return np.dstack(
+            [ndimage.map_coordinates(p, places, mode="mirror", prefilter=False) for p in planes]
+        )
 
     for index in np.arange(LENGTH) - LENGTH // 2:
         distances = np.hypot(*(np.indices(SHAPE) - (centre + index * speed)[:, None, None]))
         cover = np.clip(radius - distances, 0, 1)[..., None]
-        clip.append(cover * seen(texture - index * speed) + (1 - cover) * seen(corner + index * drift))
+        clip.append(
+            cover * seen(texture - index * speed) + (1 - cover) * seen(corner + index * drift)
+        )
     return np.floor(np.clip(clip, 0, PEAK))
 
 
@@ -69,8 +73,13 @@ def run_pairs(inputs: Inputs) -> None:
             short, long = modimg.fold(before * TIMES[0]), modimg.fold(after)
             result = modimg.recover_frames([short, long], exposures=TIMES, reference=after)
             alone = (short + 0.5) / TIMES[0] - 0.5
-            figures.append([_psnr(a, after) for a in (alone, _by_library(alone, long), result.counts)])
-            trusted, misled = trusted + result.trusted, misled + (result.trusted and result.share_right < 0.99)
+            figures.append(
+                [_psnr(a, after) for a in (alone, _by_library(alone, long), result.counts)]
+            )
+            trusted, misled = (
+                trusted + result.trusted,
+                misled + (result.trusted and result.share_right < 0.99),
+            )
             if inputs.keep and index == 0:
                 result.plot().savefig(inputs.keep / f"pair_{label.strip('`')}.png")
         gains = np.array(figures) @ (-1, 0, 1)
@@ -79,7 +88,10 @@ def run_pairs(inputs: Inputs) -> None:
     def rows() -> Iterator[list]:
         for label, clips in _clips(inputs):
             stride = 2 if len(clips) == 1 else LENGTH
-            yield row(label, [pair for c in clips for pair in zip(c[::stride], c[1::stride], strict=False)])
+            yield row(
+                label,
+                [pair for c in clips for pair in zip(c[::stride], c[1::stride], strict=False)],
+            )
         for shift in (1, 3):
             cuts = [scene[128:320, 380:640] for scene in _panoramas(inputs)]
             yield row(f"shifted by {shift}", [(cut[:, shift:], cut[:, :-shift]) for cut in cuts])
@@ -104,12 +116,26 @@ def run_clips(inputs: Inputs) -> None:
         return [*scores, *np.diff(clocks), *flicker]
 
     def row(label: str, clips: list[np.ndarray]) -> list:
-        alone, helped, joined, before, after, *flicker = np.mean([measured(c, label) for c in clips], axis=0)
-        return [label, alone, helped, f"{after / before:.2f}", joined, f"{flicker[1] / flicker[0]:.2f}"]
+        alone, helped, joined, before, after, *flicker = np.mean(
+            [measured(c, label) for c in clips], axis=0
+        )
+        return [
+            label,
+            alone,
+            helped,
+            f"{after / before:.2f}",
+            joined,
+            f"{flicker[1] / flicker[0]:.2f}",
+        ]
 
-    modimg.unwrap(modimg.fold(_panoramas(inputs)[0][None, :32, :32].repeat(2, 0), sequence=True), sequence=True)
+    modimg.unwrap(
+        modimg.fold(_panoramas(inputs)[0][None, :32, :32].repeat(2, 0), sequence=True),
+        sequence=True,
+    )
     header = ["clips", "frame by frame, dB", "a short frame in eight, dB", "its time"]
-    table("Clips", [*header, "no short frame, dB", "its flicker"], (row(*c) for c in _clips(inputs)))
+    table(
+        "Clips", [*header, "no short frame, dB", "its flicker"], (row(*c) for c in _clips(inputs))
+    )
 
 
 def run_long(inputs: Inputs) -> None:
@@ -121,9 +147,17 @@ def run_long(inputs: Inputs) -> None:
             for index in range(count):
                 frame = scene[:, (left := 2 * index % 1024) : left + VIDEO[1]].copy()
                 frame[200:280, (at := 5 * index % 560) : at + 80] = scene[100:180, :80]
-                file.write(modimg.fold(frame * CYCLE[index % 8]), photometric="rgb", contiguous=True)
+                file.write(
+                    modimg.fold(frame * CYCLE[index % 8]), photometric="rgb", contiguous=True
+                )
         cycle = ",".join(map(str, CYCLE))
-        ran = command("unwrap", source, "--sequence", "--exposures", cycle, "-o", inputs.scratch / "out.tif")
+        ran = command(
+            "unwrap", source, "--sequence", "--exposures", cycle, "-o", inputs.scratch / "out.tif"
+        )
         return [count, ran.seconds, count / ran.seconds, round(ran.megabytes)]
 
-    table("A long clip", ["frames of 640x480", "seconds", "frames a second", "peak MB"], map(row, LONG))
+    table(
+        "A long clip",
+        ["frames of 640x480", "seconds", "frames a second", "peak MB"],
+        map(row, LONG),
+    )

@@ -27,11 +27,19 @@ def trials(inputs: Inputs) -> Iterator[tuple[str, list[Trial], float]]:
         return [(scene.counts, options) for scene in scenes]
 
     yield "saturating", plain(full), 0
-    yield "the same, with `--saturation`", [(s.counts, {"saturation": s.saturation}) for s in full], 0
+    yield (
+        "the same, with `--saturation`",
+        [(s.counts, {"saturation": s.saturation}) for s in full],
+        0,
+    )
     yield "not saturating", plain(free), 0
     for top in (1000, 1023):
         again = np.random.default_rng(SEED + 1)
-        yield f"saturating at {top}", plain([frames.exposed(x, again, True, top) for x in lights[::2]]), 0
+        yield (
+            f"saturating at {top}",
+            plain([frames.exposed(x, again, True, top) for x in lights[::2]]),
+            0,
+        )
     mixed = full[::4] + free[2::4]
     for noise in (5, 25):
         yield f"noise {noise}, with `--denoise`", plain(mixed, denoise=True), noise
@@ -60,7 +68,13 @@ def row(inputs: Inputs, label: str, scenes: list[Trial], noise: float) -> list:
             result.plot().savefig(inputs.keep / f"frame_{label.replace('`', '')}_{index}.png")
     means = {name: np.mean([getattr(s, name) for s in scores]) for name in vars(scores[0])}
     return [
-        *(label, len(scenes), *np.mean(peers, axis=0), means["psnr"], f"{means['wrapped_right']:.1%}"),
+        *(
+            label,
+            len(scenes),
+            *np.mean(peers, axis=0),
+            means["psnr"],
+            f"{means['wrapped_right']:.1%}",
+        ),
         *(sum(s.trusted for s in scores), sum(s.misleading for s in scores)),
         f"{np.mean([abs(s.estimate_miss) for s in scores]):.3f}",
     ]
@@ -71,7 +85,9 @@ def run(inputs: Inputs) -> None:
     header += ["wrapped values right", "trusted", "misleading", "mean miss of the estimate"]
     table("One frame", header, (row(inputs, *each) for each in trials(inputs)))
     if inputs.photos is not None:
-        ordinary = [np.rint(255 * p).astype(np.uint8) for p in photos.read(inputs.photos, photos.HELD_OUT)]
+        ordinary = [
+            np.rint(255 * p).astype(np.uint8) for p in photos.read(inputs.photos, photos.HELD_OUT)
+        ]
         results = [modimg.recover_frames(photo) for photo in ordinary]
         same = sum(np.array_equal(r.counts, p) for r, p in zip(results, ordinary, strict=True))
         counts = [len(ordinary), same, sum(result.trusted for result in results)]
@@ -82,12 +98,16 @@ def large_frame(inputs: Inputs, down: int, across: int) -> np.ndarray:
     """Panoramas of 512 x 1024 side by side, in ten bits."""
     wholes = frames.whole_panoramas(inputs, "HELD_OUT")
     tiles = [frames.saturated(wholes[index % len(wholes)], 1000) for index in range(down * across)]
-    return modimg.fold(np.vstack([np.hstack(tiles[row * across :][:across]) for row in range(down)]))
+    return modimg.fold(
+        np.vstack([np.hstack(tiles[row * across :][:across]) for row in range(down)])
+    )
 
 
 def run_speed(inputs: Inputs) -> None:
     def timed(down: int, across: int) -> list:
-        modimg.write_counts(inputs.scratch / "frame.png", frame := large_frame(inputs, down, across))
+        modimg.write_counts(
+            inputs.scratch / "frame.png", frame := large_frame(inputs, down, across)
+        )
         ran = command("unwrap", inputs.scratch / "frame.png", "-o", inputs.scratch / "out.tif")
         ratio = f"{ran.seconds / baseline_seconds(inputs.picture):.2f}"
         return [frame.size / 3e6, ran.seconds, ratio, round(ran.megabytes)]

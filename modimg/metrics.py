@@ -29,7 +29,7 @@ def _squared_error(reference: Array, image: Array) -> float:
 
 
 def ssim(reference: Array, image: Array, peak: float) -> float | None:
-    """As scikit-image's, but in strips: that needs 15 copies of the picture at once.
+    """As scikit-image's, but in strips. For a megapixel that takes 3 MB, where it takes 112.
 
     None for a signal, or a picture smaller than the window.
     """

@@ -1,6 +1,8 @@
 """The notebooks, and every example in the README and docs, run as written."""
 
+import inspect
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import modimg
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = runpy.run_path(str(ROOT / "docs" / "reference.py"))
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -73,6 +76,21 @@ def test_links(page):
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs" / "python.md").read_text("utf-8")
     assert [name for name in modimg.__all__ if f"`{name}" not in manual] == []
+
+
+def test_the_reference_page_is_current():
+    assert REFERENCE["PAGE"].read_text("utf-8") == REFERENCE["page"](), "run make reference"
+
+
+@pytest.mark.parametrize("name", [name for name in modimg.__all__ if name.islower()])
+def test_a_docstring_has_every_parameter_and_the_result(name):
+    function = getattr(modimg, name)
+    signature, sections = inspect.signature(function), REFERENCE["sections"](function)
+    heads = [
+        head.partition(" : ")[0] for head, _ in REFERENCE["ENTRY"].findall(sections["Parameters"])
+    ]
+    assert sorted(re.findall(r"\w+", " ".join(heads))) == sorted(signature.parameters)
+    assert ("Returns" in sections) == (signature.return_annotation is not None)
 
 
 def test_the_guide_shows_what_its_commands_print(cli):

@@ -45,7 +45,9 @@ def _piece(mistake: Mistake, side: int, random: np.random.Generator) -> tuple[np
 
 def loss(model: nn.Module, mistakes: list[Mistake], step: int) -> torch.Tensor:
     (count, side), random = BATCHES[step % len(BATCHES)], np.random.default_rng(step)
-    pieces = [_piece(mistakes[at], side, random) for at in random.integers(len(mistakes), size=count)]
+    pieces = [
+        _piece(mistakes[at], side, random) for at in random.integers(len(mistakes), size=count)
+    ]
     features, labels = (torch.from_numpy(np.stack(each)) for each in zip(*pieces, strict=True))
     logits = logits_of(model, features).reshape(-1, len(CORRECTIONS), side, side)
     return cross_entropy(logits, labels.long().flatten(0, 1)).mean()

@@ -146,6 +146,15 @@ def simulate(
     seed : int
         Fixes the operator and the noise.
 
+    Returns
+    -------
+    Capture
+        The readouts, in spreads, and the settings. It never holds the scene.
+
+    References
+    ----------
+    V. Shah and C. Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
+
     Examples
     --------
     >>> import modimg
@@ -168,6 +177,8 @@ def recover(
 
     Parameters
     ----------
+    capture : Capture
+        From `simulate` or `read_capture`.
     method : {'auto', 'moram', 'amp', 'smooth', 'moram-paper', 'altmin-bp', 'altmin-cosamp'}
         'auto' is MoRAM for a sparsified, noiseless capture with R >= 4, and otherwise 'amp'.
     reference : ndarray, optional
@@ -178,6 +189,15 @@ def recover(
         be deterministic.
     progress : callable, optional
         Called with a `Step` at each iteration.
+
+    Returns
+    -------
+    Result
+        The picture, at the brightness of the original, and a verdict.
+
+    References
+    ----------
+    V. Shah and C. Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
     """
     if not isinstance(capture, Capture):
         raise InputError("recover needs a Capture, from simulate or read_capture")
@@ -205,7 +225,24 @@ def reconstruct(
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """`simulate`, then `recover`, then score. Those two describe the options.
+    """Simulate a compressive modulo camera, recover the picture, and score it.
+
+    Parameters
+    ----------
+    image : ndarray
+        H x W or H x W x 3, from 8 x 8. uint8 and uint16 are scaled to [0, 1].
+    m, rate, s, sparsify, size, gray, wavelet, sensing, bits, seed
+        As in `simulate`.
+    R, noise : float
+        The period, and the deviation of the noise. Both are in spreads: the root mean square of
+        the readouts before they wrap.
+    method, denoiser, progress
+        As in `recover`.
+
+    Returns
+    -------
+    Result
+        The picture, a verdict, and scores in dB.
 
     References
     ----------

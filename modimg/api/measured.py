@@ -73,6 +73,8 @@ def solve(
         x is a picture of this height and width, compressible in `wavelet`.
         Without it x itself must be sparse. A stack of patterns gives it; if they are larger by
         a whole factor, they are reduced to it.
+    wavelet : str
+        Any orthogonal wavelet of PyWavelets.
     block : (int, int), optional
         A holds the patterns of one block of this size, and every block is read with them.
         y is then block rows x block columns x m, or blocks x m.
@@ -87,6 +89,15 @@ def solve(
         Called with a `Step` at each iteration.
     reference : ndarray, optional
         The true picture or vector. It is used for the scores only.
+
+    Returns
+    -------
+    Solution
+        x in the units of y over those of A, a verdict, and the sensor as fitted.
+
+    References
+    ----------
+    V. Shah and C. Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
 
     Examples
     --------

@@ -34,7 +34,7 @@ def unwrap(
     sequence: bool = False,
     progress: Advance | None = None,
 ) -> Array:
-    """Undo a per-pixel modulo camera. Returns float64 counts at exposure 1.
+    """Undo a per-pixel modulo camera.
 
     When the result cannot be trusted, a `Notice` warning says why.
 
@@ -86,6 +86,17 @@ def unwrap(
     progress : callable, optional
         Called with the share of the work that is done.
 
+    Returns
+    -------
+    ndarray
+        Float64 counts at exposure 1, with the black level taken away.
+
+    References
+    ----------
+    The methods follow Bhandari, Krahmer and Raskar (2017), Cucuringu and Tyagi (2018),
+    Bioucas-Dias and Valadao (2007), Zhao et al. (2015), Lang, Ploetz and Roth (2017), and
+    Shah, Soltani and Hegde (2017). The page on per-pixel cameras says which follows which.
+
     Examples
     --------
     >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
@@ -121,14 +132,25 @@ def recover_frames(
     reference: Array | None = None,
     scene_bits: int | None = None,
 ) -> Unwrapped:
-    """`unwrap`, with a verdict, scores and a figure. That describes the other options.
+    """`unwrap`, with a verdict, scores and a figure.
 
     Parameters
     ----------
+    frames, R, exposures, sequence, volume, mask, gaps
+        What was recorded, as in `unwrap`. Values are in counts.
+    noise, black, mosaic, saturation
+        The sensor, as in `unwrap`.
+    method, order, smoothing, power, ceiling, denoise, denoiser, progress
+        The method, as in `unwrap`.
     reference : ndarray, optional
         The true counts. They are used for the scores only.
     scene_bits : int, optional
         Rescale the reference as `fold` rescaled the scene.
+
+    Returns
+    -------
+    Unwrapped
+        The counts, their confidence and a verdict. For a sequence, an `UnwrappedSequence`.
 
     Examples
     --------

@@ -48,10 +48,17 @@ def find_spikes(y: Array, R: float, *, count: int, harmonics: int) -> Spikes:
     y : array
         N even samples over [0, 1) of the sum over j and over k from -H to H of
         h_j cos(2 pi k (t - t_j)), modulo R.
+    R : float
+        The period, in the units of y.
     count : int
         The number of spikes, K.
     harmonics : int
         H, at least 2K. The mean cannot be used, since folding hides it.
+
+    Returns
+    -------
+    Spikes
+        Their positions and heights, and a verdict.
 
     References
     ----------

@@ -54,6 +54,10 @@ class Unwrapped(Shown):
         Whether nothing in the frames gives cause for doubt.
     message : str
         Why, and what would help.
+    method : str
+        The one that ran.
+    seconds : float
+        How long it took.
     R, noise, black, mosaic
         The sensor, as given or as found from the frames and their files.
     saturation : float or None

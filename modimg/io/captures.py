@@ -27,7 +27,15 @@ GAIN_RANGE = (1e-120, 1e150)  # what `simulate` can produce
 
 
 def write_capture(path: PathLike, capture: Capture) -> None:
-    """Save a capture atomically, as a versioned .npz with no pickle and no scene in it."""
+    """Save a capture atomically, as a versioned .npz with no pickle and no scene in it.
+
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    capture : Capture
+        From `simulate`.
+    """
     fields: dict[str, Any] = asdict(capture) | {key: getattr(capture, key) or 0 for key in OPTIONAL}
     fields[VERSION_KEY] = FORMAT_VERSION
     fields["operator_crc"] = _operator_crc(
@@ -47,7 +55,18 @@ def is_capture(path: Path) -> bool:
 
 
 def read_capture(path: PathLike) -> Capture:
-    """Load a capture that `write_capture` or `modimg simulate` saved."""
+    """Load a capture that `write_capture` or `modimg simulate` saved.
+
+    Parameters
+    ----------
+    path : path
+        An .npz file of capture format 1.
+
+    Returns
+    -------
+    Capture
+        For `recover`.
+    """
     path = Path(path)
     if not is_capture(path):
         raise InputError(f"{path} is not a modimg capture")

@@ -34,6 +34,8 @@ def read_counts(
 
     Parameters
     ----------
+    path : path
+        An image, a file of arrays, or a table. Its content decides the format.
     column : str or int, optional
         The channel to take from a table, by its heading or its number from 1.
     variable : str, optional
@@ -91,6 +93,13 @@ def write_counts(path: PathLike, counts: Array) -> None:
 
     uint8 and uint16 keep their depth. Other types go to PNG as 16 bits, and to TIFF and
     OpenEXR as float32. Clipping raises a `Notice` warning.
+
+    Parameters
+    ----------
+    path : path
+        Its ending picks the format.
+    counts : ndarray
+        A signal, H x W or H x W x 3. A hole is NaN or masked.
     """
     path = Path(path)
     values, missing = checks.array_with_gaps("counts", counts)

@@ -19,7 +19,7 @@ from modimg.io.picture import ORIENTATION_TAG, Picture, note_pages, upright
 PNG_PALETTE = 3  # its colour type
 
 # They log what they then raise, and harmless remarks such as libpng's on interlacing.
-for _library in ("imagecodecs", "tifffile", "netpbmfile"):
+for _library in ("imagecodecs", "tifffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 

@@ -30,12 +30,9 @@ def tiff(pixels: Array) -> bytes:
 
 
 def netpbm(pixels: Array) -> bytes:
-    import netpbmfile
-
-    stream = io.BytesIO()
-    magic = "P6" if pixels.ndim == 3 else "P5"
-    netpbmfile.imwrite(stream, pixels, magicnumber=magic, maxval=np.iinfo(pixels.dtype).max)
-    return stream.getvalue()
+    height, width = pixels.shape[:2]
+    header = f"P{6 if pixels.ndim == 3 else 5}\n{width} {height}\n{np.iinfo(pixels.dtype).max}\n"
+    return header.encode() + pixels.astype(pixels.dtype.newbyteorder(">")).tobytes()
 
 
 def radiance(pixels: Array) -> bytes:

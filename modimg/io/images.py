@@ -143,7 +143,18 @@ def read_image(path: PathLike, *, variable: str | None = None) -> Array:
 
     Files of up to 16 bits are scaled to [0, 1]; floating-point ones are left linear. EXIF
     orientation is applied. Dropping alpha or further pages raises a `Notice` warning.
-    `variable` names the array in a .mat, .npz or HDF5 file that holds several.
+
+    Parameters
+    ----------
+    path : path
+        Its content decides the format.
+    variable : str, optional
+        The array to take from a .mat, .npz or HDF5 file that holds several.
+
+    Returns
+    -------
+    ndarray
+        Float64, with white at 1.
     """
     return read_picture(Path(path), variable).scaled()
 
@@ -153,6 +164,8 @@ def write_image(path: PathLike, image: Array, *, depth: int | None = None) -> No
 
     Parameters
     ----------
+    path : path
+        The file to write.
     image : ndarray
         H x W or H x W x 3. Floats have white at 1, uint8 and uint16 at their maximum.
     depth : {8, 16, 32}, optional

@@ -32,7 +32,19 @@ ORDINARY_PEAKS = (0.2, 1.5)  # a picture whose brightest value is in here has wh
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """The arguments of `solve`, as read from files. `order` is 'F' if A came from MATLAB."""
+    """The arguments of `solve`, as read from files.
+
+    Attributes
+    ----------
+    A : ndarray or sparse matrix
+        The patterns.
+    y : ndarray
+        The readouts. A lost one is NaN.
+    R : float
+        The period, in the units of y.
+    order : {'C', 'F'}
+        'F' if A came from MATLAB, which flattens a picture by columns.
+    """
 
     A: Any
     y: Array
@@ -62,12 +74,25 @@ def read_measurements(
 ) -> Measurements:
     """Read A, y and R from one .mat, .npz or HDF5 file, or readouts alone and A from `matrix`.
 
-    The variables are looked for as 'A', as 'y_mod' or 'y', and as 'R', also inside structs,
-    unless named. An `R` that is given overrides the file's. `column` picks the readouts from
-    a table, by heading or by number from 1.
+    Parameters
+    ----------
+    path : path
+        The file that holds the readouts.
+    matrix : path, optional
+        A file that holds A; or a TIFF stack or a folder of pictures, with white at 1.
+    R : float, optional
+        The period, in the units of the readouts. It overrides the file's.
+    matrix_name, readouts_name, R_name : str, optional
+        By default the variables are 'A', 'y_mod' or 'y', and 'R', also inside structs.
+    column, delimiter, decimal
+        As in `read_counts`.
+    shape : (int, int), optional
+        The pictures in a folder are reduced to this height and width as they are read.
 
-    `matrix` may also be a TIFF stack, or a folder of pictures in natural order, with white at 1.
-    Those in a folder are reduced to `shape` as they are read.
+    Returns
+    -------
+    Measurements
+        The arguments of `solve`.
     """
     path, dialect = Path(path), Dialect(delimiter, decimal)
     source = _open(path, dialect, column)

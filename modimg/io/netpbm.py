@@ -1,7 +1,7 @@
 """PBM, PGM, PPM and PFM.
 
-The header is parsed here, because the libraries misplace the pixels after an unusual comment,
-or when a second picture follows the first.
+They are parsed here because Pillow rescales the counts: 256 in a 12-bit file comes back as 4097.
+Other libraries misplace the pixels after an unusual comment, or when a second picture follows.
 """
 
 import math

@@ -14,6 +14,17 @@ def sample_folder() -> Path:
 
 
 def sample_path(name: str) -> Path:
-    """The file of a sample picture: 'camera', 'camera512', 'astronaut', 'cat' or 'coffee'."""
+    """The file of a sample picture.
+
+    Parameters
+    ----------
+    name : {'camera', 'camera512', 'astronaut', 'cat', 'coffee'}
+        The first is 128 x 128 and grey, as the paper's is.
+
+    Returns
+    -------
+    Path
+        A PNG file, for `read_image` or `read_counts`.
+    """
     paths = {path.stem: path for path in sorted(sample_folder().glob("*.png"))}
     return paths[checks.one_of("the sample", name, paths)]

@@ -40,6 +40,7 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
     m : int
         How many. One for every seven pixels gives a soft but clear photograph.
     seed : int
+        Picks another set.
 
     Returns
     -------

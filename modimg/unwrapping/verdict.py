@@ -15,9 +15,7 @@ TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = 0.995, 0.95, 0.5
 FILLED = 0.9  # of its period: a frame that wrapped has values near both ends
 SAMPLE = 2**20  # values
 LEAST_PERIOD = 16  # counts; no sensor has fewer
-GROUND = (
-    ". The darkest part is taken to lie in the first period; give a brighter ground as --black"
-)
+GROUND = ". The darkest part is taken to lie in the first period; give a brighter ground as --black"
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,16 +47,15 @@ def test_hadamard_rows_fold_a_quarter_on_four_terms_to_nothing(random):
     assert_ambiguous(modimg.solve(A, A @ x % 4.3, 4.3), "like size")
 
 
-@pytest.mark.parametrize("draw", range(4))
-def test_a_square_haar_matrix_is_never_confidently_wrong(draw, seed):
-    random = np.random.default_rng(draw + 4 * seed)
-    A = np.hstack(pywt.wavedec(np.eye(128), "haar")).T
-    x = np.repeat(random.standard_normal(8), 16) if draw % 2 else sparse(128, {5: 1.3, 90: -2.1})
-    z = A @ x
-    R = 1.9 * np.sort(np.abs(z))[-3]
-    found = modimg.solve(A, z % R, R, reference=x)
-    assert found.status == "failed" or found.snr_db > 80
-    assert "--m" not in found.message
+def test_a_square_haar_matrix_is_exact_only_if_nothing_could_have_wrapped(random):
+    A, x = np.hstack(pywt.wavedec(np.eye(128), "haar")).T, sparse(128, {5: 1.3, 90: -2.1})
+    unit = np.sort(np.abs(A @ x))[-3]
+    assert_ambiguous(modimg.solve(A, A @ x % (1.9 * unit), 1.9 * unit), "one readout alone")
+    found = modimg.solve(A, A @ x % (12 * unit), 12 * unit)
+    assert found.status == "exact" and np.allclose(found.x, x)
+    z = A @ np.repeat(random.standard_normal(8), 16)
+    dense = modimg.solve(A, z % (R := 1.9 * np.sort(np.abs(z))[-3]), R)
+    assert dense.status == "failed" and "--m" not in dense.message
 
 
 @pytest.mark.parametrize("spreads", [2.5, 3, 4])
@@ -96,6 +95,7 @@ def test_a_constant_column_cannot_be_told_from_an_offset(sparse_problem):
 
 def test_the_likeliest_rival_need_not_be_the_smallest(random):
     A, x = random.choice([0.0, 1.0], (160, 200)), sparse(200, {17: -0.035, 81: 0.168, 111: -0.707})
-    R = 2 * np.sqrt(np.mean((A @ x) ** 2))
-    found = modimg.solve(A, A @ x % R, R, reference=x)
-    assert found.status == "failed" or found.snr_db > 80
+    spread = np.sqrt(np.mean((A @ x) ** 2))
+    assert_ambiguous(modimg.solve(A, A @ x % (2 * spread), 2 * spread), "")
+    found = modimg.solve(A, A @ x % (12 * spread), 12 * spread, reference=x)
+    assert found.status == "exact" and found.snr_db > 80

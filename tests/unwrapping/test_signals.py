@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -80,11 +82,16 @@ def test_no_period_is_invented(random, kind):
 
 
 @pytest.mark.parametrize("lowest", [0, 0.3])
-def test_a_short_record_is_right_or_warned_about(random, lowest):
-    for _ in range(100):
-        truth = tones(random, 60, 0.5 / np.e, 50, lowest)
-        found = modimg.recover_frames(truth % 1, 1, method="unlimited")
-        assert not found.trusted or share_right(found.counts, truth) == 1
+def test_a_record_is_trusted_only_if_it_is_long_enough_to_be_right(random, lowest):
+    def outcomes(count):
+        for _ in range(40):
+            truth = tones(random, count, 0.5 / np.e, 50, lowest)
+            found = modimg.recover_frames(truth % 1, 1, method="unlimited")
+            yield found.trusted, share_right(found.counts, truth) == 1
+
+    short, long = Counter(outcomes(60)), Counter(outcomes(600))
+    assert short[False, False] > 0 and long[True, True] > 35
+    assert short[True, False] == long[True, False] == 0
 
 
 def spikes(positions, heights, harmonics, count):

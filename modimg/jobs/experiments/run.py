@@ -45,6 +45,8 @@ class SweepResult:
         One for each method, s, m and R, as in summary.csv.
     files : tuple of Path
         What was written.
+    seconds : float
+        Of the whole run.
     """
 
     rows: tuple[dict[str, Any], ...] = field(repr=False)
@@ -85,20 +87,34 @@ def sweep(
 
     Parameters
     ----------
+    output : path, optional
+        A folder for the tables and plots.
     preset : {'paper'}, optional
         The grid of the paper's Fig. 5. Without it, a small one. Any axis can be overridden.
     image : path or ndarray, optional
         Use this picture, by default on the grid of the paper's Fig. 6, not sparse vectors.
     method, m, s, R : one value or several
-        The axes. The default methods are 'moram' and 'amp'; for a picture, 'moram'.
+        The axes; R is in spreads, as in `simulate`.
+        The default methods are 'moram' and 'amp'; for a picture, 'moram'.
     n : int, optional
         The length of the vectors; 1000 by default.
+    trials : int, optional
+        At each point of the grid.
     tolerance : float
         A trial succeeds if its relative error is under this. The paper's methods stop near 1e-4.
     jobs, scheduler, progress
         As in `batch`.
     **camera
         `noise`, `bits` and `seed`; for a picture also `size`, `gray`, `wavelet` and `sensing`.
+
+    Returns
+    -------
+    SweepResult
+        Each trial, and the summary of each point.
+
+    References
+    ----------
+    V. Shah and C. Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
     """
     started = time.perf_counter()
     check_workers(jobs, scheduler)

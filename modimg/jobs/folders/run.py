@@ -34,6 +34,10 @@ class BatchResult:
         Images by status: 'exact', 'approximate', 'failed', and 'error' for a bad image.
     reused : int
         How many images an earlier run had already finished.
+    seconds : float
+        Of the whole run.
+    output : Path
+        The folder of the results.
     """
 
     rows: tuple[dict[str, Any], ...] = field(repr=False)
@@ -68,8 +72,12 @@ def batch(
 
     Parameters
     ----------
+    folder, output : path
+        Where the files are, and where the results go.
     task : {'reconstruct', 'recover', 'unwrap'}
         For pictures, for captures, or for the frames of a per-pixel camera.
+    method, denoiser
+        As in `recover`, or for 'unwrap' as in `unwrap`.
     recursive : bool
         Take subfolders too, and mirror them in `output`.
     jobs : int, optional
@@ -87,6 +95,11 @@ def batch(
         The options of `simulate`; or for 'unwrap', those of `unwrap` for one frame. With
         `matrix`, a path or an array, 'recover' takes files of readouts, and `R`, `shape`, `order`,
         `mean`, `noise` and `bits` as `solve` does, and `column`, `delimiter` and `decimal`.
+
+    Returns
+    -------
+    BatchResult
+        A row for each file.
     """
     started = time.perf_counter()
     folder, output = Path(folder), Path(output)

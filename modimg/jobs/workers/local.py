@@ -1,6 +1,7 @@
 """Worker processes on this machine.
 
-Each has a pipe of its own, because a shared pool fails every task when one process dies.
+Each has a pipe of its own. When one process dies, as for lack of memory, the pools of loky and of
+concurrent.futures fail every task that is under way, and do not say which one was the cause.
 """
 
 import multiprocessing

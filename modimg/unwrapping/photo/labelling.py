@@ -49,7 +49,9 @@ def fused(graph: Graph, own_costs: OwnCosts, wraps: Array, others: Array) -> Arr
     return np.where(best_move(own, first, second, pair, COST_STEP), others, wraps)
 
 
-def cheapest_wraps(graph: Graph, own_costs: OwnCosts, start: Array, least: int, most: Array | int) -> Array:
+def cheapest_wraps(
+    graph: Graph, own_costs: OwnCosts, start: Array, least: int, most: Array | int
+) -> Array:
     """Add or take away a period wherever that lowers the cost, until neither does."""
     wraps = np.clip(start, least, most)
     affordable = math.ceil(SWEEPS_OF_NOISE * graph.labels.size / max(graph.first.size, 1))

@@ -52,7 +52,9 @@ def photo(frame: Frame) -> Answer:
     )
 
 
-def _unwrapped(planes: Array, sensing: Sensing, stated: float | None, advance: Advance) -> Unwrapping:
+def _unwrapped(
+    planes: Array, sensing: Sensing, stated: float | None, advance: Advance
+) -> Unwrapping:
     """There is one plane, or three. They are overwritten, which halves a large frame's memory."""
 
     def between(start: float, end: float) -> Advance:

@@ -35,7 +35,7 @@ def over_tiles(
     digest: Callable[[Tile, Array], T],
     advance: Advance,
 ) -> Iterator[T]:
-    """For each tile of (channels, H, W) planes, `digest` of its (channels, outputs, h, w) logits."""
+    """For each tile of the planes, `digest` of its (channels, outputs, h, w) logits."""
 
     def work(tile: Tile) -> T:
         inputs = features(TILING.surroundings(tile))

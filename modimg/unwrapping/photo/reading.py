@@ -87,7 +87,9 @@ def _freely(graph: Graph, sensing: Sensing) -> Array:
         return WRAP_WEIGHT * region_costs(graph, wraps)
 
     start = graph.wrap_costs.argmin(axis=1)
-    return _grounded(graph, cheapest_wraps(graph, own_costs, start, sensing.least_wraps, MOST_WRAPS))
+    return _grounded(
+        graph, cheapest_wraps(graph, own_costs, start, sensing.least_wraps, MOST_WRAPS)
+    )
 
 
 def _topped(graph: Graph, wraps: Array, votes: Array, most: Array, sensing: Sensing) -> Array:

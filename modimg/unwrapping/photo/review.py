@@ -55,7 +55,9 @@ def reviewed(planes: Array, reading: Reading, sensing: Sensing, advance: Advance
         return reviewer_features(network.as_input(planes[:, *window]), guess, sensing, reading.top)
 
     def by_region(tile: Tile, logits: Array) -> list[Array]:
-        return [_region_means(graph, tile, odds) for graph, odds in zip(graphs, logits, strict=True)]
+        return [
+            _region_means(graph, tile, odds) for graph, odds in zip(graphs, logits, strict=True)
+        ]
 
     by_tile = network.over_tiles("reviewer", planes.shape, inputs, by_region, advance)
     return [log_softmax(np.concatenate(parts), axis=1) for parts in zip(*by_tile, strict=True)]

@@ -52,7 +52,7 @@ def measured_plateau(planes: Array, graphs: list[Graph], sensing: Sensing) -> Pl
 
 
 def votes_for(plateau: Plateau, plane: Array, graph: Graph) -> Array:
-    """For each region, the summed log-odds that its pixels are saturated, now that this is known."""
+    """For each region, the summed log-odds that its pixels lie on this plateau."""
     gaps = wrap(plane - np.float32(plateau.count), 1) / np.float32(plateau.deviation)
     at = np.abs(gaps) < 4
     # A saturated pixel could have had any count, and this one has just the plateau's.

@@ -23,10 +23,11 @@ def test_R_is_still_in_spreads(camera):
     assert np.sqrt(np.mean(wrap(capture.readouts, 1000) ** 2)) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("R", [0.2, 0.5, 0.8, 1.1])
-def test_too_small_a_period_is_never_passed_off(camera, R, reconstruct):
-    result = reconstruct(camera, sensing="multiscale", R=R, **PHOTOGRAPH)
-    assert result.status == "failed" or result.psnr_db > 25
+def test_too_small_a_period_is_never_passed_off(camera, reconstruct):
+    periods = (0.2, 0.5, 0.8, 1.1, 2)
+    results = [reconstruct(camera, sensing="multiscale", R=R, **PHOTOGRAPH) for R in periods]
+    assert (results[0].status, results[-1].status) == ("failed", "approximate")
+    assert all(result.psnr_db > 25 for result in results if result.status != "failed")
 
 
 @pytest.mark.parametrize("rate", [0.3, 1])
