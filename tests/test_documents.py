@@ -99,5 +99,5 @@ def test_the_guide_shows_what_its_commands_print(cli):
 
     guide = (ROOT / "docs" / "guide.md").read_text("utf-8")
     shown = re.findall(r"^```text\n(.*?)^```", guide, re.MULTILINE | re.DOTALL)
-    printed = [out for out in run_examples(guide, cli) if "iterations" in out or "photo" in out]
+    printed = [out for out in run_examples(guide, cli) if out.startswith(("exact", "approximate"))]
     assert list(map(without_numbers, printed)) == list(map(without_numbers, shown))

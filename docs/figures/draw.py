@@ -55,14 +55,15 @@ def draw_patterns() -> None:
 def run_the_guide() -> None:
     guide = (HERE.parent / "guide.md").read_text("utf-8")
     run(["samples", "--quiet"])
+    names: dict = {}
     for language, code in re.findall(
         r"^```(sh|python)\n(.*?)^```", guide, re.MULTILINE | re.DOTALL
     ):
         if language == "python":
-            exec(code, {})
+            exec(code, names)
         for line in code.splitlines() if language == "sh" else ():
             run(shlex.split(line)[1:])
-    for name in ("reconstruct", "recover", "unwrap"):
+    for name in ("reconstruct", "recover", "unwrap", "clip"):
         shutil.copy(f"{name}.png", HERE)
 
 
