@@ -42,7 +42,7 @@ class Solution(Shown):
         The number of non-zero terms, if the solution is exact.
     estimated_snr_db, estimated_psnr_db : float or None
         The quality of x, estimated from the readouts. None after a failure, and wherever
-        the matrix is such that no estimate can be backed.
+        readouts that are held out are no fair sample of the error.
     history : tuple of float
         `Step.residual` at the start and after each iteration.
     fitted_R, fitted_offset, fitted_noise : float
