@@ -16,7 +16,7 @@ TILING = Tiling(side=192, grid=4, halo=16)  # in cells of 2 x 2 pixels
 def denoise(image: Array, sigma: float, bands: Bands) -> Array:
     """It also supplies the fine band, where that was not seen."""
     level = image.mean(dtype=float)  # taken out first, as float32 would lose faint detail beside it
-    noisy = ((image - level) / sigma).astype(np.float32)
+    noisy = ((image - level) / sigma).astype(np.float32, order="C")
     planes = features(cosine_transform(noisy, inverse=False), bands)
     model, tiles = session(__package__, "denoiser"), TILING.tiles(*planes.shape[1:])
     correction = np.empty((OUTPUTS, *planes.shape[1:]), np.float32)

@@ -58,7 +58,7 @@ def test_a_photograph_loses_little_to_every_fault_at_once(photograph, seed):
         modimg.solve(
             *recorded(seed, photograph, 600, 3.5, faults)[:3], shape=(32, 32), reference=photograph
         )
-        for faults in ("mean", FAULTS[-1])  # the same patterns, so that only the faults differ
+        for faults in ("", FAULTS[-1])
     )
     assert (clean.fitted_R, clean.fitted_offset, clean.set_aside) == (clean.R, 0, 0)
     assert faulty.status == "approximate" and faulty.psnr_db > clean.psnr_db - 2

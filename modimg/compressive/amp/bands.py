@@ -102,7 +102,7 @@ def _recover_middle(
     passing.run(prior)
 
     # The denoiser has smoothed what was measured, which is put back as far as the noise allows.
-    spectrum = prior.spectrum
+    spectrum = prior.settled()
     misfit = wrap(y - band.forward(spectrum[band.terms]), R)
     signal_share = max(1 - w / (energy(misfit) / m + LEAST_VARIANCE), 0)
     spectrum[band.terms] += band.backward(misfit) * signal_share / n

@@ -1,6 +1,7 @@
 """Priors on the bands of a picture's DCT that `multiscale` patterns read."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,9 @@ RING_GROWTH = 1.5  # each ring of frequencies has this many times the terms of t
 FIRST_RING = 5  # smaller rings are too few terms to measure a variance on, and join this one
 UNSEEN = 0.3  # a user's denoiser is told of this share of the noise for each unseen term
 TINY = 1e-20
+
+Turn = Callable[[Array], Array]  # each is its own inverse
+TURNS: tuple[Turn, ...] = (np.flip, np.flipud, np.fliplr, np.transpose, lambda a: np.flip(a).T)
 
 
 class RingPrior:
@@ -54,6 +58,7 @@ class MiddleBandPrior:
         self.spectrum, self._known = spectrum, spectrum[self._coarse]
         self._coarse_variance = noise_variance / self._coarse.size
         self._random = np.random.default_rng(0)
+        self._last: tuple[Array, float] | None = None  # what it was last given to denoise
 
     def try_harder(self) -> None:
         """A denoiser has one level of effort."""
@@ -63,13 +68,21 @@ class MiddleBandPrior:
         if self._denoiser == LEARNED:  # it supplies the fine band anew, where others refine it
             noisy = np.zeros_like(noisy)
         noisy[self._coarse], noisy[self._middle] = self._known, r
-        self.spectrum = self._cleaned(noisy, v)
+        self.spectrum, self._last = self._cleaned(noisy, v), (noisy.copy(), v)
         noisy[self._middle] += probe.nudge
         change = (self._cleaned(noisy, v) - self.spectrum)[self._middle]
         return self.spectrum[self._middle], min(probe.trace(change) / r.size, 0.95)
 
-    def _cleaned(self, spectrum: Array, v: float) -> Array:
-        noisy = cosine_transform(spectrum.reshape(self._shape).copy(), inverse=True)
+    def settled(self) -> Array:
+        """The last spectrum. A network's is averaged over turns of the picture."""
+        if self._denoiser != LEARNED or self._last is None:
+            return self.spectrum
+        return np.asarray(
+            np.mean([self.spectrum, *(self._cleaned(*self._last, t) for t in TURNS)], axis=0)
+        )
+
+    def _cleaned(self, spectrum: Array, v: float, turn: Turn = np.asarray) -> Array:
+        noisy = turn(cosine_transform(spectrum.reshape(self._shape).copy(), inverse=True))
         coarse, middle = self._coarse.size / spectrum.size, self._middle.size / spectrum.size
         if isinstance(self._denoiser, BuiltIn):
             bands = Bands(coarse, coarse + middle, min(math.sqrt(self._coarse_variance / v), 1))
@@ -77,4 +90,4 @@ class MiddleBandPrior:
         else:  # a user's function takes the noise to be white
             white = coarse * self._coarse_variance + (middle + UNSEEN * (1 - coarse - middle)) * v
             clean = self._denoiser(noisy, math.sqrt(white))
-        return cosine_transform(clean.astype(np.float32), inverse=False).ravel()
+        return cosine_transform(turn(clean).astype(np.float32, order="C"), inverse=False).ravel()
