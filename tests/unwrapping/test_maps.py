@@ -3,6 +3,7 @@ import pytest
 from skimage.restoration import unwrap_phase
 
 import modimg
+from modimg.unwrapping.surfaces import puma
 
 TAU = 2 * np.pi
 ROWS, COLUMNS = np.mgrid[-1:1:90j, -1:1:110j]
@@ -82,3 +83,39 @@ def test_noisy_phase_is_no_photograph(random, R, strays):
     found = modimg.recover_frames((phase + R / 2) % R - R / 2, R)
     assert found.method == "surface" and found.trusted
     assert np.mean(np.abs(found.counts - phase - np.median(found.counts - phase)) < 1e-6) > 0.999
+
+
+@pytest.mark.parametrize("noise", [0.6, 4, 12])
+@pytest.mark.parametrize(
+    ("axes", "method"),
+    [
+        *((1, name) for name in ("unlimited", "track")),
+        *((2, name) for name in ("auto", "photo", "surface", "least-squares", "puma", "denoised")),
+        (3, "auto"),
+    ],
+)
+def test_noise_that_dips_below_zero_lifts_nothing(random, axes, method, noise):
+    side = {1: 600, 2: 64, 3: 24}[axes]
+    squares = sum((np.indices((side,) * axes) / side - 0.5) ** 2)
+    light = np.floor(random.normal(400 * np.exp(-squares * 24 * (3 if axes == 1 else 1)), noise))
+    found = modimg.unwrap(light % 256, 256, method=method, volume=axes == 3)
+    assert light.min() < 0 and abs(np.median(found - light)) < 20
+
+
+def test_a_bright_ground_stays_where_it_is(random):
+    light = np.floor(random.normal(200 + 4 * np.indices((64, 64))[0], 3))
+    assert np.array_equal(modimg.unwrap(light % 256, 256), light)
+    assert np.array_equal(modimg.unwrap((light + 800) % 256, 256, black=900), light - 100)
+
+
+def test_large_cuts_come_close_to_the_exact_ones(random, monkeypatch):
+    squares = sum((np.indices((22,) * 3) / 22 - 0.5) ** 2)
+    truth = random.normal(3 * np.exp(-8 * squares), 0.17)
+
+    def variation():
+        found = modimg.unwrap(truth % 1, 1, volume=True, method="puma")
+        return sum(np.abs(np.diff(found, axis=axis)).sum() for axis in range(3))
+
+    exact = variation()
+    monkeypatch.setattr(puma, "EXACT_UP_TO", 0)
+    assert exact - 1e-3 <= variation() < 1.005 * exact

@@ -1,4 +1,6 @@
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,9 +10,10 @@ from skimage import data
 import modimg
 from modimg.networks import sessions
 from modimg.networks.plain_session import PlainSession
+from modimg.networks.tiles import Tiling
 from modimg.sensing import mosaic
-from modimg.unwrapping.photo import levelling, mending, network, patches, reading
-from modimg.unwrapping.photo.features import INPUTS, REVIEW_INPUTS, Sensing
+from modimg.unwrapping.photo import network
+from modimg.unwrapping.photo.features import READER_INPUTS, REVIEWER_INPUTS
 
 
 @pytest.fixture
@@ -70,19 +73,19 @@ def test_a_frame_that_is_mostly_wrong_fails(scene, cli):
 
 def test_tiles_agree_with_the_whole_and_report_progress(scene, monkeypatch):
     whole, shares = recovered(scene), []
-    monkeypatch.setattr(network, "TILE", 96)
+    monkeypatch.setattr(network, "TILING", Tiling(side=96, grid=32, halo=32))
     tiled = recovered(scene, progress=shares.append)
     assert np.mean(tiled.counts == whole.counts) > 0.97
     assert len(shares) > 6 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("noise", [0, 5])
-def test_a_saturated_window_does_not_come_back_black(scene, noise):
+def test_a_saturated_window_comes_back_at_the_level_that_is_stated(scene, noise):
     window = np.zeros_like(scene)
     window[30:70, 60:90] = 1500
     sharp, glow = (ndimage.gaussian_filter(window, (width, width, 0)) for width in (1, 5))
     lit = np.minimum(np.rint(scene / 4 + sharp + 0.3 * glow), 1023)
-    found = recovered(lit, {"noise": noise})
+    found = recovered(lit, {"noise": noise}, saturation=1023)
     assert np.mean(np.abs(found.counts - lit)[lit == 1023] < 128) > 0.95
 
 
@@ -93,48 +96,63 @@ def test_a_black_window_stays_black(scene):
     assert np.mean(np.abs(found.counts - 6)[30:70, 60:90] < 128) > 0.95
 
 
-@pytest.mark.parametrize("bits", [9, 10])
-def test_the_level_of_saturation_is_read_from_the_frame(scene, bits):
+@pytest.mark.parametrize("top", [511, 700, 1000, 1023, 1290])
+def test_any_level_of_saturation_is_read_from_the_frame(scene, top):
     smooth = ndimage.gaussian_filter(scene, (3, 3, 0))
-    clipped = np.rint(np.minimum(smooth / np.quantile(smooth, 0.97), 1) * (2**bits - 1))
-    assert recovered(clipped).counts.max() == 2**bits - 1
+    found = recovered(np.rint(np.minimum(smooth / np.quantile(smooth, 0.97), 1) * top))
+    assert found.saturation == found.counts.max() == top and f"saturation {top}" in str(found)
+    assert recovered(np.rint(smooth / smooth.max() * top)).saturation is None
 
 
-def test_mending_lowers_the_error_under_noise(scene, monkeypatch):
-    def error():
-        counts = recovered(scene, {"noise": 5}, denoise=True).counts
-        return np.mean((np.sqrt(counts) - np.sqrt(scene)) ** 2)
+def test_the_level_is_stated_on_the_command_line_and_in_a_batch(scene, cli, refuses):
+    Path("in").mkdir()
+    modimg.write_counts("in/f.png", modimg.fold(np.minimum(scene, 600)))
+    assert (
+        cli("unwrap", "in/f.png", "--saturation", 600, "-o", "u.npy", "--json").json["saturation"]
+        == 600
+    )
+    assert np.load("u.npy").max() == 600
+    batch = cli(
+        "batch", "in", "-o", "out", "--task", "unwrap", "--saturation", 600, "-j", 1, "--json"
+    )
+    assert batch.json["rows"][0]["saturation"] == 600
+    refuses(
+        "one photograph",
+        "unwrap",
+        "in/f.png",
+        "--saturation",
+        600,
+        "--method",
+        "puma",
+        "-o",
+        "v.npy",
+    )
 
-    mended = error()
-    monkeypatch.setattr(mending, "LOOSE", -np.inf)
-    assert mended < 0.97 * error()
+
+def stars(random, width, peaks):
+    rows, columns = np.indices((96, 96))
+    light = np.full(rows.shape, 30.0)
+    for index, peak in enumerate(peaks):
+        row, column = np.array([24 + 48 * (index // 2), 24 + 48 * (index % 2)]) + random.random(2)
+        light += peak * (1 + ((rows - row) ** 2 + (columns - column) ** 2) / (8 * width**2)) ** -4
+    return np.floor(random.poisson(4 * light) / 4)
 
 
-@pytest.mark.parametrize("most_pixels", [levelling.MOST_PIXELS, 5000])
-def test_a_purple_sky_gets_its_green_back(most_pixels, random, monkeypatch):
-    monkeypatch.setattr(levelling, "MOST_PIXELS", most_pixels)
-    clouds = ndimage.gaussian_filter(random.standard_normal((128, 128)), 10)
-    light = np.reshape([2.6, 3.0, 3.6], (3, 1, 1)) * (1 + 0.08 * clouds / clouds.std())
-    light[:, 70:] = random.uniform(0.2, 0.3, (58, 128))
-    truth, planes = np.divmod(np.floor(light * 256).clip(max=1023).astype(np.float32) / 256, 1)
-    sensing = Sensing(0, 1 / 256, is_mosaic=False)
-    graphs = reading.read_graphs(planes, sensing, lambda share: None)
-    low = truth - (truth > 0) * np.reshape([0, 1, 0], (3, 1, 1))
-    guesses = [
-        np.rint(np.bincount(graph.labels.ravel(), wraps.ravel()) / graph.sizes).astype(int)
-        for graph, wraps in zip(graphs, low, strict=True)
-    ]
-    found = levelling.levelled(planes, graphs, guesses, sensing)
-    painted = [wraps[graph.labels] for wraps, graph in zip(found, graphs, strict=True)]
-    assert np.mean(low == truth) < 0.85 and np.mean(painted == truth) > 0.97
+def test_stars_that_wrapped_are_put_right(random):
+    light = stars(random, 3, [200, 500, 900, 1400])
+    found = recovered(light)
+    assert found.trusted and np.mean((found.counts == light)[light >= 256]) > 0.98
+    assert "darkest part" in found.message and "--black" in found.message
+
+
+def test_a_spot_that_cannot_be_put_right_is_pointed_out(random):
+    found = recovered(stars(random, 1, [150, 180, 200, 6000]))
+    row, column = map(int, re.search(r"row (\d+), column (\d+)", found.message).groups())
+    assert not found.trusted and np.hypot(row - 72, column - 72) < 5
 
 
 @pytest.mark.parametrize(
-    ("name", "inputs"),
-    [
-        *(("photo", INPUTS), ("review", REVIEW_INPUTS)),
-        *(("level", patches.INPUTS), ("mend", mending.INPUTS)),
-    ],
+    ("name", "inputs"), [("reader", READER_INPUTS), ("reviewer", REVIEWER_INPUTS)]
 )
 def test_the_networks_run_alike_without_onnx_runtime(name, inputs, random, monkeypatch):
     pytest.importorskip("onnxruntime")

@@ -7,12 +7,13 @@ from scipy.sparse.csgraph import connected_components
 from modimg.arrays import Array
 from modimg.unwrapping.cuts import best_move, grid_edges
 from modimg.unwrapping.surfaces.least_squares import least_squares
+from modimg.unwrapping.surfaces.noisy import fit_surface
 
 COST_STEP = 2.0**-16  # finer than a count of a 16-bit frame
 EXACT_UP_TO = 2**14  # values; a cut's time grows faster than its size
 GENTLE = 0.2  # of a period; in a larger frame, neighbours this close move together
 CELL = 8  # but only within a cell so wide, so that a wrong join cannot spread
-MOST_MOVES, SWEEPS = 24, 4
+MOST_GROUPS, MOST_MOVES, SWEEPS = 2**16, 24, 4
 
 
 def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
@@ -32,8 +33,10 @@ def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
     def total(values: Array) -> float:
         return float(cost(values[first] - values[second]).sum())
 
-    values = min(least_squares(frame, valid).ravel(), frame.ravel(), key=total)
-    is_exact = frame.size <= EXACT_UP_TO
+    starts, is_exact = [least_squares(frame, valid), frame], frame.size <= EXACT_UP_TO
+    if not is_exact and min(frame.shape) > 2:  # noise flattens least squares, and blurs its seams
+        starts.append(frame + np.rint(fit_surface(frame, valid).surface - frame))
+    values = min((start.ravel() for start in starts), key=total)
     for _ in range(frame.size if is_exact else MOST_MOVES):
         if is_exact:
             groups = np.arange(values.size)
@@ -68,7 +71,13 @@ def _each_alone(
 
 
 def _groups(values: Array, shape: tuple[int, ...], first: Array, second: Array) -> Array:
-    cells = np.ravel_multi_index(tuple(np.indices(shape) // CELL), shape).ravel()
-    joined = (np.abs(values[first] - values[second]) < GENTLE) & (cells[first] == cells[second])
-    links = coo_array((joined[joined], (first[joined], second[joined])), shape=(values.size,) * 2)
-    return np.asarray(connected_components(links, directed=False)[1])
+    """The smallest that are few enough. Ctrl-C has to wait for a cut, so none may take long."""
+    gaps, gentle, cell = np.abs(values[first] - values[second]), GENTLE, CELL
+    while True:
+        cells = np.ravel_multi_index(np.ix_(*(np.arange(side) // cell for side in shape)), shape)
+        joined = (gaps < gentle) & (cells.take(first) == cells.take(second))
+        links = coo_array((joined[joined], (first[joined], second[joined])), (values.size,) * 2)
+        count, groups = connected_components(links, directed=False)
+        if count <= MOST_GROUPS or cell > max(shape):
+            return np.asarray(groups)
+        gentle, cell = 1.3 * gentle, round(1.5 * cell)
