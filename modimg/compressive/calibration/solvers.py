@@ -21,7 +21,6 @@ from modimg.sensing.sensor import wrap
 STEADYING_PASSES = 3  # each sharper picture shows the lamp more exactly
 WORTHWHILE = 0.03  # of the misfit's variance; a smaller correction is not worth solving again
 CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
-PROMISING = 1.0  # times the error of the photograph; a sparse fit to a photograph does worse
 PERSISTENT_PIXELS = 48 * 48  # on a larger picture, thorough rounds take longer than all the rest
 
 
@@ -98,7 +97,7 @@ def sparse_if_exact(problem: Problem, found: Estimate, report: Report) -> Estima
         return found
     (m, n), sound = problem.A.shape, problem.calibrated(found.fit)
     sparse = descend(sound, keep_largest(found.x, m // 6), lambda _: None, persistent=False)
-    is_promising = sparse.squared_error < PROMISING * found.squared_error
+    is_promising = sparse.squared_error < found.squared_error  # never so for a photograph
     if is_promising and n <= PERSISTENT_PIXELS and not problem.is_solved_by(sparse):
         sparse = descend(sound, sparse.x, lambda _: None, stalls=1)
     if not problem.is_solved_by(sparse) and sparse.squared_error > found.squared_error / 10:
