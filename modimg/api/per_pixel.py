@@ -99,6 +99,7 @@ def unwrap(
 
     Examples
     --------
+    >>> import numpy as np
     >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
     [10.0, 110.0, 210.0, 310.0, 410.0]
     """
@@ -154,6 +155,7 @@ def recover_frames(
 
     Examples
     --------
+    >>> import numpy as np
     >>> result = recover_frames(np.array([10, 60, 110, 160, 210, 4, 54], np.uint8))
     >>> result.status, float(result.counts[-1])
     ('approximate', 310.0)

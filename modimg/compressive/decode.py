@@ -16,7 +16,14 @@ from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Denoiser, Estimate, Problem, Progress
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
-from modimg.compressive.verdict.judge import STATUSES, Cause, Verdict, is_unfolded, judge
+from modimg.compressive.verdict.judge import (
+    STATUSES,
+    Cause,
+    Verdict,
+    is_unfolded,
+    is_very_soft,
+    judge,
+)
 from modimg.denoising.choice import NAMES, BuiltIn
 from modimg.errors import InputError
 from modimg.sensing.sensor import Sensor
@@ -174,7 +181,8 @@ def _outcomes(given: Posed, method: str, progress: Progress | None) -> Iterator[
         situation = replace(situation, suits_wiener=estimate.suits_wiener)
         if verdict.status != "failed":
             least = min(situation.least_error, estimate.unexplained)
-            situation = replace(situation, usable=True, least_error=least)
+            clear = situation.clear or not is_very_soft(problem, verdict.estimate)
+            situation = replace(situation, usable=True, clear=clear, least_error=least)
 
 
 def _denoiser_name(problem: Problem) -> str | None:

@@ -25,6 +25,7 @@ class Situation:
     problem: Problem
     spread: float | None  # of the readouts before they fold, if the exposure is known
     usable: bool = False  # an earlier attempt was accepted
+    clear: bool = False  # and it was not very soft
     least_error: float = math.inf  # of those attempts
     hurried_error: float = 0.0  # of the quick look for a sparse answer
     suits_wiener: bool = False  # as flat shapes with sharp corners do, more than the network
@@ -125,7 +126,7 @@ def _moram_later(at: Situation) -> bool:
 
 def _smooth_otherwise(at: Situation) -> bool:
     """It fits more of a sensor than the others, and asks nothing of the matrix."""
-    return at.problem.basis is not None and bool(at.problem.unknown) and not at.usable
+    return at.problem.basis is not None and bool(at.problem.unknown) and not at.clear
 
 
 def _messages_if(condition: Callable[[Situation], bool]) -> Callable[[Situation], bool]:

@@ -68,8 +68,8 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | str | None)
 
 
 def _built_in(setup: Setup, name: str) -> BuiltIn:
-    """A sparsified scene is made of wavelets, which the Wiener filters know and the network not."""
-    if name == "auto" and setup.sparse:
+    """The network knows nothing of wavelets, and has nothing to supply to a complete set."""
+    if name == "auto" and (setup.sparse or setup.A.shape[0] > setup.A.shape[1]):
         return WIENER
     return built_in(name, setup.A.shape[1], DENOISER_CALLS)
 

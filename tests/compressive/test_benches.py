@@ -90,7 +90,10 @@ def test_a_complete_set_is_as_good_as_least_squares(tiny, random, kind):
     error = np.linalg.lstsq(A, z)[0] - tiny.ravel()
     assert found.status == "approximate"
     assert found.psnr_db > -10 * np.log10(np.mean(error**2)) - 1.5
-    assert found.estimated_psnr_db is None  # a complete set has nothing fair to hold out
+    if kind == "tall":
+        assert found.estimated_psnr_db == pytest.approx(found.psnr_db, abs=4)
+    else:  # they have nothing fair to hold out
+        assert found.estimated_psnr_db is None
 
 
 def test_a_soft_photograph_is_approximate_with_a_low_estimate(photograph, random):

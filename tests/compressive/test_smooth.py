@@ -121,3 +121,9 @@ def test_a_coarse_converter_is_not_taken_for_a_wrong_R(block_camera, bits, as_co
     y, options = (codes, {"bits": bits}) if as_codes else (codes * R / levels, {})
     found = modimg.solve(A, y, R, block=(16, 16), **options)
     assert (found.status, found.fitted_R) == ("approximate", R)
+
+
+def test_the_network_gains_on_the_filters(small, seed):
+    A = modimg.patterns((64, 64), 600, seed)
+    filters, network = (modimg.dry_run(small, A, R=4, denoiser=n) for n in ("wiener", "learned"))
+    assert network.method == "smooth" and network.psnr_db > filters.psnr_db

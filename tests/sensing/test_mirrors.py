@@ -2,6 +2,7 @@ import hashlib
 
 import numpy as np
 import pytest
+from skimage import transform
 
 import modimg
 from modimg.sensing import binary
@@ -23,13 +24,16 @@ def test_patterns_never_change(shape, m, draw, checksum):
     assert hashlib.sha256(stack.tobytes()).hexdigest()[:16] == checksum
 
 
-def test_they_beat_random_ones_and_tell_brightness_from_offset(small, random, seed):
+@pytest.mark.parametrize(("name", "denoiser"), [("camera", "wiener"), ("cat", "auto")])
+def test_they_beat_random_ones_and_tell_brightness_from_offset(name, denoiser, random, seed):
+    whole = np.atleast_3d(modimg.read_image(modimg.sample_path(name))).mean(axis=2)
+    small = transform.resize(whole[:, : len(whole)], (64, 64))
     found = []
     for A in (modimg.patterns((64, 64), 400, seed), random.integers(0, 2, (400, 64, 64))):
         z = np.tensordot(A, small)
         R = 4 * z.std()
         codes = np.rint((z / R + 0.37) * 256) % 256
-        found.append(modimg.solve(A, codes, R, bits=8, reference=small))
+        found.append(modimg.solve(A, codes, R, bits=8, reference=small, denoiser=denoiser))
     ours, coins = found
     assert ours.status == "approximate" and ours.psnr_db > coins.psnr_db + 0.3
     assert ours.image.mean() == pytest.approx(small.mean(), rel=0.02)

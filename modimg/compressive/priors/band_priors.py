@@ -1,7 +1,6 @@
 """Priors on the bands of a picture's DCT that `multiscale` patterns read."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
 from modimg.denoising.bands import Bands
 from modimg.denoising.choice import LEARNED, BuiltIn
+from modimg.denoising.turns import TURNS, Turn
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
 
@@ -17,9 +17,6 @@ RING_GROWTH = 1.5  # each ring of frequencies has this many times the terms of t
 FIRST_RING = 5  # smaller rings are too few terms to measure a variance on, and join this one
 UNSEEN = 0.3  # a user's denoiser is told of this share of the noise for each unseen term
 TINY = 1e-20
-
-Turn = Callable[[Array], Array]  # each is its own inverse
-TURNS: tuple[Turn, ...] = (np.flip, np.flipud, np.fliplr, np.transpose, lambda a: np.flip(a).T)
 
 
 class RingPrior:
@@ -78,7 +75,7 @@ class MiddleBandPrior:
         if self._denoiser != LEARNED or self._last is None:
             return self.spectrum
         return np.asarray(
-            np.mean([self.spectrum, *(self._cleaned(*self._last, t) for t in TURNS)], axis=0)
+            np.mean([self.spectrum, *(self._cleaned(*self._last, t) for t in TURNS[1:])], axis=0)
         )
 
     def _cleaned(self, spectrum: Array, v: float, turn: Turn = np.asarray) -> Array:

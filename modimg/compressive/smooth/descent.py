@@ -15,9 +15,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 from modimg.arrays import Array
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.smooth.covariance import gram
+from modimg.denoising.choice import LEARNED
+from modimg.denoising.turns import TURNS
 from modimg.sensing.linear import Operator
 
-MOMENTUM = 0.7
+MOMENTUM = 0.25  # with more, fine texture is made up where the readouts leave room for it
 # Of a pattern's energy. Mixes of patterns that see less than this would only magnify small faults.
 LEAST_SLACK = 0.02
 NOISE_WEIGHT = 0.2  # as in the paper; the denoiser smooths more than a prior of its sigma would
@@ -60,10 +62,12 @@ def descent(
     fit: Fit, x: Array, sigmas: Array, denoiser: Denoiser, noise_variance: float
 ) -> Iterator[Array]:
     last = x
-    for sigma in sigmas:
+    for step, sigma in enumerate(sigmas):
         fitted = fit(
             x + MOMENTUM * (x - last),
             NOISE_WEIGHT * noise_variance / sigma**2 + LEAST_SLACK * x.size,
         )
-        last, x = x, denoiser(fitted, sigma).astype(float)
+        # A network's quirks would build up if it saw the picture the same way up each time.
+        turn = TURNS[step % len(TURNS)] if denoiser == LEARNED else np.asarray
+        last, x = x, turn(denoiser(turn(fitted), sigma)).astype(float, order="C")
         yield x

@@ -11,7 +11,8 @@ from modimg.compressive.smooth.prior import SmoothPrior
 from modimg.compressive.smooth.unfolding import Unfolding
 from modimg.sensing.linear import Operator, Rows
 
-SHARE, LEAST, MOST = 0.08, 24, 600  # of the independent readouts
+SHARE, LEAST, MOST = 0.08, 60, 600  # of the independent readouts
+ROUGH = 24  # with fewer, an error that is measured may be far too low
 LARGEST_SHARE = 0.2  # of those in the groups, which may be only a sample
 LARGEST_FAMILY = 12  # a readout on which more depend is never held out
 STANDARD_ERRORS = 2.5
@@ -25,8 +26,8 @@ class HeldOut:
     weights: Array  # that turn their squared misfits into the picture's squared error
 
     def squared_error(self, misfit: Array) -> float:
-        """From fewer than the usual least, it is raised by as much as it may then be too low."""
-        roughness = max(math.sqrt(2 / self.scored.size) - math.sqrt(2 / LEAST), 0)
+        """From very few readouts, it is raised by as much as it may then be too low."""
+        roughness = max(math.sqrt(2 / self.scored.size) - math.sqrt(2 / ROUGH), 0)
         mean = float(np.mean(self.weights * misfit[self.scored] ** 2))
         return mean * math.exp(STANDARD_ERRORS * roughness)
 

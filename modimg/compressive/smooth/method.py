@@ -120,7 +120,7 @@ def _sharpened(
     slack = min(slack for slack, error in errors.items() if error <= margin * min(errors.values()))
 
     fit = Fit(Rows(A, sound), z[sound])
-    *_, best = descent(fit, best, np.full(LAST_STEPS, sigma), denoiser, noise)
+    *_, best = descent(fit, best, np.geomspace(2 * sigma, sigma, LAST_STEPS), denoiser, noise)
     if share:
         best += share * (_linear_estimate(A, prior, found, sound) - best)
     best = fit(best, slack, closely=True)

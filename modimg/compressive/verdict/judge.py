@@ -25,6 +25,7 @@ USABLE_TOTAL = 0.01
 # A photograph is never exact, and a soft one is still a picture. Its error need only be under this
 # share of the detail that it shows, and under this share of the detail in the readouts.
 SOFT_SHOWN, SOFT_READ = 1.0, 0.55
+VERY_SOFT = 0.5  # of the detail shown; with a larger error, another method may well do better
 LEAST_CONCENTRATION = 0.3  # of the held-out misfit; at this, one bin in 20 is wrong
 SURE_BINS = 1 / 6.5  # of R: with this error in a prediction, one bin in 900 is wrong
 SPOILING_BINS = 0.2  # expected wrong bins, of the kind of which one spoils a picture
@@ -94,6 +95,10 @@ def is_unfolded(problem: Problem, estimate: Estimate, error: float | None = None
     variance = (estimate.squared_error if error is None else error) + problem.noise_variance
     concentration = math.exp(-2 * math.pi**2 * variance / problem.R**2)
     return concentration > LEAST_CONCENTRATION + 2 / math.sqrt(problem.y.size)
+
+
+def is_very_soft(problem: Problem, estimate: Estimate) -> bool:
+    return estimate.squared_error > VERY_SOFT * _detail(problem, estimate.x)
 
 
 def _is_exact(problem: Problem, estimate: Estimate, spread: float | None) -> bool:

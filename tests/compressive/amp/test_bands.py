@@ -10,11 +10,13 @@ PHOTOGRAPH = {"sparsify": False, "rate": 0.1}
 
 @pytest.mark.parametrize("sensor", [{}, {"R": 2, "bits": 8}, {"noise": 0.01}])
 def test_it_beats_even_patterns_and_knows_by_how_much(camera, sensor, reconstruct):
-    even, multiscale = (
-        reconstruct(camera, sensing=name, **PHOTOGRAPH, **sensor) for name in ("dct", "multiscale")
+    even, filtered, multiscale = (
+        reconstruct(camera, sensing=name, denoiser=denoiser, **PHOTOGRAPH, **sensor)
+        for name, denoiser in (("dct", "wiener"), ("multiscale", "wiener"), ("multiscale", "auto"))
     )
-    assert multiscale.status == "approximate" and multiscale.psnr_db > even.psnr_db + 0.5
-    assert abs(multiscale.estimated_psnr_db - multiscale.psnr_db) < 2
+    assert multiscale.psnr_db > filtered.psnr_db > even.psnr_db + 0.5
+    for found in (filtered, multiscale):
+        assert found.status == "approximate" and abs(found.estimated_psnr_db - found.psnr_db) < 2
     assert "--sensing multiscale" in str(even) and "--sensing multiscale" not in str(multiscale)
 
 
