@@ -12,8 +12,8 @@ from training import data, reader, reviewer
 from training.examples import Examples
 from training.mistakes import mistakes
 
-READER_STEPS, REVIEWER_STEPS = 38_000, 15_000
-MISTAKES, MISTAKES_UNSEEN = 4000, 100  # frames
+READER_STEPS, REVIEWER_STEPS = 38_000, 7000
+MISTAKES, MISTAKES_UNSEEN = 6000, 100  # frames
 SHIPPED = Path(photo.__file__).parent
 
 

@@ -71,8 +71,11 @@ def test_the_sensor_is_still_measured_when_things_move(scene):
     late = merged(before, after, true=[1.03 / 32, 1])
     assert late.exposures[0] == pytest.approx(1.03 / 32, rel=0.004) and late.share_right > 0.99
     lifted = merged(before, after, black=12)
-    assert not lifted.trusted and "--black" in lifted.message  # nothing is dark enough to tell
-    assert merged(before * (before > 300), after * (after > 300), black=12).black == 12
+    assert lifted.black == 12 and lifted.share_right > 0.99
+    unclear = merged(
+        before / 2 + 1500, after / 2 + 1500, black=12
+    )  # nothing is dark enough to tell
+    assert not unclear.trusted and "--black" in unclear.message
     assert merged(before, after, black=12, options={"black": 12}).share_right > 0.99
 
 

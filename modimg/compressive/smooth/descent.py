@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from modimg.arrays import Array
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.smooth.covariance import gram
-from modimg.denoising.choice import LEARNED
+from modimg.denoising.choice import LEARNED, WIENER
 from modimg.denoising.turns import TURNS
 from modimg.sensing.linear import Operator
 
@@ -67,7 +67,16 @@ def descent(
             x + MOMENTUM * (x - last),
             NOISE_WEIGHT * noise_variance / sigma**2 + LEAST_SLACK * x.size,
         )
-        # A network's quirks would build up if it saw the picture the same way up each time.
-        turn = TURNS[step % len(TURNS)] if denoiser == LEARNED else np.asarray
-        last, x = x, turn(denoiser(turn(fitted), sigma)).astype(float, order="C")
+        last, x = x, _denoised(fitted, sigma, denoiser, step).astype(float, order="C")
         yield x
+
+
+def _denoised(picture: Array, sigma: float, denoiser: Denoiser, step: int) -> Array:
+    """What no readout sees is shaped by the denoiser alone, so a network's quirks would build up.
+
+    It therefore takes turns with the filters, and sees the picture another way up each time.
+    """
+    if denoiser != LEARNED:
+        return denoiser(picture, sigma)
+    turn = TURNS[step // 2 % len(TURNS)]
+    return turn(LEARNED(turn(picture), sigma)) if step % 2 else WIENER(picture, sigma)

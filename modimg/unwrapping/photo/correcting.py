@@ -1,14 +1,19 @@
 """From the reviewer's odds to the wraps of each region, and the confidence in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.unwrapping.photo.features import CORRECTIONS, Sensing
-from modimg.unwrapping.photo.reading import Reading
+from modimg.threads import map_tasks
+from modimg.unwrapping.photo.features import CORRECTIONS, Sensing, Top
+from modimg.unwrapping.photo.labelling import fused
+from modimg.unwrapping.photo.reading import MOST_WRAPS, Reading
+from modimg.unwrapping.photo.regions import Graph
 
 STEPS = np.array(CORRECTIONS, np.float32)
+WEIGHT = 0.3  # of the reviewer's odds for one pixel, beside the reader's for one step
+CAUTION = 0.1  # for each period by which a pixel is moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,24 +27,39 @@ class Corrected:
 
 def corrected(
     reading: Reading, log_chances: list[Array], sensing: Sensing
-) -> tuple[list[Corrected], float | None]:
-    """Each channel, and the level at which the sensor saturates."""
+) -> tuple[list[Corrected], Top | None]:
+    """Each channel, and where the sensor saturates."""
     shift = _shift_of_top(reading, log_chances)
-    top = None if reading.top is None else reading.top.level + shift
-    ceiling = np.inf if top is None else top + sensing.dip + sensing.step
-    channels = []
-    for graph, guess, is_full, logs in zip(
-        reading.graphs, reading.wraps, reading.saturated, log_chances, strict=True
-    ):
-        chances = np.exp(logs)
-        results = guess[:, None] + STEPS
-        is_possible = (results >= sensing.least_wraps) & (results + graph.means[:, None] <= ceiling)
-        choice = np.where(is_possible, logs, -np.inf).argmax(axis=1)
-        choice[is_full & (chances[:, shift - CORRECTIONS[0]] > 0.1)] = shift - CORRECTIONS[0]
-        errors = chances @ STEPS - STEPS[choice]
-        chosen = chances[np.arange(choice.size), choice]
-        channels.append(Corrected(guess + choice + CORRECTIONS[0], chosen, errors))
-    return channels, top
+    top = reading.top and replace(reading.top, level=reading.top.level + shift)
+
+    def channel(index: int) -> Corrected:
+        graph, guess, logs = reading.graphs[index], reading.wraps[index], log_chances[index]
+        ceiling = MOST_WRAPS if top is None else top.level + top.slack
+        most = np.maximum(np.floor(ceiling - graph.means).astype(int), sensing.least_wraps)
+        is_at_the_top = reading.saturated[index] & (guess + shift == most)
+        wraps = _recut(graph, guess, logs, np.where(is_at_the_top, most, sensing.least_wraps), most)
+        chances, change = np.exp(logs), wraps - guess
+        return Corrected(wraps, _of(chances, change), chances @ STEPS - change)
+
+    return list(map_tasks(channel, range(len(log_chances)))), top
+
+
+def _of(table: Array, changes: Array) -> Array:
+    columns = changes.clip(CORRECTIONS[0], CORRECTIONS[-1]) - CORRECTIONS[0]
+    return np.asarray(table[np.arange(changes.size), columns])
+
+
+def _recut(graph: Graph, guess: Array, logs: Array, least: Array, most: Array) -> Array:
+    """The reviewer's wishes, weighed against the reader's steps so that no surface is torn."""
+
+    def own_costs(wraps: Array) -> Array:
+        changes = wraps - guess
+        return np.asarray(graph.sizes * (CAUTION * np.abs(changes) - WEIGHT * _of(logs, changes)))
+
+    start, wished = (
+        wraps.clip(least, most) for wraps in (guess, guess + CORRECTIONS[0] + logs.argmax(axis=1))
+    )
+    return fused(graph, own_costs, start, wished)
 
 
 def _shift_of_top(reading: Reading, log_chances: list[Array]) -> int:

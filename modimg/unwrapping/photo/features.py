@@ -43,6 +43,7 @@ class Top:
 
     level: float
     is_stated: bool  # by the user
+    slack: float = 0.0  # how far above it noise may take a value
 
 
 def _of_sensor(sensing: Sensing, shape: tuple[int, ...]) -> Array:

@@ -64,10 +64,15 @@ def _unwrapped(
     reading = guessed(planes, read_graphs(planes, sensing, between(0, READ)), sensing, stated)
     advance(GUESSED)
     log_chances = reviewed(planes, reading, sensing, between(GUESSED, 1))
-    channels, saturation = corrected(reading, log_chances, sensing)
+    channels, top = corrected(reading, log_chances, sensing)
     wraps, errors = np.empty(planes.shape, np.int8), np.empty(planes.shape, np.float16)
     for index, (graph, channel) in enumerate(zip(reading.graphs, channels, strict=True)):
-        wraps[index] = channel.wraps.astype(np.int8)[graph.labels] - (planes[index] < 0)
+        wraps[index] = channel.wraps.astype(np.int8)[graph.labels]
+        if top is not None:  # a region may lie under the top, and some of its pixels not
+            wraps[index] -= (planes[index] + wraps[index] > top.level + top.slack) & (
+                wraps[index] > 0
+            )
+        wraps[index] -= planes[index] < 0
         errors[index] = channel.expected_errors.astype(np.float16)[graph.labels]
         planes[index] = channel.chances[graph.labels]
-    return Unwrapping(wraps, planes, errors, saturation)
+    return Unwrapping(wraps, planes, errors, None if top is None else top.level)

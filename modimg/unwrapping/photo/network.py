@@ -11,11 +11,12 @@ from modimg.networks.tiles import Tile, Tiling
 from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
 
-# Each thread needs about 250 MB for a tile. The networks halve a picture up to five times.
-TILING = Tiling(side=384, grid=32, halo=32)
+# Each thread needs about 400 MB for a tile. The networks halve a picture up to five times.
+TILING = Tiling(side=512, grid=32, halo=32)
 MANY_TILES = 8  # after so many, loading a network again costs less than keeping its buffers
 
 T = TypeVar("T")
+Network = Callable[[Array], Array]  # from (inputs, h, w) features to (3, outputs, h, w) logits
 
 
 def session(name: str) -> Any:
@@ -31,16 +32,18 @@ def as_input(planes: Array) -> Array:
 def over_tiles(
     name: str,
     shape: tuple[int, ...],
-    features: Callable[[Tile], Array],
+    evaluate: Callable[[Network, Tile], Array],
     digest: Callable[[Tile, Array], T],
     advance: Advance,
 ) -> Iterator[T]:
     """For each tile of the planes, `digest` of its (channels, outputs, h, w) logits."""
 
+    def run(inputs: Array) -> Array:
+        logits: Array = model.run(None, {"features": inputs[None]})[0]
+        return logits.reshape(3, -1, *inputs.shape[1:])
+
     def work(tile: Tile) -> T:
-        inputs = features(TILING.surroundings(tile))
-        logits = model.run(None, {"features": inputs[None]})[0].reshape(3, -1, *inputs.shape[1:])
-        logits = logits[..., *TILING.within(tile)]
+        logits = evaluate(run, TILING.surroundings(tile))[..., *TILING.within(tile)]
         # A grey picture gets the mean of its three copies.
         return digest(tile, logits if shape[0] == 3 else logits.mean(axis=0, keepdims=True))
 

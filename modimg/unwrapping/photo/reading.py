@@ -15,12 +15,13 @@ from modimg.sensing.sensor import wrap
 from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.photo import network, saturation
-from modimg.unwrapping.photo.features import Sensing, Top, reader_features
+from modimg.unwrapping.photo.features import STEP_CLASSES, Sensing, Top, reader_features
 from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, region_costs
 from modimg.unwrapping.photo.regions import Graph, Piece, graph_of, piece_of
 from modimg.unwrapping.photo.saturation import Plateau
 
-WRAP_WEIGHT = 0.015  # beside the steps, since nearby wrap counts rest on the same evidence
+READ_TWICE = 2**19  # pixels; a frame of no more is also read in a mirror, which evens out errors
+WRAP_WEIGHT = 0.025  # beside the steps, since nearby wrap counts rest on the same evidence
 MOST_WRAPS, LIFTS = 100, 3
 STRAYS = 0.005  # share of values that a wrong wrap may have put too low
 VOTES = 2.0  # summed log-odds, from which a region counts as saturated
@@ -40,15 +41,28 @@ class Reading:
 def read_graphs(planes: Array, sensing: Sensing, advance: Advance) -> list[Graph]:
     """For (channels, H, W) planes whose values lie in [-dip, 1 - dip)."""
 
-    def inputs(window: Tile) -> Array:
-        return reader_features(network.as_input(planes[:, *window]), sensing)
+    def evaluate(run: network.Network, window: Tile) -> Array:
+        frame = network.as_input(planes[:, *window])
+        logits = run(reader_features(frame, sensing))
+        if planes[0].size <= READ_TWICE:
+            logits += _unmirrored(run(reader_features(frame[..., ::-1], sensing)))
+            logits /= 2
+        return logits
 
     def pieces(tile: Tile, logits: Array) -> list[Piece]:
         return [piece_of(plane, *tile, odds) for plane, odds in zip(planes, logits, strict=True)]
 
-    by_tile = network.over_tiles("reader", planes.shape, inputs, pieces, advance)
+    by_tile = network.over_tiles("reader", planes.shape, evaluate, pieces, advance)
     channels = list(zip(*by_tile, strict=True))
     return [graph_of(plane, channels.pop(0)) for plane in planes]
+
+
+def _unmirrored(logits: Array) -> Array:
+    """A step to the right in the mirror is the opposite step, and starts a pixel further left."""
+    logits = logits[..., ::-1]
+    steps_right = logits[:, -1 - STEP_CLASSES : -1]
+    steps_right[..., :-1] = steps_right[:, ::-1, :, 1:].copy()
+    return logits
 
 
 def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float | None) -> Reading:
@@ -71,7 +85,7 @@ def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float 
         return _topped(graphs[channel], wraps[channel], votes[channel], most, sensing)
 
     topped = list(map_tasks(under_the_top, range(len(graphs))))
-    return Reading(graphs, topped, saturated, Top(level, stated is not None))
+    return Reading(graphs, topped, saturated, Top(level, stated is not None, plateau.slack))
 
 
 def _as_stated(measured: Plateau | None, level: float, sensing: Sensing) -> Plateau:

@@ -12,10 +12,10 @@ from scipy import ndimage
 from modimg.arrays import Array
 from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
 
-CELL = 16  # joins stay within a cell, so that a wrong one cannot spread
-CERTAIN = 5.0  # the margin by which a step must be the likeliest for its ends to be joined
-LIKELY = 1.0  # and that for a pixel's surest step, which it would follow in any case
-BOLDNESS = 0.2  # a large step is rare, but along an outline that should not count at every pixel
+CELL = 8  # joins stay within a cell, so that a wrong one cannot spread
+CERTAIN = 7.0  # the margin by which a step must be the likeliest for its ends to be joined
+LIKELY = 2.0  # and that for a pixel's surest step, which it would follow in any case
+BOLDNESS = 0.35  # a large step is rare, but that should not count at each pixel of an outline
 DEAREST = 20.0  # the network is never trusted to be surer than this
 
 

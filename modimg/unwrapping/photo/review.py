@@ -50,16 +50,17 @@ def reviewed(planes: Array, reading: Reading, sensing: Sensing, advance: Advance
     """For each channel, (regions, CORRECTIONS): the log-chance that each is what is needed."""
     graphs, guesses = reading.graphs, guesses_of(reading)
 
-    def inputs(window: Tile) -> Array:
+    def evaluate(run: network.Network, window: Tile) -> Array:
         guess = Guess(*network.as_input(painted(guesses, graphs, window)))
-        return reviewer_features(network.as_input(planes[:, *window]), guess, sensing, reading.top)
+        frame = network.as_input(planes[:, *window])
+        return run(reviewer_features(frame, guess, sensing, reading.top))
 
     def by_region(tile: Tile, logits: Array) -> list[Array]:
         return [
             _region_means(graph, tile, odds) for graph, odds in zip(graphs, logits, strict=True)
         ]
 
-    by_tile = network.over_tiles("reviewer", planes.shape, inputs, by_region, advance)
+    by_tile = network.over_tiles("reviewer", planes.shape, evaluate, by_region, advance)
     return [log_softmax(np.concatenate(parts), axis=1) for parts in zip(*by_tile, strict=True)]
 
 

@@ -30,6 +30,12 @@ class Plateau:
 
     count: float
     deviation: float  # of its pixels, where noise came after the saturation
+    is_sharp: bool = False
+
+    @property
+    def slack(self) -> float:
+        """Half a count if it is sharp, and otherwise all that its noise may reach."""
+        return min((1.5 if self.is_sharp else 5) * self.deviation, 0.45)
 
 
 def measured_plateau(planes: Array, graphs: list[Graph], sensing: Sensing) -> Plateau | None:
@@ -42,7 +48,7 @@ def measured_plateau(planes: Array, graphs: list[Graph], sensing: Sensing) -> Pl
     beside = np.maximum(np.roll(pixels, 1), np.roll(pixels, -1))
     commonest = int((pixels - beside).argmax())
     if pixels[commonest] > SHARP * beside[commonest] + LEAST_PIXELS:
-        return Plateau(commonest / bins, 0.3 / bins)
+        return Plateau(commonest / bins, 0.3 / bins, is_sharp=True)
     deviation = max(sensing.noise, 1 / bins)
     smoothed = gaussian_filter1d(pixels, deviation * bins, mode="wrap")
     # Noise hides a plateau among more of the counts, so more pixels have to show it.

@@ -46,8 +46,13 @@ def _unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
         return None
     if (method := default_for(shortest)) != "photo" and steps.never_wrapped:
         return None
-    guess = by_itself(shortest, method)[0]
-    return guess if np.any(guess.wraps > 0.5) else None
+    # Neither a dip nor a signed value that crosses zero is a wrap, so they are asked about first.
+    shown = (without_dips + 0.5) % 1 if shortest.is_signed else without_dips.clip(0) % 1
+    for values in (shown,) if np.array_equal(shown, shortest.values) else (shown, shortest.values):
+        guess = by_itself(replace(shortest, values=values), method)[0]
+        if not np.any(guess.wraps > 0.5):
+            return None
+    return guess
 
 
 def _saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:
