@@ -13,6 +13,7 @@ from modimg.unwrapping.photo.regions import Graph
 
 STEPS = np.array(CORRECTIONS, np.float32)
 WEIGHT = 0.3  # of the reviewer's odds for one pixel, beside the reader's for one step
+FILLINGS = 3
 CAUTION = 0.1  # for each period by which a pixel is moved
 
 
@@ -37,11 +38,25 @@ def corrected(
         ceiling = MOST_WRAPS if top is None else top.level + top.slack
         most = np.maximum(np.floor(ceiling - graph.means).astype(int), sensing.least_wraps)
         is_at_the_top = reading.saturated[index] & (guess + shift == most)
+        if top is not None:
+            is_at_the_top = _filled(
+                graph, is_at_the_top, most + graph.means > top.level - top.slack
+            )
         wraps = _recut(graph, guess, logs, np.where(is_at_the_top, most, sensing.least_wraps), most)
         chances, change = np.exp(logs), wraps - guess
         return Corrected(wraps, _of(chances, change), chances @ STEPS - change)
 
     return list(map_tasks(channel, range(len(log_chances)))), top
+
+
+def _filled(graph: Graph, is_at_the_top: Array, could_be: Array) -> Array:
+    """With the specks inside, which are too small to show by themselves that they saturate."""
+    ends, others = np.r_[graph.first, graph.second], np.r_[graph.second, graph.first]
+    for _ in range(FILLINGS):
+        leanings = np.tile(graph.lengths, 2) * (is_at_the_top[others] - 0.5)
+        is_enclosed = np.bincount(ends, leanings, could_be.size) >= 0
+        is_at_the_top = is_at_the_top | (could_be & is_enclosed)
+    return is_at_the_top
 
 
 def _of(table: Array, changes: Array) -> Array:
