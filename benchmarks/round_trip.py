@@ -1,5 +1,6 @@
 """From `modimg patterns` through a simulated bench to `modimg recover`, all by files."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ SEEDS = range(9300, 9306)  # the patterns were designed on other photographs
 
 
 def _recovered(
-    folder: Path, matrix: Path, light: np.ndarray, picture: np.ndarray, seed: int, **options: object
+    folder: Path, matrix: Path, light: np.ndarray, picture: np.ndarray, seed: int, denoiser: str
 ) -> Timed:
     """By a bench with an offset, noise of 1% of a deviation, 8 bits, and R of four deviations."""
     random = np.random.default_rng(seed)
@@ -31,8 +32,8 @@ def _recovered(
         "--shape",
         "x".join(map(str, picture.shape)),
     ]
-    flags += ["--reference", folder / "truth.npy", "-o", folder / "x.npy"]
-    return command("recover", folder / "readouts.csv", *flags, expect=(0, 3), **options)
+    flags += ["--reference", folder / "truth.npy", "-o", folder / "x.npy", "--denoiser", denoiser]
+    return command("recover", folder / "readouts.csv", *flags, expect=(0, 3))
 
 
 def _light(patterns: np.ndarray, picture: np.ndarray) -> np.ndarray:
@@ -48,21 +49,26 @@ def run_quality(inputs: Inputs) -> None:
         shown = np.array([np.asarray(Image.open(path)) > 0 for path in sorted(ours.iterdir())])
         coins = np.random.default_rng(m).integers(0, 2, shown.shape, np.uint8)
         np.save(theirs, coins)
-        for label, matrix, patterns in (("random", theirs, coins), ("ours", ours, shown)):
+        kinds = ("random", theirs, coins), ("ours", ours, shown)
+        for denoiser, (label, matrix, patterns) in product(("auto", "wiener"), kinds):
             facts, brightness = [], []
             for seed in SEEDS:
                 picture = scene(inputs.photos, side, np.random.default_rng(seed))
                 facts.append(
-                    _recovered(folder, matrix, _light(patterns, picture), picture, seed).facts
+                    _recovered(
+                        folder, matrix, _light(patterns, picture), picture, seed, denoiser
+                    ).facts
                 )
                 found = np.load(folder / "x.npy")
                 brightness.append(100 * abs(found.mean() / picture.mean() - 1))
                 if inputs.keep:
                     modimg.write_image(
-                        inputs.keep / f"{side}_{seed}_{label}.png", np.hstack([picture, found])
+                        inputs.keep / f"{side}_{seed}_{label}_{denoiser}.png",
+                        np.hstack([picture, found]),
                     )
             yield [
                 f"{side}x{side}, m={m}",
+                f"`{denoiser}`",
                 label,
                 sum(each["status"] == "approximate" for each in facts),
                 f"{np.mean([each['psnr_db'] for each in facts]):.2f}",
@@ -72,6 +78,7 @@ def run_quality(inputs: Inputs) -> None:
 
     header = [
         "size",
+        "denoiser",
         "patterns",
         "`approximate`, of 6",
         "mean PSNR, dB",
@@ -96,7 +103,7 @@ def run_speed(inputs: Inputs) -> None:
             else random.integers(0, 2, (m, side, side), np.uint8)
         )
         np.save(matrix, A)
-        ran = _recovered(folder, matrix, _light(A, picture), picture, 0)
+        ran = _recovered(folder, matrix, _light(A, picture), picture, 0, "auto")
         ratio = f"{ran.seconds / baseline:.2f}"
         return [
             f"{side}x{side}, m={m}",
