@@ -1,4 +1,4 @@
-"""The second network of `photo`, which corrects a guess and says how sure it is."""
+"""The second network of `photo`, which says how likely a guess is to be wrong, and by how much."""
 
 from pathlib import Path
 

@@ -78,7 +78,6 @@ class Answer:
     whole: bool = True  # the wraps are whole periods, so the result folds back to the frame
     fitted: Sensor | None = None  # in periods, where the method measures it
     glitches: tuple[int, ...] = ()
-    hedges: Array | None = None  # periods to add as well, if the result need not fold back
     saturation: float | None = None  # in periods, where the method measures it
     weak_spot: str | None = None  # a place that is in doubt, though it may be small
     motion: float | None = None  # in pixels, between the frames, where that was looked for

@@ -77,7 +77,6 @@ def _undone(shot: Shot[tuple[Task, Given]], longest: float) -> Undone:
         confidence=shot.known.confidence,
         cure=answer.cure and MORE_OFTEN,
         whole=answer.whole and shot.exposure == longest,
-        hedges=None,
         motion=shot.motion,
     )
     R = task.request.R

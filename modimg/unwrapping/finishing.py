@@ -33,8 +33,6 @@ def counts_of(
     denoiser = None
     if request.denoiser and is_image and sensor.noise > LEAST_NOISE * sensor.step:
         denoiser = built_in(request.denoiser, counts.size, calls=1)
-        if answer.hedges is not None:
-            counts += answer.hedges * np.float32(R)
         _denoise(counts, sensor, request.mosaic, denoiser)
     is_light = method.startswith("uhdr") or (request.denoiser and method == "photo")
     if is_light and stack[0].min() >= 0:

@@ -1,18 +1,19 @@
 """Frames in counts, brought to the form that every method takes: periods, in [0, 1)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.sensing.sensor import modulo
+from modimg.sensing.sensor import modulo, wrap
 from modimg.unwrapping.answer import Frame, stacked_planes
 from modimg.unwrapping.noise import folded_noise
 from modimg.unwrapping.request import Request
 
 EXACT_IN_FLOAT32 = 2**16  # up to this R it holds whole counts, and halves a photograph's memory
+COLOURLESS = 0.8  # of the step between like sites; on a grey slope, neighbours differ by half
 TURNS = (2 * math.pi, math.pi, 360)  # the periods of phases
 
 
@@ -30,6 +31,8 @@ def prepared(stack: list[Array], request: Request) -> Prepared:
     is_one_image = len(stack) == 1 and stack[0].ndim > 1
     precision = np.float32 if whole and is_one_image and R <= EXACT_IN_FLOAT32 else np.float64
     first, *longer = (folded(frame, R, black, precision) / R for frame in stack)
+    if is_one_image and request.mosaic and _is_colourless(first):
+        request = replace(request, mosaic=None)  # all its sites together sample it more finely
     is_one_signal = len(stack) == 1 and stack[0].ndim == 1
     shortest = Frame(
         values=first,
@@ -55,6 +58,16 @@ def folded(counts: Array, R: float, black: float, precision: Any = np.float64) -
     values = np.subtract(counts, black, dtype=precision)
     is_reduced = values.min() >= 0 and values.max() < R
     return np.asarray(values if is_reduced else modulo(values, R, out=values))
+
+
+def _is_colourless(mosaic: Array) -> bool:
+    """Whether a site is more like its neighbours than like the next one of its own colour."""
+    rows = np.arange(0, len(mosaic) - 1, 2 + len(mosaic) // 200 * 2)
+    for lines in (mosaic[rows], mosaic[rows + 1]):
+        near, far = (np.abs(wrap(lines[:, by:] - lines[:, :-by], 1)).sum() for by in (1, 2))
+        if near >= COLOURLESS * far:
+            return False
+    return rows.size > 0
 
 
 def _is_whole(frame: Array) -> bool:

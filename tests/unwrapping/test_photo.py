@@ -162,3 +162,11 @@ def test_the_networks_run_alike_without_onnx_runtime(name, inputs, random, monke
     plain = sessions.session.__wrapped__(network.__package__, name)
     assert isinstance(plain, PlainSession)
     assert np.allclose(plain.run(None, given)[0], usual, atol=1e-3 * np.abs(usual).max())
+
+
+@pytest.mark.parametrize(("peak", "width"), [(2400, 12), (1500, 8), (4000, 22)])
+def test_a_beam_without_colour_is_unwrapped_from_all_the_sites_of_a_mosaic(peak, width):
+    rows, columns = np.indices((96, 96)) - 47.3
+    beam = np.rint(8 + peak * np.exp(-(rows**2 + columns**2) / (2 * width**2)))
+    found = modimg.recover_frames(modimg.fold(beam), mosaic="RGGB")
+    assert found.mosaic == "RGGB" and np.array_equal(found.counts, beam)

@@ -14,7 +14,8 @@ from modimg.unwrapping.photo.method import photo
 HEADROOM = 0.5  # of a period; a frame that stays under it has nothing to show the networks
 NEAR_THE_TOP = 0.75  # of a period
 DOUBT = 0.2  # a smaller chance that a value wrapped is not counted
-BEYOND = 0.05  # values beyond the period, for each that is near its top
+WIDESPREAD = 0.25  # of the values; doubt about more is doubt about the ground, and not a wrap
+BEYOND = 0.1  # values beyond the period, for each that is near its top
 PROVISO = "nothing wrapped, and there is no sign that anything did"
 
 
@@ -26,7 +27,9 @@ def unless_nothing_wrapped(frame: Frame) -> Answer:
     moved = answer.wraps != 0
     chances = np.where(moved, np.maximum(answer.confidence, 0.5), 1 - answer.confidence)
     near_the_top = np.count_nonzero((frame.values > NEAR_THE_TOP) & ~moved)
-    if chances.sum(where=chances > DOUBT) > BEYOND * near_the_top:
+    is_doubted = chances > DOUBT
+    counted = moved if is_doubted.mean() > WIDESPREAD else is_doubted
+    if chances.sum(where=counted) > BEYOND * near_the_top:
         return answer
     return _unchanged(np.where(moved, 1 - chances, np.float32(1)))
 

@@ -8,11 +8,11 @@ from modimg import checks
 from modimg.arrays import Array
 from modimg.sensing import mosaic
 from modimg.unwrapping.answer import Advance, Answer, Frame
-from modimg.unwrapping.photo.correcting import corrected
 from modimg.unwrapping.photo.features import Sensing
 from modimg.unwrapping.photo.highlights import lost_highlight
 from modimg.unwrapping.photo.reading import guessed, read_graphs
 from modimg.unwrapping.photo.review import reviewed
+from modimg.unwrapping.photo.settling import settled
 
 BYTES = 45  # for each value; a little above what was measured
 READ, GUESSED = 0.5, 0.75  # the shares of the time by which these stages end, for the progress bar
@@ -25,7 +25,6 @@ class Unwrapping:
 
     wraps: Array
     confidence: Array
-    expected_errors: Array  # in periods, and signed: what to add for the least squared error
     saturation: float | None
 
 
@@ -47,7 +46,6 @@ def photo(frame: Frame) -> Answer:
         confidence,
         PROVISO,
         weak_spot=lost_highlight(values, wraps, confidence),
-        hedges=as_frame(found.expected_errors),
         saturation=found.saturation,
     )
 
@@ -64,15 +62,13 @@ def _unwrapped(
     reading = guessed(planes, read_graphs(planes, sensing, between(0, READ)), sensing, stated)
     advance(GUESSED)
     log_chances = reviewed(planes, reading, sensing, between(GUESSED, 1))
-    channels, top = corrected(reading, log_chances, sensing)
-    wraps, errors = np.empty(planes.shape, np.int8), np.empty(planes.shape, np.float16)
-    for index, (graph, channel) in enumerate(zip(reading.graphs, channels, strict=True)):
-        wraps[index] = channel.wraps.astype(np.int8)[graph.labels]
+    top, wraps = reading.top, np.empty(planes.shape, np.int8)
+    channels = zip(reading.graphs, reading.wraps, reading.saturated, log_chances, strict=True)
+    for plane, out, (graph, guess, is_saturated, logs) in zip(planes, wraps, channels, strict=True):
+        by_region, chances = settled(graph, guess, is_saturated, top, logs)
+        out[:] = by_region.astype(np.int8)[graph.labels]
         if top is not None:  # a region may lie under the top, and some of its pixels not
-            wraps[index] -= (planes[index] + wraps[index] > top.level + top.slack) & (
-                wraps[index] > 0
-            )
-        wraps[index] -= planes[index] < 0
-        errors[index] = channel.expected_errors.astype(np.float16)[graph.labels]
-        planes[index] = channel.chances[graph.labels]
-    return Unwrapping(wraps, planes, errors, None if top is None else top.level)
+            out -= (plane + out > top.level + top.slack) & (out > 0)
+        out -= plane < 0
+        plane[:] = chances[graph.labels]
+    return Unwrapping(wraps, planes, None if top is None else top.level)

@@ -1,4 +1,4 @@
-"""The second look of `photo`: the reviewer sees the unwrapped picture, and corrects it.
+"""The second look of `photo`: the reviewer sees the unwrapped picture, and says what is amiss.
 
 A surface at a wrong level is plain to see there: a purple sky, a black window in a glowing frame,
 or a star with a crater.
