@@ -88,5 +88,5 @@ def _reason(answer: Answer, share: float) -> str:
     if answer.objection is None and answer.weak_spot:
         reason = answer.weak_spot if share >= TRUSTED else f"{wrong}, and {answer.weak_spot}"
     if answer.motion and answer.objection is None:
-        reason = f"things moved by about {answer.motion:.2g} pixels between frames, and {reason}"
+        reason = f"things moved by about {answer.motion:.1f} pixels between frames, and {reason}"
     return f"{reason}; {answer.cure}" if answer.cure else reason

@@ -168,7 +168,7 @@ def _level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding
         # Half of all sensors are taken to have no offset, and the rest any.
         density = math.exp(-((gap / error) ** 2) / 2) / (math.sqrt(2 * math.pi) * error)
         chance = 1 / (1 + R * density)
-    offset, is_pinned = chance * gap, is_placed and chance < 0.5
+    offset, is_pinned = float(chance * gap), is_placed and chance < 0.5
     return replace(
         whole,
         z=whole.z - periods - offset,

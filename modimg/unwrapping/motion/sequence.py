@@ -49,7 +49,7 @@ def in_turn(
         if shot.is_short or not has_short:
             _unwrap_alone(shot, alone)
         if held and not shot.is_short:
-            shot.known = fused(shot.known, _carried(held[-1], shot, shot, has_short))
+            shot.known = fused(shot.known, _carried(held[-1], shot, shot, has_short), not has_short)
         held.append(shot)
         room = min(HELD_BYTES / (BYTES * shot.frame.values.size), MOST_HELD) * has_short
         if (shot.is_short and len(held) > 1) or len(held) > max(room, LEAST_HELD):
@@ -67,7 +67,7 @@ def _go_back(held: list[Shot[Source]], alone: Alone[Source], has_short: bool) ->
     for later, shot in pairwise(reversed(held)):
         is_settled = shot.known is not None and shot.known.confidence.mean() > SETTLED
         if not (shot.is_short or later.is_cut or (is_settled and not later.is_short)):
-            shot.known = fused(shot.known, _carried(later, shot, later, has_short))
+            shot.known = fused(shot.known, _carried(later, shot, later, has_short), not has_short)
         if shot.known is None:
             _unwrap_alone(shot, alone)
         if shot.is_short and not (later.is_short or later.is_cut):
