@@ -12,7 +12,7 @@ from modimg.networks import sessions
 from modimg.networks.plain_session import PlainSession
 from modimg.networks.tiles import Tiling
 from modimg.sensing import mosaic
-from modimg.unwrapping.photo import network
+from modimg.unwrapping.photo import network, reading
 from modimg.unwrapping.photo.features import READER_INPUTS, REVIEWER_INPUTS
 
 
@@ -77,6 +77,15 @@ def test_tiles_agree_with_the_whole_and_report_progress(scene, monkeypatch):
     tiled = recovered(scene, progress=shares.append)
     assert np.mean(tiled.counts == whole.counts) > 0.97
     assert len(shares) > 6 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
+
+
+def test_a_large_frame_is_read_less_carefully_and_nearly_as_well(scene, monkeypatch):
+    careful = recovered(scene)
+    monkeypatch.setattr(reading, "SMALL", 0)
+    quick = recovered(scene)
+    assert not np.array_equal(quick.counts, careful.counts)
+    assert quick.share_right > careful.share_right - 0.04
+    assert quick.estimated_share_right == pytest.approx(quick.share_right, abs=0.08)
 
 
 @pytest.mark.parametrize("noise", [0, 5])

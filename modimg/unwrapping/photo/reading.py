@@ -17,10 +17,10 @@ from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.photo import network, saturation
 from modimg.unwrapping.photo.features import STEP_CLASSES, Sensing, Top, reader_features
 from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, region_costs
-from modimg.unwrapping.photo.regions import Graph, Piece, graph_of, piece_of
+from modimg.unwrapping.photo.regions import CAREFUL, QUICK, Graph, Piece, graph_of, piece_of
 from modimg.unwrapping.photo.saturation import Plateau
 
-READ_TWICE = 2**19  # pixels; a frame of no more is also read in a mirror, which evens out errors
+SMALL = 2**19  # pixels; a frame of no more is joined with care, and also read in a mirror
 WRAP_WEIGHT = 0.025  # beside the steps, since nearby wrap counts rest on the same evidence
 MOST_WRAPS, LIFTS = 100, 3
 STRAYS = 0.005  # share of values that a wrong wrap may have put too low
@@ -40,17 +40,22 @@ class Reading:
 
 def read_graphs(planes: Array, sensing: Sensing, advance: Advance) -> list[Graph]:
     """For (channels, H, W) planes whose values lie in [-dip, 1 - dip)."""
+    is_small = planes[0].size <= SMALL
+    joining = CAREFUL if is_small else QUICK
 
     def evaluate(run: network.Network, window: Tile) -> Array:
         frame = network.as_input(planes[:, *window])
         logits = run(reader_features(frame, sensing))
-        if planes[0].size <= READ_TWICE:
+        if is_small:
             logits += _unmirrored(run(reader_features(frame[..., ::-1], sensing)))
             logits /= 2
         return logits
 
     def pieces(tile: Tile, logits: Array) -> list[Piece]:
-        return [piece_of(plane, *tile, odds) for plane, odds in zip(planes, logits, strict=True)]
+        return [
+            piece_of(plane, *tile, odds, joining)
+            for plane, odds in zip(planes, logits, strict=True)
+        ]
 
     by_tile = network.over_tiles("reader", planes.shape, evaluate, pieces, advance)
     channels = list(zip(*by_tile, strict=True))

@@ -12,11 +12,19 @@ from scipy import ndimage
 from modimg.arrays import Array
 from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
 
-CELL = 8  # joins stay within a cell, so that a wrong one cannot spread
-CERTAIN = 7.0  # the margin by which a step must be the likeliest for its ends to be joined
-LIKELY = 2.0  # and that for a pixel's surest step, which it would follow in any case
 BOLDNESS = 0.35  # a large step is rare, but that should not count at each pixel of an outline
 DEAREST = 20.0  # the network is never trusted to be surer than this
+
+
+@dataclass(frozen=True)
+class Joining:
+    cell: int  # joins stay within one, so that a wrong join cannot spread
+    certain: float  # the margin by which a step must be the likeliest for its ends to be joined
+    likely: float  # and that for a pixel's surest step, which it would follow in any case
+
+
+# Small regions lose fewer wraps, and large ones are quicker to cut.
+CAREFUL, QUICK = Joining(8, 7.0, 2.0), Joining(16, 5.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +59,7 @@ class Graph:
     lengths: Array  # how many those are
 
 
-def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
+def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, joining: Joining) -> Piece:
     wraps, *steps = np.split(logits[:-1], [WRAP_CLASSES, WRAP_CLASSES + STEP_CLASSES])
     tile, (height, width) = plane[rows, columns], logits.shape[1:]
     # Pixels at the even places and steps between them, so that joining is labelling a picture.
@@ -61,11 +69,11 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array) -> Piece:
         step = step[:, : margin.shape[0], : margin.shape[1]]
         rival = np.maximum(step[:SLIP].max(axis=0), step[SLIP + 1 :].max(axis=0))
         margin[:] = np.where(np.abs(np.diff(tile, axis=axis)) < 0.5, step[SLIP] - rival, -1)
-    margins[:: 2 * CELL] = margins[:, :: 2 * CELL] = -1
+    margins[:: 2 * joining.cell] = margins[:, :: 2 * joining.cell] = -1
     surest = np.maximum(
         np.maximum(margins[:-1:2, 1::2], margins[2::2, 1::2]),
         np.maximum(margins[1::2, :-1:2], margins[1::2, 2::2]),
-    ).clip(LIKELY, CERTAIN)
+    ).clip(joining.likely, joining.certain)
     joined = np.zeros(margins.shape, bool)
     joined[1::2, 1::2] = True
     joined[2:-1:2, 1::2] = down >= np.minimum(surest[:-1], surest[1:])
