@@ -153,3 +153,11 @@ def test_hiss_that_never_nears_the_fold_is_left_as_it_is(random):
     hiss = random.normal(0, 8000, 3000).clip(-32000, 32000).astype(np.int16)
     found = modimg.recover_frames(hiss)
     assert found.R == 65536 and set(np.flatnonzero(found.counts != hiss)) <= set(found.glitches)
+
+
+@pytest.mark.parametrize("draw", [2, 7, 8, 13, 20])
+def test_samples_that_were_dropped_unmarked_leave_no_ramp_or_leap(draw):
+    random = np.random.default_rng(draw)
+    truth = tones(random, 800, 0.08, 9)
+    y = np.delete((truth + random.normal(0, 0.01, 800)) % 1, [0, 100, 300, 301, 302, 303, 799])
+    assert np.ptp(modimg.unwrap(y, 1)) < 1.4 * np.ptp(truth)

@@ -13,6 +13,7 @@ from modimg.sensing.sensor import wrap
 ORDERS = (2, 3, 4)  # of the differences in which folds are first sought
 CURVE_ORDER, STIFFNESSES = 4, np.geomspace(1e-3, 1e8, 12)
 FARTHER = 100.0
+SETTLING = 0.4  # of the gap between two fits; it bounds a bias, so it counts less than a deviation
 TINY = 1e-24
 SAMPLE = 20_000
 LEAST_FOLDS = 10  # fewer jumps of one size could be the signal's own
@@ -46,7 +47,7 @@ def _measured_error(samples: Array, wraps: Array, sound: Array) -> tuple[float, 
     fit = _fit(samples, wraps, clear, fit.stiffness)
     # A converter that takes time to settle shows one step up close and another from afar.
     stiffer = _fit(samples, wraps, clear, FARTHER * fit.stiffness)
-    return fit.error, fit.standard_error + abs(stiffer.error - fit.error)
+    return fit.error, fit.standard_error + SETTLING * abs(stiffer.error - fit.error)
 
 
 @dataclass(frozen=True, order=True)

@@ -14,7 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import comb
 
 from modimg.arrays import Array
-from modimg.unwrapping.signals.beam import GLITCH, LAGS, SOUND, follow
+from modimg.unwrapping.signals.beam import GLITCH, LAGS, follow
+from modimg.unwrapping.signals.slips import without_slips
 
 SMOOTH = (
     (1, 0.0),
@@ -35,7 +36,6 @@ FINALISTS = 4
 TRIAL_BEAM, BEAM = 10, 32
 START_SPREADS = np.array([0, 1.5, 0.5, 0.25])  # of the value and its differences, in periods
 NEIGHBOURHOOD = 25  # samples over which a model must predict better than chance
-LONG_RUN = 40  # samples; no bounded signal keeps up a whole period's slope for longer than this
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def track(y: Array, valid: Array) -> Tracked:
     sound = (kinds < GLITCH) & valid
     sound[[0, -1]] &= other_kinds[[0, -1]] < GLITCH  # a pass takes its first sample on trust
     values, other = (
-        _without_ramps(y + np.rint(v - y), k) for v, k in ((values, kinds), (other, other_kinds))
+        without_slips(y + np.rint(v - y), k) for v, k in ((values, kinds), (other, other_kinds))
     )
     if np.count_nonzero(sound) > 3:
         at, gaps = np.flatnonzero(sound), np.flatnonzero(~sound)
@@ -123,22 +123,3 @@ def _likeliest_model(y: Array, valid: Array) -> Model:
     ]
     finalists = [model for *_, model in sorted(tried, key=lambda entry: entry[0])[:FINALISTS]]
     return min(map(refined, finalists), key=lambda pair: pair[0])[1]
-
-
-def _without_ramps(values: Array, kinds: Array) -> Array:
-    """A smooth model is blind to a slope or bend of whole periods, and may gain one at an upset."""
-    upsets = np.flatnonzero(kinds != SOUND)
-    edges = np.unique([0, *upsets, values.size - 1])
-    steps = np.diff(values)
-    runs = [(a, b) for a, b in itertools.pairwise(edges) if b - a >= LONG_RUN] or [(0, steps.size)]
-    for index, (start, stop) in enumerate(runs):
-        bend = np.rint(np.mean(np.diff(steps[start:stop]))) if stop - start > 1 else 0
-        slope = np.rint(np.mean(steps[start:stop] - bend * np.arange(stop - start)))
-        # From the end of the last long run to the start of the next, or to the record's ends.
-        reach = slice(
-            start if index else 0, runs[index + 1][0] if index + 1 < len(runs) else steps.size
-        )
-        steps[reach] -= slope + bend * (np.arange(reach.start, reach.stop) - start)
-    return np.asarray(
-        values + np.rint(values[0] + np.concatenate([[0], np.cumsum(steps)]) - values)
-    )
