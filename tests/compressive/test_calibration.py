@@ -46,7 +46,7 @@ def test_a_sparse_scene_is_exact_whatever_the_fault(scene, faults, seed):
 
 @pytest.mark.parametrize("faults", FAULTS)
 def test_a_sparse_vector_is_exact_whatever_the_fault(sparse_problem, faults, seed):
-    x = sparse_problem[1]
+    x = -np.abs(sparse_problem[1])  # so that some readouts wrap, without which R cannot be seen
     A, y, given, R = recorded(seed, x, 150, 10 if "mean" in faults else 5, faults)
     found = modimg.solve(A, y, given, reference=x)
     assert found.status == "exact" and found.snr_db > 120
