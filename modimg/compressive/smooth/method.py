@@ -4,28 +4,17 @@ import math
 
 import numpy as np
 
-from modimg.arrays import Array, energy
+from modimg.arrays import energy
 from modimg.compressive.problem import Estimate, Evidence, Problem, Report
-from modimg.compressive.smooth.descent import NOISE_WEIGHT, Fit, descent
 from modimg.compressive.smooth.edges import regions_in_doubt
 from modimg.compressive.smooth.groups import groups_of
-from modimg.compressive.smooth.held_out import HeldOut, held_out, without
+from modimg.compressive.smooth.held_out import held_out
 from modimg.compressive.smooth.one_detector import by_one_detector
-from modimg.compressive.smooth.prior import SmoothPrior, likeliest_picture
+from modimg.compressive.smooth.prior import SmoothPrior
+from modimg.compressive.smooth.sharpening import sharpened
 from modimg.compressive.smooth.unfolding import Unfolding, by_groups
-from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import on_pixels
 
-# The denoiser's sigma, as a share of the picture's contrast. It stops early where readouts that
-# are held out say so, which is when they are noisy.
-SIGMAS = np.geomspace(0.3, 0.04, 30)
-HEADWAY = 0.98  # a sharper picture must predict this much better, or it is only noisier
-LEEWAY = 0.5  # standard errors, roughly
-PATIENCE = 0.65  # of the best sigma so far
-LAST_STEPS = 10  # with every readout, once the held-out ones have served
-SLACKS = (1e-6, 0.01, 0.3, 3, 100)  # of a pattern's energy, for the last fit
-LINEAR_SHARES = (0, 0.3, 0.6)
-TRUST = 1.2  # readouts are fitted more loosely only if that gains so many held-out squared misfits
 COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
 PARAMETER_COST = 5.0  # in log-probability: a fitted fault could have had some 150 distinct sizes
 SPOILING = 0.02  # of the detail: a smaller error from a wrong bin only lowers the estimate
@@ -41,7 +30,7 @@ def smooth(problem: Problem, report: Report) -> Estimate:
     else:
         found = by_groups(problem, groups)
     held = held_out(found, A, prior, problem.noise_variance)
-    picture, error = _sharpened(problem, A, prior, found, held, report)
+    picture, error = sharpened(problem, A, prior, found, held, report)
 
     chances = np.concatenate([group.wrong_bin_chances for _, group in found.groups])
     damages = np.concatenate([group.wrong_bin_errors for _, group in found.groups])
@@ -72,81 +61,3 @@ def _measures_the_error(problem: Problem, found: Unfolding) -> bool:
         return False
     sees_all = problem.traits.sees_all if len(covariances) == 1 else problem.traits.even
     return sees_all and covariances[0].averaging
-
-
-def _sharpened(
-    problem: Problem,
-    A: Operator,
-    prior: SmoothPrior,
-    found: Unfolding,
-    held: HeldOut,
-    report: Report,
-) -> tuple[Array, float]:
-    """The picture, and its squared error as the readouts held out show it."""
-    z, sound = found.z, found.fit.kept(found.z.size)
-    denoiser, noise = problem.denoiser or problem.built_in, _noise_variance(problem, found)
-    shown = sound & ~held.hidden
-    fit, x = Fit(Rows(A, shown), z[shown]), _linear_estimate(A, prior, found, shown)
-    sigmas = SIGMAS * (float(x.std()) or 1e-9)
-
-    def error_of(picture: Array, reported: bool = True) -> float:
-        misfit = z - A.forward(picture.ravel())
-        if reported:
-            report(problem.y - misfit)
-        return held.squared_error(misfit) if held.scored.size else energy(picture)
-
-    # Few readouts measure the error so roughly that a sharper picture has the benefit of the doubt.
-    allowance = HEADWAY + LEEWAY / math.sqrt(held.scored.size + 1)
-    best, sigma, least = x, sigmas[0], math.inf
-    for at, picture in zip(sigmas, descent(fit, x, sigmas, denoiser, noise), strict=True):
-        if (error := error_of(picture)) < allowance * least:
-            best, sigma, least = picture, at, min(error, least)
-        elif at < PATIENCE * sigma < sigmas[0] * PATIENCE**3:
-            break
-
-    margin = 1 + TRUST / (held.scored.size + 1)
-    # Where the readouts are very few, the linear estimate makes up for the denoiser's mistakes.
-    blends = {share: error_of(best + share * (x - best), False) for share in LINEAR_SHARES}
-    share = min(blends, key=lambda share: blends[share] * (1 if share else margin))
-    # Denoising smooths what was measured too. That is put back, unless it proves to be noise.
-    blended = best + share * (x - best)
-    least_slack = NOISE_WEIGHT * problem.noise_variance / sigma**2
-    slacks = sorted({max(part * x.size, least_slack) for part in SLACKS})
-    errors: dict[float, float] = {}
-    for slack in slacks:
-        errors[slack] = error_of(fit(blended, slack, closely=True), False)
-        if errors[slack] > margin * min(errors.values()):
-            break
-    slack = min(slack for slack, error in errors.items() if error <= margin * min(errors.values()))
-
-    fit = Fit(Rows(A, sound), z[sound])
-    *_, best = descent(fit, best, np.geomspace(2 * sigma, sigma, LAST_STEPS), denoiser, noise)
-    if share:
-        best += share * (_linear_estimate(A, prior, found, sound) - best)
-    best = fit(best, slack, closely=True)
-    error_of(best)
-    if len(found.groups) > 1:
-        return best, max(errors[slack] - problem.noise_variance, 0.1 * errors[slack])
-    return best, errors[slack]
-
-
-def _noise_variance(problem: Problem, found: Unfolding) -> float:
-    """What the prior alone takes for noise may well be fine texture, and is not believed."""
-    measured = [
-        group.contrast * group.covariance.nugget * group.covariance.measures_noise
-        for _, group in found.groups
-    ]
-    return max(problem.noise_variance, float(np.median(measured)))
-
-
-def _linear_estimate(A: Operator, prior: SmoothPrior, found: Unfolding, shown: Array) -> Array:
-    """The likeliest picture under the prior, from the readouts shown."""
-    (rows, group), *others = found.groups
-    if others:
-        picture = likeliest_picture(Rows(A, shown), prior, found.z[shown], group.covariance.noise)
-        return picture.reshape(prior.shape)
-    weights = without(group.precision, ~shown[rows] & group.sound) @ group.z
-    detail = prior.detail(A.backward(np.bincount(rows, weights, shown.size)))
-    flat, left = A.forward(np.ones(detail.size))[shown], (found.z - A.forward(detail))[shown]
-    brightness = flat @ left / (flat @ flat + detail.size * 1e-6)
-    return np.asarray(detail + brightness).reshape(prior.shape)
