@@ -12,6 +12,9 @@ from modimg.sensing.wavelets import WaveletBasis
 
 EVEN = 2.5  # a random matrix sees every wavelet level to within this factor in energy
 PEAKED = 7.0  # the kurtosis of the readouts of a patch; a Gaussian has 3
+# ... and of a wavelet level's, with so many standard errors on top. More means that some patterns
+# are coarser than the rest, and message passing would take its own error for the sensor's noise.
+UNLIKE, STANDARD_ERRORS = 3.2, 4
 SEEN = 0.15  # of a random matrix's gain: with less, readouts say too little of a level's error
 FINEST_SEEN = 0.008  # likewise; a few patterns in a hundred that see single pixels are enough
 POWER_STEPS, PROBES = 8, 4
@@ -29,7 +32,8 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
     even = min(gains) > 1 / EVEN and max(gains) < EVEN
     mixing = (
         even
-        and max(map(_kurtosis, [A.forward(_patch(n, basis, random)), *responses])) < PEAKED
+        and _kurtosis(A.forward(_patch(n, basis, random))) < PEAKED
+        and all(_kurtosis(each) < UNLIKE + STANDARD_ERRORS * (24 / m) ** 0.5 for each in responses)
         and _largest_gain(A, random) < RANDOM_EDGE * (m**0.5 + n**0.5)
     )
     unevenness = _unevenness(A, random) if mixing else math.inf
