@@ -11,7 +11,7 @@ from benchmarks.harness import Inputs, Timed, command, span, table
 from benchmarks.scenes import scene
 from benchmarks.speed import baseline_seconds
 
-SEEDS = range(9300, 9306)  # the patterns were designed on other photographs
+SEEDS = range(9400, 9412)  # the patterns were designed on other photographs
 
 
 def _recovered(
@@ -80,7 +80,7 @@ def run_quality(inputs: Inputs) -> None:
         "size",
         "denoiser",
         "patterns",
-        "`approximate`, of 6",
+        f"`approximate`, of {len(SEEDS)}",
         "mean PSNR, dB",
         "worst brightness, %",
         "miss of the estimate, dB",

@@ -1,30 +1,31 @@
 """Seeded patterns for a mirror array. They are made with whole numbers only, and never change.
 
-Most of a photograph is coarse, so mirrors are switched in cells. Coarse cells are read in full, by
-nearly Hadamard patterns. Middle cells are random, on a grid that shifts from one pattern to the
-next. A few patterns switch single pixels, to measure what the rest miss.
+Most of a photograph is coarse. So, as in `multiscale`, its DCT terms are cut into three bands, and
+each pattern is an orthogonal mix of one band's waves. A mirror is on where that mix is highest.
 
 The patterns' sums differ a little, which tells the picture's brightness from the detector's
 offset. Their order is shuffled, so that a drifting lamp looks like no picture.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from modimg import checks, defaults
 from modimg.arrays import Array
 from modimg.sensing import streams
+from modimg.sensing.multiscale import by_frequency
 from modimg.sensing.streams import Purpose
 
 # Each is per hundred patterns.
-COARSE_CELLS = 36
-MIDDLE_CELLS = 220
-FINE, MOST_FINE = 5, 200
-LEAST_CELLS = 16  # a pattern of fewer could well be all dark
-# Of a hundred cells by which bright outnumber dark, or dark bright, so many are evened out. Coarse
-# patterns would swing the readouts most, and the others are what shows the brightness.
-COARSE_EVENED, OTHERS_EVENED = 85, 45
+COARSE = 20  # terms that have a pattern each
+MIDDLE = 300  # terms that share nearly all the other patterns. The coarse ones are among them.
+FINE, MOST_FINE = 2, 200  # patterns of every term, enough to measure what is missed
+# The most by which a sum differs from half the pixels, in hundredths of pixels / m^(3/4). With
+# less, fine detail hides the brightness. With more, the sums leave few of the bits to the detail.
+SURPLUS = 220
+AMPLITUDE = 256  # of a cosine. Sums of products of three stay whole in float64, on any processor.
 
 
 def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
@@ -57,57 +58,46 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
     m, seed = checks.whole("m", m, 1), checks.whole("seed", seed, 0, defaults.MAX_SEED)
     checks.fits_in_memory(f"{m} patterns", m * math.prod(shape), "ask for fewer, or smaller ones")
 
-    coarse, middle = (
-        _grid(shape, max(share * m // 100, LEAST_CELLS)) for share in (COARSE_CELLS, MIDDLE_CELLS)
-    )
-    count, fine = math.prod(coarse), min(FINE * m // 100, MOST_FINE)
-    columns = streams.permutation(seed, Purpose.PERMUTATION, count)
-    flips = streams.signs(seed, Purpose.SIGNS, count) < 0
+    pixels, terms = math.prod(shape), by_frequency(shape)[1:]
+    coarse = min(COARSE * m // 100, terms.size // 2)
+    middle = terms[: MIDDLE * m // 100]
+    fine = max(min(FINE * m // 100, MOST_FINE), m - middle.size)
+    bands = (terms[:coarse], coarse), (middle, m - coarse - fine), (terms, fine)
+    mixes = (mix for at, band in enumerate(bands) for mix in _mixes(shape, *band, seed, at))
+
+    reach = min(max(SURPLUS * pixels // (100 * math.isqrt(math.isqrt(m**3))), 1), pixels // 4)
+    words = streams.raw_words(seed, Purpose.SURPLUS, m)
+    surpluses = (words % np.uint64(2 * reach + 1)).astype(int) - reach
+    surpluses[:coarse] //= 4  # these swing the readouts most as it is
     stack = np.empty((m, *shape), np.uint8)
-    for number, place in enumerate(streams.permutation(seed, Purpose.ROWS, m)):
-        if number < count:
-            cells = (np.bitwise_count(columns & number) & 1) ^ flips
-            cells = _evened(cells.reshape(coarse), COARSE_EVENED, seed, number)
-            stack[place] = _enlarged(cells, shape, coarse, (0, 0))
-        else:
-            grid = middle if number < m - fine else shape
-            stack[place] = _random_cells(shape, grid, seed, number)
+    places = streams.permutation(seed, Purpose.ROWS, m)
+    for place, mix, dark in zip(places, mixes, pixels // 2 - surpluses, strict=True):
+        stack[place] = mix >= np.partition(mix, dark, None)[dark]
     return stack
 
 
-def _grid(shape: tuple[int, int], cells: int) -> tuple[int, int]:
-    """At most so many cells, about square, and no smaller than a pixel."""
-    height, width = shape
-    down = min(max(math.isqrt(cells * height // width), 1), height, max(cells, 1))
-    return down, min(max(cells // down, 1), width)
-
-
-def _random_cells(shape: tuple[int, int], grid: tuple[int, int], seed: int, number: int) -> Array:
-    spare = grid[0] + 1, grid[1] + 1  # a shifted grid has parts of cells at both ends
-    cells = streams.signs(seed, Purpose.MATRIX, math.prod(spare), number) > 0
-    down, across = map(int, streams.raw_words(seed, Purpose.SHIFTS, 2, number))
-    return _enlarged(
-        _evened(cells.reshape(spare), OTHERS_EVENED, seed, number),
-        shape,
-        grid,
-        (down % shape[0], across % shape[1]),
+def _mixes(
+    shape: tuple[int, int], terms: Array, count: int, seed: int, band: int
+) -> Iterator[Array]:
+    """Pictures whose DCT has, at these terms, the rows of a scrambled DCT."""
+    if not count:
+        return
+    down, across = np.divmod(terms, shape[1])
+    spectrum = np.zeros((down.max() + 1, across.max() + 1))
+    vertical, horizontal = (
+        _cosines(side)[np.outer(np.arange(waves), 2 * np.arange(side) + 1) % (4 * side)]
+        for side, waves in zip(shape, spectrum.shape, strict=True)
     )
+    cosines = _cosines(terms.size)
+    for first in range(0, count, terms.size):  # rows that run out are scrambled anew
+        block = 3 * first + band
+        phases = 2 * streams.permutation(seed, Purpose.PERMUTATION, terms.size, block) + 1
+        signs = streams.signs(seed, Purpose.SIGNS, terms.size, block)
+        for row in range(min(count - first, terms.size)):
+            spectrum[down, across] = signs * cosines[row * phases % cosines.size]
+            yield vertical.T @ spectrum @ horizontal
 
 
-def _evened(cells: Array, share: int, seed: int, number: int) -> Array:
-    """Sums that differ widely would fill the period, and leave few of its bits to the detail."""
-    excess, cells = 2 * int(np.count_nonzero(cells)) - cells.size, cells.astype(bool)
-    order = streams.permutation(seed, Purpose.PERMUTATION, cells.size, 1 + number)
-    majority = order[cells.flat[order] == (excess > 0)]
-    cells.flat[majority[: share * abs(excess) // 200]] = excess < 0
-    return np.asarray(cells)
-
-
-def _enlarged(
-    cells: Array, shape: tuple[int, int], grid: tuple[int, int], shifts: tuple[int, int]
-) -> Array:
-    down, across = (
-        (np.arange(side) * count + shift) // side
-        for side, count, shift in zip(shape, grid, shifts, strict=True)
-    )
-    return np.asarray(cells[down][:, across])
+def _cosines(length: int) -> Array:
+    """Every value that a DCT of this length has, by its phase."""
+    return np.asarray(np.rint(AMPLITUDE * np.cos(np.pi * np.arange(4 * length) / (2 * length))))

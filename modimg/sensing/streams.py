@@ -25,7 +25,7 @@ class Purpose(IntEnum):
     ROWS = 3
     NOISE = 4
     PROBE = 5
-    SHIFTS = 6
+    SURPLUS = 6
 
 
 def raw_words(seed: int, purpose: Purpose, count: int, block: int = 0) -> Array:

@@ -12,9 +12,9 @@ from modimg.sensing.binary import as_binary
 @pytest.mark.parametrize(
     ("shape", "m", "draw", "checksum"),
     [
-        ((64, 64), 600, 0, "549b5a05a5815339"),
-        ((20, 33), 901, 2**40, "2bf7f710fa644e5f"),
-        ((8, 8), 1, 7, "db0246b3eea5a185"),
+        ((64, 64), 600, 0, "fca1e11931f26dbf"),
+        ((20, 33), 901, 2**40, "fbff59dc7c98b258"),
+        ((8, 8), 1, 7, "19480b80eece5d36"),
     ],
 )
 def test_patterns_never_change(shape, m, draw, checksum):

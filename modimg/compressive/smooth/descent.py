@@ -42,10 +42,13 @@ class Fit:
             self._gains = np.maximum(gains, 0)
 
     def __call__(self, x: Array, slack: float, closely: bool = False) -> Array:
-        A, misfit = self.A, self.z - self.A.forward(x.ravel())
+        change = self.change(self.z - self.A.forward(x.ravel()), slack, closely)
+        return np.asarray(x + change.reshape(x.shape))
+
+    def change(self, misfit: Array, slack: float, closely: bool = True) -> Array:
+        A = self.A
         if self._axes is not None:
-            self._weights = self._axes @ (misfit @ self._axes / (self._gains + slack))
-            return np.asarray(x + A.backward(self._weights).reshape(x.shape))
+            return A.backward(self._axes @ (misfit @ self._axes / (self._gains + slack)))
         shape, flat, usual = (misfit.size, misfit.size), self._flat, A.shape[1] + slack
         system = LinearOperator(shape, lambda r: A.forward(A.backward(r)) + slack * r, dtype=float)
         # The exact inverse if the patterns, less their means, were orthogonal.
@@ -55,7 +58,7 @@ class Fit:
         start = None if closely else self._weights
         rtol, steps = CLOSE_FIT if closely else ROUGH_FIT
         self._weights = cg(system, misfit, start, rtol=rtol, maxiter=steps, M=nearly)[0]
-        return np.asarray(x + A.backward(self._weights).reshape(x.shape))
+        return A.backward(self._weights)
 
 
 def descent(

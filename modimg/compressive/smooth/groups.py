@@ -15,6 +15,7 @@ from modimg.sensing.linear import Operator, Rows
 
 MAX_READOUTS = 2100  # in a group; its covariance is factorised a dozen times
 SAMPLE = 1400  # readouts that stand in for a larger group
+PREFERENCE = 3  # the power of a readout's variance by which it is favoured for that sample
 MAX_ENTRIES = 2**27  # of a group's patterns, which are held in float32
 LEAST_READOUTS = 16  # smaller groups tell too little of each other to be unfolded one by one
 
@@ -40,7 +41,7 @@ def _groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
         waits = np.random.default_rng(0).exponential(size=m)
         flat = A.forward(np.ones(n))
         variances = SmoothPrior(shape).readout_variances(A) + (flat - np.median(flat)) ** 2
-        order = np.argsort(waits / (variances + 1e-30))
+        order = np.argsort(waits / (variances + 1e-30) ** PREFERENCE)
         rows = np.sort(order[: max(min(SAMPLE, MAX_ENTRIES // n), LEAST_READOUTS)])
     return [(rows, covariance_of(lambda at: A.rows_at(rows[at]), rows.size, shape))]
 

@@ -30,7 +30,7 @@ def smooth(problem: Problem, report: Report) -> Estimate:
     else:
         found = by_groups(problem, groups)
     held = held_out(found, A, prior, problem.noise_variance)
-    picture, error = sharpened(problem, A, prior, found, held, report)
+    picture, error, sensor = sharpened(problem, A, prior, found, held, report)
 
     chances = np.concatenate([group.wrong_bin_chances for _, group in found.groups])
     damages = np.concatenate([group.wrong_bin_errors for _, group in found.groups])
@@ -43,7 +43,7 @@ def smooth(problem: Problem, report: Report) -> Estimate:
         problem.basis.analyse(picture),
         error + float(chances @ damages),
         Evidence.HELD_OUT if _measures_the_error(problem, found) else Evidence.PRIOR,
-        found.fit,
+        sensor,
         prediction_variance=found.prediction_variance,
         log_chance=max(group.log_chance for _, group in found.groups) + freedom,
         spoiling_bins=spoiling,

@@ -1,15 +1,21 @@
 """Denoising towards the unfolded readouts, for as long as those held out say that it helps."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from modimg.arrays import Array, energy
-from modimg.compressive.problem import Problem, Report
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import Denoiser, Problem, Report
+from modimg.compressive.smooth.by_bands import BandPassing, bands_of
 from modimg.compressive.smooth.descent import NOISE_WEIGHT, Fit, descent
 from modimg.compressive.smooth.held_out import HeldOut, without
 from modimg.compressive.smooth.prior import SmoothPrior, likeliest_picture
 from modimg.compressive.smooth.unfolding import Unfolding
+from modimg.denoising.choice import BuiltIn
 from modimg.sensing.linear import Operator, Rows
 
 # The denoiser's sigma, as a share of the picture's contrast. It stops early where readouts that
@@ -19,9 +25,22 @@ HEADWAY = 0.98  # a sharper picture must predict this much better, or it is only
 LEEWAY = 0.5  # standard errors, roughly
 PATIENCE = 0.65  # of the best sigma so far
 LAST_STEPS = 10  # with every readout, once the held-out ones have served
+PASSES, LAST_PASSES = 8, 5  # likewise, of message passing
+# A picture's median slope over its RMS slope. Photographs have 0.1 or more. Below this are flat
+# shapes, whose edges a descent sharpens far beyond the bands that were read.
+FLAT = 0.07
 SLACKS = (1e-6, 0.01, 0.3, 3, 100)  # of a pattern's energy, for the last fit
 LINEAR_SHARES = (0, 0.3, 0.6)
 TRUST = 1.2  # readouts are fitted more loosely only if that gains so many held-out squared misfits
+
+
+class Trial(NamedTuple):
+    """A picture made without the readouts that are held out."""
+
+    picture: Array
+    sigma: float  # of its last denoising
+    # Goes on with every readout. It gives the picture, and how much of the offset is brightness.
+    finish: Callable[[Fit], tuple[Array, float]]
 
 
 def sharpened(
@@ -31,13 +50,12 @@ def sharpened(
     found: Unfolding,
     held: HeldOut,
     report: Report,
-) -> tuple[Array, float]:
-    """The picture, and its squared error as the readouts held out show it."""
+) -> tuple[Array, float, Calibration]:
+    """The picture, its squared error as the readouts held out show it, and the sensor."""
     z, sound = found.z, found.fit.kept(found.z.size)
     denoiser, noise = problem.denoiser or problem.built_in, _noise_variance(problem, found)
     shown = sound & ~held.hidden
     fit, x = Fit(Rows(A, shown), z[shown]), _linear_estimate(A, prior, found, shown)
-    sigmas = SIGMAS * (float(x.std()) or 1e-9)
 
     def error_of(picture: Array, reported: bool = True) -> float:
         misfit = z - A.forward(picture.ravel())
@@ -47,12 +65,13 @@ def sharpened(
 
     # Few readouts measure the error so roughly that a sharper picture has the benefit of the doubt.
     allowance = HEADWAY + LEEWAY / math.sqrt(held.scored.size + 1)
-    best, sigma, least = x, sigmas[0], math.inf
-    for at, picture in zip(sigmas, descent(fit, x, sigmas, denoiser, noise), strict=True):
-        if (error := error_of(picture)) < allowance * least:
-            best, sigma, least = picture, at, min(error, least)
-        elif at < PATIENCE * sigma < sigmas[0] * PATIENCE**3:
-            break
+    trial, contrast = _by_bands(A, found, fit, x, denoiser, error_of), float(x.std()) or 1e-9
+    if trial is None or not error_of(trial.picture, False) < allowance * error_of(x, False):
+        trial = _by_descent(fit, x, contrast * SIGMAS, denoiser, noise, error_of, allowance)
+    elif _is_of_flat_shapes(trial.picture):
+        sigmas = contrast * SIGMAS[SIGMAS.size // 2 :]
+        trial = _by_descent(fit, trial.picture, sigmas, denoiser, noise, error_of, allowance)
+    best, sigma, finish = trial
 
     margin = 1 + TRUST / (held.scored.size + 1)
     # Where the readouts are very few, the linear estimate makes up for the denoiser's mistakes.
@@ -70,14 +89,69 @@ def sharpened(
     slack = min(slack for slack, error in errors.items() if error <= margin * min(errors.values()))
 
     fit = Fit(Rows(A, sound), z[sound])
-    *_, best = descent(fit, best, np.geomspace(2 * sigma, sigma, LAST_STEPS), denoiser, noise)
+    best, brightening = finish(fit)
     if share:
-        best += share * (_linear_estimate(A, prior, found, sound) - best)
-    best = fit(best, slack, closely=True)
+        best = best + share * (_linear_estimate(A, prior, found, sound) - best)
+    lift = brightening * float(fit.A.forward(np.ones(x.size)).mean())
+    z, fit.z = z + lift, fit.z + lift
+    best = fit(best + brightening, slack, closely=True)
     error_of(best)
+    error = errors[slack]
     if len(found.groups) > 1:
-        return best, max(errors[slack] - problem.noise_variance, 0.1 * errors[slack])
-    return best, errors[slack]
+        error = max(error - problem.noise_variance, 0.1 * error)
+    return best, error, replace(found.fit, offset=found.fit.offset - lift)
+
+
+def _by_bands(
+    A: Operator,
+    found: Unfolding,
+    fit: Fit,
+    x: Array,
+    denoiser: Denoiser,
+    error_of: Callable[[Array], float],
+) -> Trial | None:
+    """None unless the patterns read bands apart, and the denoiser can be told of them."""
+    if len(found.groups) > 1 or not isinstance(denoiser, BuiltIn):
+        return None
+    if (bands := bands_of(A, x.shape)) is None:
+        return None
+    passing = BandPassing(x, bands, denoiser, found.brightness_error)
+
+    def run(fit: Fit, passes: int) -> tuple[Array, float]:
+        passing.read(fit)
+        for _ in range(passes):
+            error_of(passing.step())
+        return passing.settled(), passing.brightening
+
+    return Trial(run(fit, PASSES)[0], passing.sigma, lambda whole: run(whole, LAST_PASSES))
+
+
+def _by_descent(
+    fit: Fit,
+    x: Array,
+    sigmas: Array,
+    denoiser: Denoiser,
+    noise: float,
+    error_of: Callable[[Array], float],
+    allowance: float,
+) -> Trial:
+    best, sigma, least = x, sigmas[0], math.inf
+    for at, picture in zip(sigmas, descent(fit, x, sigmas, denoiser, noise), strict=True):
+        if (error := error_of(picture)) < allowance * least:
+            best, sigma, least = picture, at, min(error, least)
+        elif at < PATIENCE * sigma < sigmas[0] * PATIENCE**3:
+            break
+
+    def finish(whole: Fit) -> tuple[Array, float]:
+        *_, last = descent(whole, best, np.geomspace(2 * sigma, sigma, LAST_STEPS), denoiser, noise)
+        return last, 0.0
+
+    return Trial(best, sigma, finish)
+
+
+def _is_of_flat_shapes(picture: Array) -> bool:
+    slopes = np.hypot(*np.gradient(picture))
+    return bool(np.median(slopes) < FLAT * np.sqrt(np.mean(slopes**2)))
 
 
 def _noise_variance(problem: Problem, found: Unfolding) -> float:

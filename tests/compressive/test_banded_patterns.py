@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from skimage import draw
+
+import modimg
+from modimg.compressive.smooth import sharpening
+from modimg.compressive.smooth.by_bands import bands_of
+from modimg.sensing.binary import as_binary
+
+
+def through_a_bench(A, picture, **options):
+    z = np.tensordot(A, picture)
+    R = 4 * z.std()
+    codes = np.rint((z / R + 0.37) * 256) % 256
+    return modimg.solve(A, codes, R, bits=8, reference=picture, **options)
+
+
+def with_some_coarse(random, m, share, cell):
+    A, count = random.integers(0, 2, (m, 64, 64)), int(share * m)
+    A[:count] = np.kron(A[:count, ::cell, ::cell], np.ones((cell, cell), int))
+    return random.permutation(A)
+
+
+@pytest.mark.parametrize(("shape", "m"), [((64, 64), 600), ((40, 90), 400), ((48, 48), 1000)])
+def test_the_bands_are_found_from_the_patterns_alone(shape, m, seed):
+    bands, pixels = bands_of(as_binary(modimg.patterns(shape, m, seed)), shape), np.prod(shape)
+    assert bands.coarse * pixels == pytest.approx(0.2 * m, rel=0.15)
+    assert bands.seen * pixels == pytest.approx(min(3 * m, pixels), rel=0.05)
+
+
+@pytest.mark.parametrize(("share", "cell"), [(0, 1), (1, 2), (1, 4)])
+def test_other_patterns_have_none(random, share, cell):
+    assert bands_of(as_binary(with_some_coarse(random, 600, share, cell)), (64, 64)) is None
+
+
+def test_message_passing_gains_on_the_descent(small, seed, monkeypatch):
+    A = modimg.patterns((64, 64), 900, seed)
+    by_bands = through_a_bench(A, small)
+    monkeypatch.setattr(sharpening, "bands_of", lambda A, shape: None)
+    assert by_bands.psnr_db > through_a_bench(A, small).psnr_db + 0.2
+    assert by_bands.image.mean() == pytest.approx(small.mean(), rel=0.01)
+
+
+def test_flat_shapes_get_sharp_edges(seed):
+    picture = np.full((64, 64), 0.1)
+    picture[draw.disk((30, 35), 11)] = 0.9
+    found = through_a_bench(modimg.patterns((64, 64), 600, seed), picture)
+    assert found.status == "approximate" and found.psnr_db > 39
+
+
+@pytest.mark.parametrize(("m", "share", "cell"), [(1200, 0.1, 2), (1200, 0.2, 2), (900, 0.01, 4)])
+def test_a_few_coarse_patterns_among_random_ones_spoil_nothing(small, random, m, share, cell):
+    plain, mixed = (
+        through_a_bench(with_some_coarse(random, m, s, cell), small) for s in (0, share)
+    )
+    assert mixed.status == "approximate" and mixed.psnr_db > plain.psnr_db - 2.5
+    assert mixed.estimated_psnr_db < mixed.psnr_db + 3
