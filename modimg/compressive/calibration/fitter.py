@@ -15,8 +15,6 @@ from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.compressive.calibration.period import PeriodRange
 
-AS_DECLARED = 2.0  # standard errors; a period that comes back so near R was a false alarm
-
 # Multiplies a vector, or for `unsteadiness` some columns, by the inverse covariance of the misfits.
 Precision = Callable[[Array], Array]
 
@@ -77,7 +75,8 @@ class SensorFitter:
         self._notice(Unknown.PERIOD, slope, information)
         if Unknown.PERIOD not in self.shown:
             return period
-        is_as_declared = abs(period + slope - self.R) * math.sqrt(information) < AS_DECLARED
+        # A period that comes back so near R was a false alarm.
+        is_as_declared = abs(period + slope - self.R) * math.sqrt(information) < SIGNIFICANT
         return self.R if is_as_declared else period + slope
 
     def _notice(self, fault: Unknown, size: float, information: float) -> None:
