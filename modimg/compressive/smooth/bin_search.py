@@ -135,13 +135,14 @@ def _steps(slopes: Array, curvature: Array, R: float) -> Array:
 def _without_glitches(z: Array, R: float, covariance: Covariance) -> Unfolded:
     """Set aside, one at a time, the readout that the others contradict most."""
     precision, sound = covariance.precision, np.ones(z.size, bool)
+    telling = max(covariance.dependence.rank, z.size / 2)  # an exact twin adds nothing to the cost
     for _ in range(most_glitches(z.size) * covariance.averaging):
         scores = np.where(sound, precision @ z / np.sqrt(np.where(sound, np.diag(precision), 1)), 0)
         worst = np.abs(scores).argmax()
         # Where most readouts have an exact twin, their scores are no measure for those without.
         usual = max(
             robust_deviation(scores[sound]),
-            LEAST_SCORE * math.sqrt(abs(z @ precision @ z) / z.size),
+            LEAST_SCORE * math.sqrt(abs(z @ precision @ z) / telling),
         )
         if abs(scores[worst]) <= OUTLYING * usual:
             break
