@@ -127,3 +127,11 @@ def test_the_network_gains_on_the_filters(small, seed):
     A = modimg.patterns((64, 64), 600, seed)
     filters, network = (modimg.dry_run(small, A, R=4, denoiser=n) for n in ("wiener", "learned"))
     assert network.method == "smooth" and network.psnr_db > filters.psnr_db
+
+
+@pytest.mark.parametrize(("side", "m"), [(24, 1728), (16, 2000)])
+def test_many_more_clean_readouts_than_pixels(small, random, side, m):
+    picture, A = small[20:, 20:][:side, :side], random.integers(0, 2, (m, side, side))
+    z = np.tensordot(A, picture)
+    found = modimg.solve(A, z % (5 * z.std()), 5 * z.std(), reference=picture, method="smooth")
+    assert found.status != "failed" and found.psnr_db > 70

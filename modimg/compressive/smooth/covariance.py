@@ -18,7 +18,8 @@ from modimg.threads import map_blocks
 SORTED_EXACTLY = 200  # the first readouts; their exact order is found in Python, a step for each
 MANY = 20  # pixels or frequencies; a sum over so many is about Gaussian, whatever the picture
 ENTRIES_AT_ONCE = 2**21
-ROUNDING = 3e-6  # of each readout's variance, which keeps a float32 covariance positive
+# Of each readout's variance, times the root of their number: it keeps float32 sums positive.
+ROUNDING = 5e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Covariance:
 
     def _matrix(self, rows: Array) -> Array:
         matrix = self.detail.copy() if rows.size == self.flat.size else self.detail[rows][:, rows]
-        matrix.flat[:: rows.size + 1] *= 1 + ROUNDING
+        matrix.flat[:: rows.size + 1] *= 1 + ROUNDING * math.sqrt(rows.size)
         matrix.flat[:: rows.size + 1] += self.nugget
         directions = BRIGHTNESS**0.5 * self.flat[None]
         if self.unknown is not None:
