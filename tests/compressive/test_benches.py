@@ -236,3 +236,14 @@ def test_a_readout_whose_twin_is_lost_is_no_glitch(tiny, random):
 
     found = solved(paired(random.integers(0, 2, (120, 256))), tiny, 8, change)
     assert found.status == "approximate" and found.glitches <= 1
+
+
+@pytest.mark.parametrize("draw", [3, 14, 31])
+def test_a_photograph_is_not_pruned_as_if_it_were_sparse(tiny, draw):
+    random = np.random.default_rng(draw)
+    A = random.integers(0, 2, (400, 256))
+    z = A @ tiny.ravel()
+    z += 1e-4 * z.mean() * random.standard_normal(z.size)
+    found = modimg.solve(A, z, 3 * z.max(), shape=tiny.shape)
+    plain = np.linalg.lstsq(A, z)[0].reshape(tiny.shape)
+    assert np.std(found.image - tiny) < 1.15 * np.std(plain - tiny)

@@ -120,6 +120,8 @@ def finished(problem: Problem, found: Estimate) -> Estimate:
     # On any other matrix, a solver's own estimate of its error is worth nothing.
     if problem.is_solved_by(fitted) or (problem.basis is None and not problem.traits.mixing):
         return fitted
+    if problem.basis is not None and np.count_nonzero(fitted.x) > fitted.x.size / 2:
+        return found  # not sparse: the fit only looks closer, for having chosen its terms
     return min(fitted, found, key=lambda estimate: _unexplained(estimate, estimate is fitted))
 
 
