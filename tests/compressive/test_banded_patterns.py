@@ -3,7 +3,7 @@ import pytest
 from skimage import draw
 
 import modimg
-from modimg.compressive.smooth import sharpening
+from modimg.compressive.smooth import groups, sharpening
 from modimg.compressive.smooth.by_bands import bands_of
 from modimg.sensing.binary import as_binary
 
@@ -55,3 +55,10 @@ def test_a_few_coarse_patterns_among_random_ones_spoil_nothing(small, random, m,
     )
     assert mixed.status == "approximate" and mixed.psnr_db > plain.psnr_db - 2.5
     assert mixed.estimated_psnr_db < mixed.psnr_db + 3
+
+
+def test_a_sample_no_larger_than_the_coarse_band_unfolds_the_rest(small, seed, monkeypatch):
+    monkeypatch.setattr(groups, "MAX_READOUTS", 10)
+    monkeypatch.setattr(groups, "SAMPLE", 320)
+    found = through_a_bench(modimg.patterns((64, 64), 1600, seed), small)
+    assert found.status == "approximate" and found.psnr_db > 34

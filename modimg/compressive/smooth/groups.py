@@ -8,6 +8,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from modimg.arrays import Array
+from modimg.compressive.smooth.by_bands import bands_of
 from modimg.compressive.smooth.covariance import Covariance, covariance_of
 from modimg.compressive.smooth.prior import SmoothPrior
 from modimg.sensing.blocks import BlockOperator, SparseOperator
@@ -15,7 +16,6 @@ from modimg.sensing.linear import Operator, Rows
 
 MAX_READOUTS = 2100  # in a group; its covariance is factorised a dozen times
 SAMPLE = 1400  # readouts that stand in for a larger group
-PREFERENCE = 3  # the power of a readout's variance by which it is favoured for that sample
 MAX_ENTRIES = 2**27  # of a group's patterns, which are held in float32
 LEAST_READOUTS = 16  # smaller groups tell too little of each other to be unfolded one by one
 
@@ -37,13 +37,22 @@ def _groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
     m, n = A.shape
     rows = np.arange(m)
     if not _is_affordable(m, n):
-        # Readouts that vary most are the likeliest to have wrapped, and the hardest to predict.
-        waits = np.random.default_rng(0).exponential(size=m)
-        flat = A.forward(np.ones(n))
-        variances = SmoothPrior(shape).readout_variances(A) + (flat - np.median(flat)) ** 2
-        order = np.argsort(waits / (variances + 1e-30) ** PREFERENCE)
+        order = np.argsort(np.random.default_rng(0).exponential(size=m) / _priorities(A, shape))
         rows = np.sort(order[: max(min(SAMPLE, MAX_ENTRIES // n), LEAST_READOUTS)])
     return [(rows, covariance_of(lambda at: A.rows_at(rows[at]), rows.size, shape))]
+
+
+def _priorities(A: Operator, shape: tuple[int, int]) -> Array:
+    """For a place in the sample.
+
+    Readouts that vary most are the likeliest to have wrapped, and as a rule the hardest to predict.
+    But where patterns read bands, the quiet ones are easy to unfold, and then predict the loud.
+    """
+    variances = SmoothPrior(shape).readout_variances(A) + 1e-30
+    if bands_of(A, shape):
+        return np.asarray(np.minimum(np.median(variances) / variances, 1) ** 4)
+    flat = A.forward(np.ones(A.shape[1]))
+    return np.asarray(variances + (flat - np.median(flat)) ** 2)
 
 
 def _separate_groups(A: Operator, shape: tuple[int, int]) -> list[Group] | None:

@@ -16,7 +16,7 @@ from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadin
 from modimg.compressive.calibration.unsteadiness import drift_curves, fit_unsteadiness
 from modimg.compressive.problem import Problem, robust_deviation, wrapped_variance
 from modimg.compressive.smooth.bin_search import Unfolded, unfold
-from modimg.compressive.smooth.covariance import Covariance
+from modimg.compressive.smooth.covariance import MANY, Covariance
 from modimg.compressive.smooth.edges import by_edges
 from modimg.compressive.smooth.flat_pictures import drifting_flat_readouts
 from modimg.compressive.smooth.groups import Group
@@ -134,11 +134,15 @@ def _with_the_rest(
     predicted = base + A.forward(prior.detail(A.backward(weights)))
     z, placed, sound = whole.z.copy(), np.isin(np.arange(m), rows), whole.fit.kept(m)
     waiting = np.random.default_rng(0).permutation(np.flatnonzero(~placed))
+    variances = prior.readout_variances(A) + found.covariance.typical
     while True:
         misfit = wrap(z - predicted, R)
         variance = wrapped_variance(misfit[waiting], R)
-        count = waiting.size if variance < (SAFE * R) ** 2 else int(placed.sum())
-        chosen, waiting = np.split(waiting[np.argsort(np.abs(misfit[waiting]))], [count])
+        loudest = waiting[np.argsort(-variances[waiting])[: max(waiting.size // 4, MANY)]]
+        is_safe = max(variance, wrapped_variance(misfit[loudest], R)) < (SAFE * R) ** 2
+        count = waiting.size if is_safe else int(placed.sum())
+        log_odds = (R - 2 * np.abs(misfit)) / variances  # of the nearest period, up to a factor
+        chosen, waiting = np.split(waiting[np.argsort(-log_odds[waiting])], [count])
         z[chosen], placed[chosen] = (predicted + misfit)[chosen], True
         if not waiting.size:
             break
@@ -146,7 +150,6 @@ def _with_the_rest(
         picture = likeliest_picture(known, prior, (z - base)[known.kept], found.covariance.noise)
         predicted = base + A.forward(picture)
     if found.covariance.averaging:
-        variances = prior.readout_variances(A) + found.covariance.typical
         scores = (misfit / np.sqrt(variances))[chosen]
         sound[chosen] &= np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores)
     fit = replace(whole.fit, glitches=np.flatnonzero(~sound))
