@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import erfcinv
 
 from modimg.arrays import Array
 from modimg.compressive.calibration.fitter import SensorFitter
@@ -31,6 +32,7 @@ FIRST_NOISE = 0.02  # of the mean variance of a readout; flicker passes for nois
 PASSES = 3
 WIDE_BEAM = 4000
 SAFE = 1 / 9  # of R: predictions this good put all but one readout in 100,000 in its period
+LEAST_SHARE = 0.25  # of the readouts that the last and hardest to be placed are taken to stand for
 SCANNING = 0.3  # with more correlation from one readout to the next, lag looks like the picture
 TOLD_APART = 7.0  # standard errors of the level in a period, for the brightness to be in one
 
@@ -153,7 +155,14 @@ def _with_the_rest(
         scores = (misfit / np.sqrt(variances))[chosen]
         sound[chosen] &= np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores)
     fit = replace(whole.fit, glitches=np.flatnonzero(~sound))
-    return replace(whole, z=z, fit=fit, prediction_variance=variance)
+    share = max(chosen.size / (m - rows.size), LEAST_SHARE)
+    return replace(whole, z=z, fit=fit, prediction_variance=_diluted(variance, share, R))
+
+
+def _diluted(variance: float, share: float, R: float) -> float:
+    """The variance that would give as many wrong bins in all, as this does in a share of them."""
+    wrong = share * math.erfc(R / math.sqrt(8 * variance)) if variance else 0
+    return float(R**2 / (8 * erfcinv(wrong) ** 2)) if wrong else variance
 
 
 def _level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding:
