@@ -3,14 +3,14 @@ import pytest
 from skimage import draw
 
 import modimg
-from modimg.compressive.smooth import groups, sharpening
+from modimg.compressive.smooth import groups, one_detector, sharpening
 from modimg.compressive.smooth.by_bands import bands_of
 from modimg.sensing.binary import as_binary
 
 
-def through_a_bench(A, picture, **options):
+def through_a_bench(A, picture, deviations=4, **options):
     z = np.tensordot(A, picture)
-    R = 4 * z.std()
+    R = deviations * z.std()
     codes = np.rint((z / R + 0.37) * 256) % 256
     return modimg.solve(A, codes, R, bits=8, reference=picture, **options)
 
@@ -62,3 +62,19 @@ def test_a_sample_no_larger_than_the_coarse_band_unfolds_the_rest(small, seed, m
     monkeypatch.setattr(groups, "SAMPLE", 320)
     found = through_a_bench(modimg.patterns((64, 64), 1600, seed), small)
     assert found.status == "approximate" and found.psnr_db > 34
+
+
+@pytest.mark.parametrize("deviations", [1.2, 1.5, 1.8])
+def test_bins_that_the_sample_predicts_badly_do_not_mislead(small, seed, monkeypatch, deviations):
+    monkeypatch.setattr(groups, "MAX_READOUTS", 10)
+    monkeypatch.setattr(groups, "SAMPLE", 320)
+    found = through_a_bench(modimg.patterns((64, 64), 1600, seed), small, deviations)
+    assert found.status == "failed" or found.psnr_db > max(25, found.estimated_psnr_db - 4)
+
+
+@pytest.mark.parametrize("share", [0.25, 0.6, 1])
+def test_the_last_readouts_placed_count_for_their_share_of_wrong_bins(random, share):
+    R, deviation, draws = 3.0, 0.7, np.abs(random.standard_normal(400_000))
+    diluted = one_detector._diluted(deviation**2, share, R) ** 0.5
+    wrong = share * np.mean(deviation * draws > R / 2)
+    assert np.mean(diluted * draws > R / 2) == pytest.approx(wrong, rel=0.1)
