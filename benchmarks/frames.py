@@ -1,8 +1,10 @@
 """Seeded scenes for a per-pixel camera with a period of 256, and their scores."""
 
+import io
 from dataclasses import dataclass
 
 import numpy as np
+from PIL import Image
 from skimage import data, transform
 
 import modimg
@@ -55,6 +57,19 @@ def exposed(
     return Scene(
         np.floor(counts.clip(None, top if saturates else None)), top if saturates else None
     )
+
+
+def pale(light: np.ndarray, random: np.random.Generator) -> Scene:
+    """As a video camera stores it: with gamma, soft, and compressed. Its ground is not dark."""
+    toned = np.minimum(light.clip(0) / np.quantile(light, 0.99), 1) ** (1 / 2.2)
+    picture = Image.fromarray(np.rint(255 * toned).astype(np.uint8))
+    box = 0, 0, *np.divide(picture.size, random.uniform(1, 4))
+    stored, quality = io.BytesIO(), int(random.integers(30, 95))
+    picture.resize(picture.size, box=box).save(stored, "JPEG", quality=quality)
+    counts = np.asarray(Image.open(stored), float)
+    counts *= random.uniform(350, 1000) / counts.max()
+    ground = np.quantile(counts, 0.02, axis=(0, 1)).max()
+    return Scene(np.rint(counts - max(ground - random.uniform(120, 240), 0)).clip(0), None)
 
 
 def spots(random: np.random.Generator, widths: tuple[float, float]) -> Scene:

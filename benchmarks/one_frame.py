@@ -47,6 +47,7 @@ def trials(inputs: Inputs) -> Iterator[tuple[str, list[Trial], float]]:
     yield "RGGB mosaics", [(counts, {"mosaic": "RGGB"}) for counts in colour], 0
     for label, widths in (("spots", (1.5, 4)), ("sharp spots", (0.7, 1.5))):
         yield label, plain([frames.spots(random, widths) for _ in range(SPOTS)]), 0
+    yield "pale and compressed", plain([frames.pale(each, random) for each in lights]), 0
 
 
 def _peer(counts: np.ndarray, frame: np.ndarray) -> float:

@@ -1,9 +1,11 @@
+import io
 import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage import data
 
@@ -111,6 +113,21 @@ def test_any_level_of_saturation_is_read_from_the_frame(scene, top):
     found = recovered(np.rint(np.minimum(smooth / np.quantile(smooth, 0.97), 1) * top))
     assert found.saturation == found.counts.max() == top and f"saturation {top}" in str(found)
     assert recovered(np.rint(smooth / smooth.max() * top)).saturation is None
+
+
+@pytest.mark.parametrize("quality", [35, 75])
+@pytest.mark.parametrize(
+    ("name", "box"),
+    [("camera", (200, 0, 512, 250)), ("moon", (0, 0, 160, 128)), ("clock", (0, 0, 400, 300))],
+)
+def test_flat_ground_that_crosses_the_period_is_neither_saturated_nor_dark(
+    name, box, quality, random
+):
+    picture = Image.fromarray(getattr(data, name)()).crop(box).resize((320, 256))
+    picture.save(stored := io.BytesIO(), "JPEG", quality=quality)
+    light = np.asarray(Image.open(stored), float)
+    found = recovered(np.rint(light / np.median(light) * random.uniform(262, 290)))
+    assert found.share_right > 0.98
 
 
 def test_the_level_is_stated_on_the_command_line_and_in_a_batch(scene, cli, refuses):

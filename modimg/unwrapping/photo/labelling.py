@@ -38,6 +38,12 @@ def edge_costs(graph: Graph, turns: Array) -> Array:
     return np.asarray(costs + FAR_SLIP_COST * graph.lengths * np.abs(slip - known))
 
 
+def outline_cost(graphs: list[Graph], wraps: list[Array]) -> float:
+    """Of all the edges in all the channels."""
+    channels = zip(graphs, wraps, strict=True)
+    return sum(float(edge_costs(g, each[g.second] - each[g.first]).sum()) for g, each in channels)
+
+
 def fused(graph: Graph, own_costs: OwnCosts, wraps: Array, others: Array) -> Array:
     """Each region's wraps from one labelling or the other, so that the total cost is least."""
     first, second = graph.first, graph.second

@@ -16,16 +16,19 @@ from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.photo import network, saturation
 from modimg.unwrapping.photo.features import STEP_CLASSES, Sensing, Top, reader_features
-from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, region_costs
+from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, outline_cost, region_costs
 from modimg.unwrapping.photo.regions import CAREFUL, QUICK, Graph, Piece, graph_of, piece_of
 from modimg.unwrapping.photo.saturation import Plateau
 
 SMALL = 2**19  # pixels; a frame of no more is joined with care, and also read in a mirror
-WRAP_WEIGHT = 0.025  # beside the steps, since nearby wrap counts rest on the same evidence
+# Beside the steps. A surface's wrap counts all rest on the same evidence, so a wide one must not
+# outvote its own outline.
+WRAP_WEIGHT = 0.005
 MOST_WRAPS, LIFTS = 100, 3
 STRAYS = 0.005  # share of values that a wrong wrap may have put too low
 VOTES = 2.0  # summed log-odds, from which a region counts as saturated
 VOTE_WEIGHT = 0.6  # next to the log-odds of a step
+TEARING = 0.4  # what each saturated pixel may cost the outlines; saturation should mend them
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +79,9 @@ def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float 
     plateau = saturation.measured_plateau(planes, graphs, sensing)
     if stated is not None:
         plateau = _as_stated(plateau, stated, sensing)
+    free = Reading(graphs, wraps, [np.zeros(each.size, bool) for each in wraps], None)
     if plateau is None:
-        return Reading(graphs, wraps, [np.zeros(each.size, bool) for each in wraps], None)
+        return free
     votes = [saturation.votes_for(plateau, *each) for each in zip(planes, graphs, strict=True)]
     saturated = [each > VOTES for each in votes]
     if stated is None:
@@ -90,6 +94,9 @@ def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float 
         return _topped(graphs[channel], wraps[channel], votes[channel], most, sensing)
 
     topped = list(map_tasks(under_the_top, range(len(graphs))))
+    torn = outline_cost(graphs, topped) - outline_cost(graphs, wraps)
+    if stated is None and torn > TEARING * saturation.expected_pixels(plateau, planes, graphs):
+        return free  # a flat wall, or a block that compression has levelled
     return Reading(graphs, topped, saturated, Top(level, stated is not None, plateau.slack))
 
 

@@ -66,6 +66,15 @@ def votes_for(plateau: Plateau, plane: Array, graph: Graph) -> Array:
     return np.bincount(graph.labels[at], odds.clip(0, SUREST), graph.sizes.size)
 
 
+def expected_pixels(plateau: Plateau, planes: Array, graphs: list[Graph]) -> float:
+    """How many of those on this plateau are saturated, by the reader's own chances."""
+    total = 0.0
+    for plane, graph in zip(planes, graphs, strict=True):
+        at = np.abs(wrap(plane - np.float32(plateau.count), 1)) <= plateau.slack
+        total += float(expit(graph.saturation_odds[at].astype(np.float32)).sum())
+    return total
+
+
 def likeliest_level(
     plateau: Plateau, graphs: list[Graph], guesses: list[Array], saturated: list[Array]
 ) -> float:
