@@ -18,6 +18,7 @@ COST_STEP = 0.05
 # and lost in any case, so it gets only so many sweeps.
 MOST_SWEEPS, SWEEPS_OF_NOISE = 12, 1.5
 SETTLED = 1e-3  # of the regions: a sweep that moves fewer is the last
+LARGE, SETTLED_IF_LARGE = 2**20, 0.03  # with more pixels, late sweeps are dear and mend little
 
 OwnCosts = Callable[[Array], Array]  # what each region pays for its wraps, edges apart
 
@@ -61,10 +62,11 @@ def cheapest_wraps(
     """Add or take away a period wherever that lowers the cost, until neither does."""
     wraps = np.clip(start, least, most)
     affordable = math.ceil(SWEEPS_OF_NOISE * graph.labels.size / max(graph.first.size, 1))
+    settled = SETTLED_IF_LARGE if graph.labels.size > LARGE else SETTLED
     for _ in range(min(affordable, MOST_SWEEPS)):
         before = wraps
         for change in (-1, 1):
             wraps = fused(graph, own_costs, wraps, np.clip(wraps + change, least, most))
-        if np.mean(wraps != before) <= SETTLED:
+        if np.mean(wraps != before) <= settled:
             break
     return np.asarray(wraps)
