@@ -103,15 +103,19 @@ def _conflict(problem: Problem, estimate: Estimate) -> str | None:
     found = float(estimate.x @ flat)
     contrast = math.sqrt(max(energy(estimate.x) - found**2, 0))
     is_light = problem.traits.has_mean and not problem.is_solved_by(estimate)
-    below_black = -_darkest(problem.basis, estimate.x) - NEGATIVE * contrast if is_light else 0
-    if found < -RINGING * contrast and below_black > math.sqrt(estimate.squared_error):
+    lowest = -NEGATIVE * contrast
+    if (
+        is_light
+        and found < -RINGING * contrast
+        and _darkest(problem.basis, estimate.x) < lowest - math.sqrt(estimate.squared_error)
+    ):
         return UPSIDE_DOWN
     if told is None:
         return None
     check = "check --mean and its units; if it is right, some wraps were not undone"
     if abs(found - told) > CONFLICT * max(found, told):
         return f"the readouts give {found / (told or math.inf):.2f} times the mean given: {check}"
-    if below_black > 0:
+    if is_light and _darkest(problem.basis, estimate.x) < lowest:
         return f"at the mean given, parts of the picture are far below black: {check}"
     return None
 

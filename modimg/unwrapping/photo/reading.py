@@ -94,9 +94,10 @@ def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float 
         return _topped(graphs[channel], wraps[channel], votes[channel], most, sensing)
 
     topped = list(map_tasks(under_the_top, range(len(graphs))))
-    torn = outline_cost(graphs, topped) - outline_cost(graphs, wraps)
-    if stated is None and torn > TEARING * saturation.expected_pixels(plateau, planes, graphs):
-        return free  # a flat wall, or a block that compression has levelled
+    if stated is None:
+        torn = outline_cost(graphs, topped) - outline_cost(graphs, wraps)
+        if torn > TEARING * saturation.expected_pixels(plateau, planes, graphs):
+            return free  # a flat wall, or a block that compression has levelled
     return Reading(graphs, topped, saturated, Top(level, stated is not None, plateau.slack))
 
 

@@ -13,7 +13,7 @@ from scipy.special import expit
 from modimg.arrays import Array
 from modimg.sensing.sensor import wrap
 from modimg.unwrapping.photo.features import Sensing
-from modimg.unwrapping.photo.labelling import edge_costs
+from modimg.unwrapping.photo.labelling import outline_cost
 from modimg.unwrapping.photo.regions import Graph
 
 MOST_BINS = 4096
@@ -80,13 +80,15 @@ def likeliest_level(
 ) -> float:
     """The level at which the fewest outlines need an unlikely step."""
     levels = plateau.count + np.arange(0 if plateau.count > 0.5 else 1, MOST_PERIODS)
-    costs = np.zeros(levels.size)
-    for graph, guess, is_full in zip(graphs, guesses, saturated, strict=True):
-        for index, level in enumerate(levels):
+
+    def cost(level: float) -> float:
+        capped = []
+        for graph, guess, is_full in zip(graphs, guesses, saturated, strict=True):
             most = most_wraps(graph, level, plateau)
-            wraps = np.where(is_full, most, np.minimum(guess, most))
-            costs[index] += edge_costs(graph, wraps[graph.second] - wraps[graph.first]).sum()
-    return float(levels[costs.argmin()])
+            capped.append(np.where(is_full, most, np.minimum(guess, most)))
+        return outline_cost(graphs, capped)
+
+    return float(min(levels, key=cost))
 
 
 def most_wraps(graph: Graph, level: float, plateau: Plateau) -> Array:
