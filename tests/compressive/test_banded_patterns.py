@@ -64,12 +64,18 @@ def test_a_sample_no_larger_than_the_coarse_band_unfolds_the_rest(small, seed, m
     assert found.status == "approximate" and found.psnr_db > 34
 
 
-@pytest.mark.parametrize("deviations", [1.2, 1.5, 1.8])
-def test_bins_that_the_sample_predicts_badly_do_not_mislead(small, seed, monkeypatch, deviations):
+@pytest.mark.parametrize(
+    ("deviations", "status"),
+    [(0.8, "failed"), (1.2, None), (1.5, None), (1.8, None), (2.6, "approximate")],
+)
+def test_bins_that_the_sample_predicts_badly_do_not_mislead(
+    small, seed, monkeypatch, deviations, status
+):
     monkeypatch.setattr(groups, "MAX_READOUTS", 10)
     monkeypatch.setattr(groups, "SAMPLE", 320)
     found = through_a_bench(modimg.patterns((64, 64), 1600, seed), small, deviations)
     assert found.status == "failed" or found.psnr_db > max(25, found.estimated_psnr_db - 4)
+    assert status in (None, found.status)
 
 
 @pytest.mark.parametrize("share", [0.25, 0.6, 1])

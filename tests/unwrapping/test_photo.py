@@ -27,6 +27,13 @@ def recovered(scene, folding=None, **options):
     return modimg.recover_frames(modimg.fold(scene, **folding or {}), reference=scene, **options)
 
 
+def compressed_across_the_period(name, box, quality, random):
+    picture = Image.fromarray(getattr(data, name)()).crop(box).resize((320, 256))
+    picture.save(stored := io.BytesIO(), "JPEG", quality=quality)
+    light = np.asarray(Image.open(stored), float)
+    return np.rint(light / np.median(light) * random.uniform(262, 290))
+
+
 @pytest.mark.parametrize("grey", [False, True])
 def test_it_beats_the_classics_and_knows_how_well(scene, grey):
     scene = np.rint(scene.mean(axis=-1)) if grey else scene
@@ -123,11 +130,17 @@ def test_any_level_of_saturation_is_read_from_the_frame(scene, top):
 def test_flat_ground_that_crosses_the_period_is_neither_saturated_nor_dark(
     name, box, quality, random
 ):
-    picture = Image.fromarray(getattr(data, name)()).crop(box).resize((320, 256))
-    picture.save(stored := io.BytesIO(), "JPEG", quality=quality)
-    light = np.asarray(Image.open(stored), float)
-    found = recovered(np.rint(light / np.median(light) * random.uniform(262, 290)))
+    found = recovered(compressed_across_the_period(name, box, quality, random))
     assert found.share_right > 0.98
+
+
+@pytest.mark.parametrize("quality", [35, 75])
+@pytest.mark.parametrize(("box", "least"), [((0, 0, 320, 256), 0.85), ((100, 0, 260, 128), 0.6)])
+def test_a_compressed_blue_sky_is_mostly_right_and_trusted_only_if_all_is(
+    box, least, quality, random
+):
+    found = recovered(compressed_across_the_period("rocket", box, quality, random))
+    assert found.share_right > (0.99 if found.trusted else least)
 
 
 def test_the_level_is_stated_on_the_command_line_and_in_a_batch(scene, cli, refuses):
