@@ -32,7 +32,9 @@ def _linear_snr(A: np.ndarray, z: np.ndarray, truth: np.ndarray) -> float:
 def _outcome(found: modimg.Solution, truth: np.ndarray, mark: float) -> list[str]:
     if found.status == "failed":
         return []
-    snr = _snr(found.image, truth)
+    # A brightness that is declared a guess is not scored.
+    lift = 0 if found.brightness_known else truth.mean() - found.image.mean()
+    snr = _snr(found.image + lift, truth)
     if snr < _snr(truth.mean(), truth) + 1 or (found.estimated_snr_db or -99) > snr + 6:
         return ["accepted", "misleading"]
     return ["accepted", "good"] if snr > mark - 1.5 else ["accepted"]

@@ -6,6 +6,10 @@ from .api.dry_run import dry_run as dry_run
 from .api.measured import solve as solve
 from .api.per_pixel import recover_frames as recover_frames
 from .api.per_pixel import unwrap as unwrap
+from .api.pieces import initial_estimate as initial_estimate
+from .api.pieces import justice_pursuit as justice_pursuit
+from .api.pieces import scores as scores
+from .api.pieces import sparsify as sparsify
 from .api.sequences import UnwrappedSequence as UnwrappedSequence
 from .api.solution import Solution as Solution
 from .api.spikes import Spikes as Spikes
@@ -30,5 +34,6 @@ from .jobs.folders.run import batch as batch
 from .sensing.capture import Capture as Capture
 from .sensing.mirrors import patterns as patterns
 from .sensing.per_pixel import fold as fold
+from .sensing.wavelets import WaveletBasis as WaveletBasis
 
 __version__: str

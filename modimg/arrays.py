@@ -69,6 +69,16 @@ def decibels(signal: float, error: float) -> float:
     return max(10 * math.log10(signal / error), -MAX_DB) if signal else -MAX_DB
 
 
+def channels_last(image: Array, name: str) -> Array:
+    """Without axes of length one, and with colours last. H x W x 1 stays as it is."""
+    if image.ndim > 3 or (image.ndim == 3 and 1 in image.shape[:2]):
+        image = np.atleast_1d(np.squeeze(image))
+    if image.ndim == 3 and len(image) == 3 and image.shape[2] > 4:
+        notify(f"{name} is {shape_text(image.shape)}, and is taken for red, green and blue")
+        return np.moveaxis(image, 0, -1)
+    return image
+
+
 def without_alpha(image: Array, name: str, *, known: bool = False) -> Array:
     """Grey with alpha becomes grey, and RGBA becomes RGB, with a notice.
 

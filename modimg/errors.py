@@ -33,6 +33,15 @@ def first_line(error: BaseException) -> str:
     return lines[0][:200] if lines else type(error).__name__
 
 
+def described(error: Exception) -> str:
+    """Any error in one line, for a row of results."""
+    return (
+        str(error)
+        if isinstance(error, InputError)
+        else f"{type(error).__name__}: {first_line(error)}"
+    )
+
+
 @contextmanager
 def collected_notices() -> Iterator[list[str]]:
     """Gather notices in a list instead of showing them. Other warnings pass as usual."""

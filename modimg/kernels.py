@@ -1,10 +1,12 @@
 """Compiling with Numba. It is slow to import, so only code that needs it imports this."""
 
+import hashlib
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": True}
 
@@ -25,8 +27,26 @@ def kernel(function: Any) -> Any:
     return compiled
 
 
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Damaged machine code loads without complaint, and then takes the process down."""
+
+    def _dump(self, content: Any) -> bytes:
+        data = super()._dump(content)
+        return bytes(data + hashlib.sha256(data).digest())  # Numba stops reading before this
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        if hashlib.sha256(stored[:-32]).digest() != stored[-32:]:
+            raise OSError(f"{name} is damaged")
+        return super()._load_data(name)
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba uses it at the first call, and lets any fault through. Here one only costs time."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from modimg.arrays import Array, decibels, energy
 from modimg.threads import CACHE_BLOCK, map_blocks
 
 SSIM_WINDOW, SSIM_STRIP = 7, 32
 SCORE_KEYS = ("psnr_db", "snr_db", "psnr_original_db", "ssim")
+TONE_KEYS = ("tone_mapped_psnr_db", "peak_over_median")
 
 
 def scores(
@@ -20,6 +23,26 @@ def scores(
         "snr_db": decibels(energy(original if scene is None else scene), from_scene),
         "psnr_original_db": decibels(peak**2, from_original / image.size),
         "ssim": ssim(original, image, peak),
+    } | (tone_scores(original, image) if image.ndim > 1 else dict.fromkeys(TONE_KEYS))
+
+
+def tone_scores(original: Array, image: Array) -> dict[str, Any]:
+    """PSNR after Reinhard's global curve and a gamma of 2.2, both exposed for the original."""
+    if (peak := float(original.max())) <= 0:
+        return dict.fromkeys(TONE_KEYS)
+    rows, black = 1 + CACHE_BLOCK * len(image) // image.size, 1e-6 * peak
+    logs = map_blocks(lambda at: np.log(original[at].clip(0) + black).sum(), len(image), rows)
+    exposure = 0.18 / np.exp(sum(logs) / image.size)
+
+    def toned(light: Array) -> Array:
+        exposed = exposure * light.clip(0)
+        return np.asarray((exposed / (1 + exposed)) ** (1 / 2.2))
+
+    errors = map_blocks(lambda at: energy(toned(image[at]) - toned(original[at])), len(image), rows)
+    median = float(np.median(original[:: 1 + image.size // 2**22]))
+    return {
+        "tone_mapped_psnr_db": decibels(1, sum(errors) / image.size),
+        "peak_over_median": peak / max(median, black),
     }
 
 

@@ -45,10 +45,11 @@ def _shared_blas() -> list[Any]:
 
 def _set_threads(counts: list[int]) -> None:
     for library, count in zip(_shared_blas(), counts, strict=True):
+        # From 3.8, threadpoolctl heeds only the thread that last set a limit, until that lets go.
+        let_go = getattr(library, "clear_controlling_thread", lambda force: None)
+        let_go(force=True)
         library.set_num_threads(count)
-    # threadpoolctl 3.8 now ignores every other thread, until a `with` block ends in this one.
-    with _blas().limit(limits=None):
-        pass
+        let_go(force=True)
 
 
 def allowed_threads() -> int:

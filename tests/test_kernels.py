@@ -40,6 +40,17 @@ def test_a_damaged_cache_costs_time_once(fresh, tmp_path, ending, content):
     assert mended(3) == 6 and mended.stats.cache_hits
 
 
+@pytest.mark.parametrize("place", [0.1, 0.3, 0.5])
+def test_zeroed_machine_code_is_never_loaded(fresh, tmp_path, place):
+    assert fresh()(3) == 6
+    (damaged,) = tmp_path.rglob("*.nbc")
+    content = bytearray(damaged.read_bytes())
+    content[int(place * len(content)) : int(place * len(content)) + 512] = bytes(512)
+    damaged.write_bytes(content)
+    assert (again := fresh())(3) == 6 and not again.stats.cache_hits
+    assert (mended := fresh())(3) == 6 and mended.stats.cache_hits
+
+
 def test_a_full_disk_costs_only_time(fresh, monkeypatch):
     def refuse(*arguments):
         raise OSError(28, "No space left on device")

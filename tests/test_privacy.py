@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -28,3 +29,12 @@ def test_onnx_runtime_is_silenced_before_it_loads_and_stores_no_device_id(tmp_pa
         environment["ORT_DISABLE_TELEMETRY"] = inherited
     subprocess.run([sys.executable, "-c", WATCHED_UNWRAP], env=environment, check=True)
     assert [path for path in tmp_path.rglob("*") if "numba" not in str(path).lower()] == []
+
+
+def test_a_runtime_that_cannot_load_costs_only_time(tmp_path):
+    (tmp_path / "onnxruntime.py").write_text("raise ImportError('DLL load failed')")
+    flags = ["reconstruct", "--size", "24", "--no-sparsify", "-o", "a.png", "--json"]
+    picture = Path(__file__).parents[1] / "sample_images" / "camera.png"
+    command = [sys.executable, "-m", "modimg", *flags, picture]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "DLL load failed" in ended.stderr and '"denoiser": "learned"' in ended.stdout

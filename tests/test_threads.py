@@ -26,6 +26,28 @@ left.set()
 thread.join()
 print(limits())
 """
+UNDER_A_CALLERS_LIMIT = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, threadpoolctl, modimg
+from modimg.threads import reproducible
+
+@reproducible()
+def limits(_):
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+
+def solved(_):
+    return modimg.dry_run(scene, A, R=6, denoiser="wiener").image.tobytes()
+
+scene, A = np.random.default_rng(0).random((24, 24)).cumsum(0) / 24, modimg.patterns((24, 24), 300)
+images = {solved(0)}
+with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+    print(*pool.map(limits, [0]))
+    images |= {*pool.map(solved, range(3)), solved(0)}
+    print(limits.__wrapped__(0))
+with threadpoolctl.threadpool_limits(1):
+    images.add(solved(0))
+print(len(images), limits.__wrapped__(0))
+"""
 IN_A_WORKER = """
 import sys, threadpoolctl
 if sys.argv[1] == "unseen":
@@ -60,3 +82,7 @@ def test_overlapping_calls_give_blas_its_threads_back():
 )
 def test_a_worker_keeps_to_its_share_and_the_users_limit(blas, allowed, jobs):
     assert printed(IN_A_WORKER, allowed, blas, jobs) == "[1]\n"
+
+
+def test_a_callers_own_limit_and_threads_change_no_result():
+    assert printed(UNDER_A_CALLERS_LIMIT, 2).split() == ["{1}", "{2}", "1", "{2}"]

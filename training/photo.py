@@ -1,7 +1,8 @@
 """Train both networks of `photo`: python -m training.photo DATA
 
 DATA has the folders panoramas, photos and science, whose files the modules of those names list.
-Run it again to go on from the last checkpoint.
+Run it again to go on from the last checkpoint. With --keep-reader only the reviewer is trained, as
+it must be after a change to the cuts: it learns from their mistakes.
 """
 
 import argparse
@@ -17,9 +18,11 @@ MISTAKES, MISTAKES_UNSEEN = 6000, 100  # frames
 SHIPPED = Path(photo.__file__).parent
 
 
-def train(folder: Path, checkpoints: Path) -> None:
+def train(folder: Path, checkpoints: Path, keep_reader: bool) -> None:
     seen, unseen = Examples(data.for_training(folder)), Examples(data.for_validation(folder), 30)
-    reader.train(seen, unseen, READER_STEPS, checkpoints / "reader.npz", SHIPPED / "reader.onnx")
+    if not keep_reader:
+        stored, shipped = checkpoints / "reader.npz", SHIPPED / "reader.onnx"
+        reader.train(seen, unseen, READER_STEPS, stored, shipped)
     reviewer.train(
         mistakes(seen, MISTAKES, checkpoints / "mistakes"),
         mistakes(unseen, MISTAKES_UNSEEN, checkpoints / "mistakes_unseen"),
@@ -33,4 +36,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, metavar="DATA")
     parser.add_argument("--checkpoints", type=Path, default=Path("checkpoints"))
+    parser.add_argument("--keep-reader", action="store_true")
     train(**vars(parser.parse_args()))

@@ -10,11 +10,14 @@ from modimg import defaults, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, decibels, shape_text
 from modimg.compressive.decode import check_decoder, decode
+from modimg.compressive.gains.camera import choose_gains
+from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress
 from modimg.compressive.setup import setup_of
 from modimg.errors import InputError
-from modimg.metrics import SCORE_KEYS
-from modimg.sensing.capture import Capture, capture_summary
+from modimg.metrics import SCORE_KEYS, TONE_KEYS
+from modimg.report.shades import checked_picture, viewable
+from modimg.sensing.capture import Capture, camera_of, capture_summary
 from modimg.sensing.operators import OPERATORS, OperatorCache
 from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.settings import Settings
@@ -54,6 +57,10 @@ class Result(Shown):
         Against `scene`. This is the paper's figure. None without a reference.
     psnr_original_db, ssim : float or None
         Against `original`.
+    tone_mapped_psnr_db, peak_over_median : float or None
+        PSNR once both pictures are tone-mapped, so that shadows count; and the original's range.
+    brightness_known : bool
+        Always true here, since a capture records its exposure.
     original, scene : ndarray or None
         The picture before sparsifying, and what the sensor saw.
     capture : Capture
@@ -78,6 +85,9 @@ class Result(Shown):
     original: Array | None = field(default=None, repr=False)
     scene: Array | None = field(default=None, repr=False)
     denoiser: str | None = None
+    tone_mapped_psnr_db: float | None = None
+    peak_over_median: float | None = None
+    brightness_known: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict, settings and scores, as `--json` prints them."""
@@ -85,9 +95,19 @@ class Result(Shown):
         return {
             **{key: getattr(self, key) for key in keys},
             "denoiser": self.denoiser,
+            "brightness_known": self.brightness_known,
             **capture_summary(self.capture),
-            **{key: getattr(self, key) for key in SCORE_KEYS if self.original is not None},
+            **{
+                key: getattr(self, key)
+                for key in SCORE_KEYS + TONE_KEYS
+                if self.original is not None
+            },
         }
+
+    def view(self) -> Array:
+        """An sRGB picture for people, from 0 to 1. Linear light is balanced and tone-mapped."""
+        picture = checked_picture(self.image)
+        return viewable(picture, picture)
 
     def plot(self) -> "Figure":
         """The original, the scene, the readouts, the reconstruction and the error."""
@@ -112,6 +132,7 @@ def simulate(
     noise: float = 0.0,
     bits: int | None = None,
     seed: int = 0,
+    converter: str = "folding",
 ) -> Capture:
     """Photograph an image with a compressive modulo camera: y = mod(A x + noise, R).
 
@@ -145,6 +166,9 @@ def simulate(
         Round each readout to 2**bits levels.
     seed : int
         Fixes the operator and the noise.
+    converter : {'folding', 'adaptive', 'saturating'}
+        'adaptive' starts at a gain of 1, and raises it as far as the readouts so far allow, so that
+        `bits` go much further. 'saturating' clips, and is given the range that suits it best.
 
     Returns
     -------
@@ -162,13 +186,13 @@ def simulate(
     >>> modimg.simulate(camera, m=3000, sensing="dct").readouts.shape
     (1, 3000)
     """
-    return photograph(image, Settings.among(locals()), OperatorCache())[0]
+    return photograph(image, Settings.among(locals()), OperatorCache(), choose_gains)[0]
 
 
 def recover(
     capture: Capture,
     *,
-    method: str = "auto",
+    method: Method | str = "auto",
     reference: Array | None = None,
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
@@ -181,6 +205,9 @@ def recover(
         From `simulate` or `read_capture`.
     method : {'auto', 'moram', 'amp', 'smooth', 'moram-paper', 'altmin-bp', 'altmin-cosamp'}
         'auto' is MoRAM for a sparsified, noiseless capture with R >= 4, and otherwise 'amp'.
+        Or your own function ``method(A, y, R)``, which returns one channel's wavelet terms x, given
+        y = mod(A x, R). It also gets `s` and `noise` if it has parameters of those names. Unless
+        its answer is exact, it is called again without some rows, to measure its error.
     reference : ndarray, optional
         The picture that was captured. It is used for the scores only.
     denoiser : {'auto', 'learned', 'wiener'} or callable
@@ -221,7 +248,8 @@ def reconstruct(
     noise: float = 0.0,
     bits: int | None = None,
     seed: int = 0,
-    method: str = "auto",
+    converter: str = "folding",
+    method: Method | str = "auto",
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -231,7 +259,7 @@ def reconstruct(
     ----------
     image : ndarray
         H x W or H x W x 3, from 8 x 8. uint8 and uint16 are scaled to [0, 1].
-    m, rate, s, sparsify, size, gray, wavelet, sensing, bits, seed
+    m, rate, s, sparsify, size, gray, wavelet, sensing, bits, seed, converter
         As in `simulate`.
     R, noise : float
         The period, and the deviation of the noise. Both are in spreads: the root mean square of
@@ -264,13 +292,13 @@ def reconstruct_with(
     operators: OperatorCache,
     image: object,
     settings: Settings,
-    method: str,
+    method: Method | str,
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """`reconstruct`, for a caller who keeps the operator from one image to the next."""
     check_decoder(method, denoiser)
-    capture, original, sensed = photograph(image, settings, operators)
+    capture, original, sensed = photograph(image, settings, operators, choose_gains)
     result = recover_with(operators, capture, method, denoiser, progress)
     if original.size > LARGE:
         operators.clear()
@@ -281,15 +309,17 @@ def reconstruct_with(
 def recover_with(
     operators: OperatorCache,
     capture: Capture,
-    method: str,
+    method: Method | str,
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """`recover`, likewise."""
     started = time.perf_counter()
     check_decoder(method, denoiser)
-    setup = setup_of(capture, operators)
-    found = decode(setup, setup.rows(capture.readouts), method, denoiser, progress)
+    camera = camera_of(capture, operators)
+    found = decode(
+        setup_of(capture, camera), camera.rows(capture.readouts), method, denoiser, progress
+    )
     error = found.mean_squared_error
     return Result(
         image=image_of(found.channels(), capture.shape, OPERATORS[capture.sensing].colour),
@@ -297,7 +327,7 @@ def recover_with(
         message=found.message,
         method=found.method,
         iterations=found.iterations,
-        seconds=time.perf_counter() - started,
+        seconds=time.perf_counter() - started - found.repeating,
         estimated_psnr_db=None if error is None else decibels(capture.peak**2, error),
         capture=capture,
         history=found.history,

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from modimg import checks, defaults
-from modimg.api.measured import solve
+from modimg.api.bench import Bench, deviation_of
 from modimg.api.solution import Solution
-from modimg.arrays import Array, channels_of, shape_text
+from modimg.arrays import Array, shape_text
 from modimg.compressive.measured import matrix
+from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress
 from modimg.errors import InputError, notify
 from modimg.sensing import stacks
 from modimg.sensing.scene import prepare
-from modimg.sensing.sensor import read_out
 from modimg.sensing.settings import Settings
 from modimg.threads import reproducible
 
@@ -36,9 +36,10 @@ def dry_run(
     size: int | None = None,
     gray: bool = False,
     seed: int = 0,
-    method: str = "auto",
+    method: Method | str = "auto",
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
+    converter: str = "folding",
 ) -> Solution:
     """Simulate a bench that shows the patterns A, and `solve` its readouts.
 
@@ -54,8 +55,8 @@ def dry_run(
         In standard deviations of the readouts before they fold.
     photons : float, optional
         The mean number in a readout. Without it there is no photon noise.
-    bits, size, gray, seed
-        As in `simulate`.
+    bits, size, gray, seed, converter
+        As in `simulate`. An adaptive converter takes its gains from `next_gain`, round by round.
 
     Returns
     -------
@@ -70,10 +71,10 @@ def dry_run(
     >>> dry_run(camera, modimg.patterns((32, 32), 200), R=4, bits=8).status
     'approximate'
     """
-    settings = Settings(R=R, noise=noise, bits=bits, seed=seed, size=size)
+    settings = Settings(R=R, noise=noise, bits=bits, seed=seed, size=size, converter=converter)
     shape = None if shape is None else checks.height_and_width("shape", shape)
     picture = prepare(image, size=settings.size, gray=gray)
-    if np.ndim(A) == 3:
+    if np.ndim(A := stacks.squeezed(A)) == 3:
         A = stacks.of_shape(stacks.patterns_first(checks.real_array("A", A), (), shape), shape)
         shape, order = A.shape[1:], "C"
     else:
@@ -81,20 +82,13 @@ def dry_run(
         A = matrix.checked(A, math.prod(shape), 1, f"pixels in a {shape_text(shape)} picture")
     picture = _fitted_to(picture, shape)
 
-    operator, scale = matrix.normalised(A, shape, order)
-    light = np.array([operator.forward(plane.ravel()) / scale for plane in channels_of(picture)])
-    del operator
-    level, deviation = float(light.mean()), float(np.sqrt(light.var(axis=1).mean()))
-    if deviation <= 1e-12 * abs(level):
-        raise InputError("the readouts of this picture are all the same, so they set no R")
+    bench = Bench(A, shape, order)
+    light = bench.light_from(picture)
+    level, deviation = float(light.mean()), deviation_of(light)
     if photons is not None:
         light = _counted(light, level, photons, settings.seed)
-    period = settings.R * deviation
-    y = read_out(light, period, noise=noise * deviation, bits=bits, seed=seed, stream=0)
-    if bits is not None:
-        y = np.rint(y * 2**bits / period)
     options: dict[str, Any] = {"method": method, "denoiser": denoiser, "progress": progress}
-    found = solve(A, y, period, bits=bits, shape=shape, order=order, reference=picture, **options)
+    found = bench.solved(light, deviation, settings, reference=picture, **options)
     return replace(found, readout_level=level, readout_deviation=deviation)
 
 

@@ -10,17 +10,22 @@ import numpy as np
 
 from modimg import checks, defaults, metrics
 from modimg.api.solution import Solution
-from modimg.arrays import Array, decibels, peak_of, shape_text
+from modimg.arrays import Array, channels_last, decibels, peak_of, shape_text
 from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.decode import check_decoder, decode
+from modimg.compressive.gains.track import Track, safe_gain
 from modimg.compressive.measured import readouts
 from modimg.compressive.measured.layout import arranged
 from modimg.compressive.measured.traits import traits_of
-from modimg.compressive.problem import Denoiser, Progress
+from modimg.compressive.own_method import Method
+from modimg.compressive.problem import Denoiser, Progress, Traits
 from modimg.compressive.setup import Setup
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
+from modimg.sensing.capture import CaptureOperator
+from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.sensor import Sensor
-from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
+from modimg.sensing.settings import CONVERTERS
+from modimg.sensing.wavelets import OnCoefficients, WaveletBasis, on_pixels
 from modimg.threads import reproducible
 
 
@@ -30,7 +35,7 @@ def solve(
     y: Any,
     R: float,
     *,
-    method: str = "auto",
+    method: Method | str = "auto",
     s: int | None = None,
     noise: float = 0.0,
     bits: int | None = None,
@@ -42,6 +47,9 @@ def solve(
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
     reference: Array | None = None,
+    gains: Any = None,
+    start: Solution | None = None,
+    converter: str = "folding",
 ) -> Solution:
     """Recover x from y = mod(A x + noise, R). A and x may have any scale.
 
@@ -53,15 +61,17 @@ def solve(
     ----------
     A : array, sparse matrix, or SciPy or PyLops operator
         m x n, or patterns as m x H x W or H x W x m. It may have a mean, as 0 and 1 do.
+        With `Capture.operator()`, x is wavelet terms and the picture's shape is known.
     y : array
         The m readouts, in [0, R), in [-R/2, R/2] or in the paper's two-period form.
         Whole numbers are taken as rounded to a step of 1. Masked or NaN readouts are left
         out. A row or column for each channel, if there are colours, wavelengths or frames.
     R : float
         The period, in the units of y.
-    method : str
+    method : str or callable
         'auto' tries those that suit A, and stops at the first exact answer. A picture goes to
-        'smooth' if A is not like a random matrix. The others are as in `recover`.
+        'smooth' if A is not like a random matrix. The others are as in `recover`; your own
+        function is given A as a SciPy operator, and returns x in the order of its columns.
     s : int, optional
         The sparsity, which 'moram-paper' and the two baselines need. For the other methods it
         only says that a picture is sparse, so that they search for longer.
@@ -89,6 +99,13 @@ def solve(
         Called with a `Step` at each iteration.
     reference : ndarray, optional
         The true picture or vector. It is used for the scores only.
+    gains : array, optional
+        One for each readout: y = mod(gains * (A x + noise), R). The result then has `next_gain`.
+        Only the offset and the noise are fitted, and `noise` is that before the gain.
+    start : Solution, optional
+        The result for the first of these readouts and gains, which is carried on from.
+    converter : {'folding', 'saturating'}
+        'saturating' is for readouts that were clipped to the range from 0 to R.
 
     Returns
     -------
@@ -113,7 +130,30 @@ def solve(
     R, noise = checks.positive("R", R), checks.non_negative("noise", noise)
     bits = None if bits is None else checks.whole("bits", bits, 1, defaults.MAX_BITS)
     checks.one_of("order", order, ("C", "F"))
-    operator, scales, y, shape = arranged(A, readouts.with_gaps(y), shape, block, order)
+    if (
+        s is not None
+        and shape is None
+        and np.ndim(A) != 3
+        and method in ("auto", "moram", "amp")
+        and not isinstance(A, CaptureOperator)
+    ):
+        notify(f"s has no effect: method {method!r} finds the sparsity of a vector by itself")
+    checks.one_of("converter", converter, CONVERTERS)
+    of_capture = A if isinstance(A, CaptureOperator) else None
+    if of_capture is not None:  # it acts on terms, and knows of which picture
+        if shape is not None and tuple(shape) != A.basis.shape:
+            raise InputError(
+                f"A is of a {shape_text(A.basis.shape)} picture, not {shape_text(shape)}"
+            )
+        shape, order, wavelet = A.basis.shape, "C", A.basis.wavelet
+        if gains is None and A.gains is not None:
+            A, gains, converter = A.exposed, A.gains, A.converter
+    as_given = readouts.with_gaps(y)
+    operator, scales, y, shape = arranged(A, as_given, shape, block, order)
+    if gains is not None or converter != "folding":
+        gains = readouts.checked_gains(gains, as_given.shape, y.shape, converter, block)
+    if shape is None and wavelet != defaults.WAVELET:
+        notify("wavelet has no effect without shape: x itself is taken to be sparse")
     if shape is None and (denoiser not in (None, "auto") or method == "smooth"):
         needy = "method 'smooth'" if method == "smooth" else "a denoiser"
         raise InputError(f"{needy} needs shape, the picture's height and width")
@@ -124,11 +164,14 @@ def solve(
 
     y, step = readouts.in_units_of_R(y, R, bits)
     stored = readouts.rounding_tolerance(A, y, R, step)
-    operator = operator if basis is None else OnCoefficients(operator, basis)
+    operator = operator if basis is None or of_capture else OnCoefficients(operator, basis)
+    is_banded = basis is not None and isinstance(on_pixels(operator, basis), MultiscaleOperator)
+    is_banded &= not np.isnan(y).any() and method != "smooth"
+    is_banded &= gains is None or (of_capture is not None and of_capture.gains is not None)
     setup = Setup(
         operator,
-        traits_of(operator, basis),
-        Sensor(R, noise, 0 if stored else step),
+        Traits(even=False, mixing=False, banded=True) if is_banded else traits_of(operator, basis),
+        Sensor(R, noise, 0 if stored else step, saturates=converter == "saturating"),
         Unknown.EVERYTHING,
         basis,
         scales,
@@ -136,12 +179,17 @@ def solve(
         sparse=None if s is None or shape is None else True,
         s=None if s is None else checks.whole("s", s, 1, n),
         rounding=stored,
+        order=None if of_capture else "F" if order == "F" else "C",
+        readout_gains=None if gains is None else list(gains),
+        start=_tracks(start, gains, (len(y), n)),
     )
     found = decode(setup, y, method, denoiser, progress)
 
     channels, error = list(found.channels()), found.mean_squared_error
     signal = np.stack(channels, axis=0 if shape is None else -1).reshape(expected)
     x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in channels])
+    if of_capture is not None:
+        x = np.stack([of_capture.basis.analyse(channel) for channel in channels])
     timing = sorted(found.timing, key=lambda t: t.drift + t.flicker + t.lag)[len(y) // 2]
     solution = Solution(
         x=x if len(x) > 1 else x[0],
@@ -154,7 +202,8 @@ def solve(
         s=found.terms if found.status == "exact" else None,
         R=R,
         iterations=found.iterations,
-        seconds=time.perf_counter() - started,
+        seconds=time.perf_counter() - started - found.repeating,
+        brightness_known=found.brightness_known,
         estimated_snr_db=None
         if found.relative_error is None
         else decibels(1, found.relative_error),
@@ -169,12 +218,40 @@ def solve(
         fitted_lag=timing.lag,
         glitches=found.glitches,
         set_aside=found.glitches + int(np.isnan(y).sum()),
+        next_gain=None if gains is None else _next_gain(found.deviation, setup.sensor, gains, y),
+        converter="adaptive"
+        if converter == "folding" and gains is not None and np.ptp(gains)
+        else converter,
+        _tracks=tuple(found.tracks),
     )
     if truth is None:
         return solution
     if shape is None:  # rows of vectors are no picture, and have no SSIM
         truth, signal = truth.ravel(), signal.ravel()
     return replace(solution, **metrics.scores(truth, signal, peak_of(truth)))
+
+
+def _tracks(start: object, gains: Array | None, size: tuple[int, int]) -> Sequence[Track | None]:
+    """`size` is the number of channels, and of the values in each."""
+    if start is None:
+        return ()
+    if not isinstance(start, Solution):
+        raise InputError(
+            f"start must be the result of an earlier solve, not {type(start).__name__}"
+        )
+    if (its := np.atleast_2d(start.x).shape) != size:
+        raise InputError(f"start has {shape_text(its)} values, and this problem {shape_text(size)}")
+    if gains is None:
+        notify("start has no effect without gains")
+    return start._tracks
+
+
+def _next_gain(deviation: float, sensor: Sensor, gains: Array, y: Array) -> float | None:
+    return (
+        None
+        if sensor.saturates
+        else safe_gain(deviation, sensor.R, sensor.step, gains[~np.isnan(y)])
+    )
 
 
 def _checked_mean(mean: object, shape: tuple[int, int] | None, channels: int) -> tuple[float, ...]:
@@ -188,6 +265,8 @@ def _checked_mean(mean: object, shape: tuple[int, int] | None, channels: int) ->
 
 def _checked_reference(reference: object, shape: tuple[int, ...]) -> Array:
     truth = (checks.real_array if len(shape) > 1 else checks.vector)("the reference", reference)
+    if truth.shape != shape and truth.ndim > 2:
+        truth = np.squeeze(channels_last(truth, "the reference"))
     if truth.shape != shape:
         raise InputError(
             f"the reference is {shape_text(truth.shape)}, which does not fit {shape_text(shape)}"

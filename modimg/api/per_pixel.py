@@ -7,6 +7,7 @@ from modimg.api.requests import request_for
 from modimg.api.unwrapped import Unwrapped, checked_reference, result_of
 from modimg.arrays import Array
 from modimg.errors import notify
+from modimg.io.files import PathLike
 from modimg.sensing.frames import checked_frames
 from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.undo import undo_folding
@@ -24,7 +25,7 @@ def unwrap(
     noise: float | None = None,
     denoise: bool = False,
     denoiser: str = "auto",
-    black: float | None = None,
+    black: float | Array | PathLike | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
     saturation: float | None = None,
@@ -32,6 +33,7 @@ def unwrap(
     gaps: bool = False,
     volume: bool = False,
     sequence: bool = False,
+    converter: str = "folding",
     progress: Advance | None = None,
 ) -> Array:
     """Undo a per-pixel modulo camera.
@@ -51,8 +53,8 @@ def unwrap(
         frames that do not line up are aligned to the longest.
     method : str
         For one frame: 'photo'; for a signal, 'unlimited' or 'track'; for a map, 'least-squares',
-        'surface', 'denoised' or 'puma'. For several: 'uhdr', 'uhdr-robust' or 'matched'.
-        'auto' goes by the input.
+        'surface', 'denoised' or 'puma'. For several: 'likelihood', 'uhdr', 'uhdr-robust' or
+        'matched'. 'auto' goes by the input.
     order : int, optional
         Of the differences in 'unlimited'. By default the lowest that suffices.
     smoothing : float
@@ -60,13 +62,15 @@ def unwrap(
     power : float
         The exponent in 'puma', from 1 to 2.
     noise : float, optional
-        Its standard deviation in counts. By default it is measured from the frame.
+        Its standard deviation in counts. By default it is measured. Several frames show the
+        read noise and the shot noise apart, and this is then the read noise.
     denoise : bool
         Remove the noise from an image too. The result then no longer folds back to the frame.
     denoiser : {'auto', 'learned', 'wiener'}
         For `denoise`. 'auto' is the learned one up to about 8 million values.
-    black : float, optional
-        The count of a pixel that saw no light. It is taken away from the result.
+    black : float, ndarray or path, optional
+        The count of a pixel that saw no light, or a dark frame at the longest exposure, which
+        deals with hot pixels too. It is taken away from the result.
     mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
         The frame is a Bayer mosaic in this order, and so is the result.
     ceiling : float, optional
@@ -83,6 +87,8 @@ def unwrap(
     sequence : bool
         The frames are a clip, along the first axis, and so is the result. `exposures` is then a
         cycle that repeats, such as [1/32, 1, 1, 1], and may be left out.
+    converter : {'folding', 'saturating'}
+        'saturating' is an ordinary sensor, which clips. Its frames are merged, weighted by noise.
     progress : callable, optional
         Called with the share of the work that is done.
 
@@ -121,7 +127,7 @@ def recover_frames(
     noise: float | None = None,
     denoise: bool = False,
     denoiser: str = "auto",
-    black: float | None = None,
+    black: float | Array | PathLike | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
     saturation: float | None = None,
@@ -129,6 +135,7 @@ def recover_frames(
     gaps: bool = False,
     volume: bool = False,
     sequence: bool = False,
+    converter: str = "folding",
     progress: Advance | None = None,
     reference: Array | None = None,
     scene_bits: int | None = None,
@@ -139,7 +146,7 @@ def recover_frames(
     ----------
     frames, R, exposures, sequence, volume, mask, gaps
         What was recorded, as in `unwrap`. Values are in counts.
-    noise, black, mosaic, saturation
+    noise, black, mosaic, saturation, converter
         The sensor, as in `unwrap`.
     method, order, smoothing, power, ceiling, denoise, denoiser, progress
         The method, as in `unwrap`.

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modimg.api.requests import request_for
+from modimg.api.requests import dark_frame, request_for
 from modimg.api.shown import Shown
-from modimg.api.unwrapped import Unwrapped, checked_reference, result_of
+from modimg.api.unwrapped import Unwrapped, checked_reference, look_of, result_of
 from modimg.arrays import Array, decibels
 from modimg.errors import InputError
 from modimg.report.film import Film
+from modimg.report.shades import Look
 from modimg.sensing.frames import Clip, Frames, checked_clip, checked_exposures, checked_frames
 from modimg.sensing.per_pixel import clip_counts
 from modimg.unwrapping.request import Request
@@ -31,11 +32,16 @@ class Timeline(Shown):
 
     def __init__(self, options: dict[str, Any]) -> None:
         """`options` are all the arguments of `recover_frames`."""
+        if options["converter"] == "saturating":
+            raise InputError("--converter saturating merges one bracket, and not a sequence")
+        options = options | {"black": dark_frame(options["black"])}
         self._options, self._clip = options, checked_clip(options["frames"], "the frames")
         exposures = options["exposures"]
         self._exposures = [1.0] if exposures is None else checked_exposures(exposures)
         self._facts: list[dict[str, Any]] = []
         self.film = Film(len(self._clip))
+        # One for each frame so far. A scene keeps its own, so that its exposure cannot flicker.
+        self.looks: list[Look] = []
 
     def __iter__(self) -> Iterator[Unwrapped]:
         from modimg.unwrapping.clips import undo_sequence  # Numba is slow to import
@@ -47,7 +53,8 @@ class Timeline(Shown):
                 truth = checked_reference(truth, None, found.counts.shape, found.mosaic)
             result = result_of(found, given, truth, time.perf_counter() - started)
             self._facts.append(result.to_dict() | {"cut": is_cut})
-            self.film.add(given.stack[0], result.R, result.counts)
+            self.looks.append(look_of(result) if is_cut or not self.looks else self.looks[-1])
+            self.film.add(given.stack[0], result.R, result.counts, self.looks[-1])
             if self._options["progress"] is not None:
                 self._options["progress"](len(self._facts) / len(self._clip))
             yield result
@@ -107,7 +114,11 @@ class Timeline(Shown):
         )
         errors = np.square(peaks, dtype=float) / 10 ** (psnr / 10)
         pooled = decibels(float(peaks.max()) ** 2, errors.mean())
+        toned = [f for f in self._facts if f["tone_mapped_psnr_db"] is not None]
+        toned_errors = [10 ** (f["tone_mapped_psnr_db"] / -10) for f in toned]
         return {
+            "tone_mapped_psnr_db": decibels(1, float(np.mean(toned_errors))) if toned else None,
+            "peak_over_median": max((f["peak_over_median"] for f in toned), default=None),
             "peak": int(peaks.max()),
             "psnr_db": pooled,
             "psnr_original_db": pooled,
@@ -148,6 +159,11 @@ class UnwrappedSequence(Unwrapped):
     def plot(self) -> "Figure":
         """Some frames beside their results, and the confidence over time."""
         return self._timeline.plot()
+
+    def view(self) -> Array:
+        """sRGB frames for people, from 0 to 1. All those of one scene have the same exposure."""
+        pairs = zip(self._timeline.looks, self.counts, strict=True)
+        return np.stack([look.shades(frame) for look, frame in pairs])
 
     def gif(self) -> bytes:
         """An animation of the folded frames beside the result."""

@@ -22,6 +22,18 @@ class Shown(ABC):
     def __str__(self) -> str:
         return "\n".join(describe(self.to_dict()))
 
+    def _ipython_display_(self) -> None:
+        """The verdict and the main score, above a figure that does not repeat them."""
+        from modimg.report.canvas import display
+
+        verdict, *rest = str(self).split("\n")
+        score = [line for line in rest if "PSNR" in line] or [
+            line for line in rest if "estim" in line
+        ]
+        figure = self.plot()
+        figure.suptitle("")
+        display([verdict, *score[:1]], figure)
+
     def _repr_png_(self) -> bytes:
         from modimg.report.canvas import encode_figure
 

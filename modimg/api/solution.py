@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from modimg.api.shown import Shown
 from modimg.arrays import Array
+from modimg.compressive.gains.track import Track
 from modimg.io.files import PathLike, write_atomically
 from modimg.io.measurements import encode_solution
-from modimg.metrics import SCORE_KEYS
+from modimg.metrics import SCORE_KEYS, TONE_KEYS
+from modimg.report.shades import checked_picture, viewable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +20,7 @@ REPORTED = (
     *("estimated_psnr_db", "estimated_snr_db"),
     *("fitted_R", "fitted_offset", "fitted_noise", "glitches", "set_aside"),
     *("fitted_drift", "fitted_flicker", "fitted_flicker_period", "fitted_lag", "denoiser"),
+    "brightness_known",
 )
 
 
@@ -41,8 +44,10 @@ class Solution(Shown):
     s : int or None
         The number of non-zero terms, if the solution is exact.
     estimated_snr_db, estimated_psnr_db : float or None
-        The quality of x, estimated from the readouts. None after a failure, and wherever
-        readouts that are held out are no fair sample of the error.
+        The quality of x, estimated from the readouts. None after a failure.
+    brightness_known : bool
+        False if the readouts and `mean` do not pin a picture's mean to about 5%. It is then a
+        guess, and the estimates are those of the detail alone.
     history : tuple of float
         `Step.residual` at the start and after each iteration.
     fitted_R, fitted_offset, fitted_noise : float
@@ -61,6 +66,13 @@ class Solution(Shown):
         From `dry_run` only: the mean and standard deviation of the readouts before they fold.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
         Against `reference`, if one was given. The first and the third are the same.
+    tone_mapped_psnr_db, peak_over_median : float or None
+        PSNR once both pictures are tone-mapped, so that shadows count; and the original's range.
+    converter : str
+        'folding' or 'saturating'; with `gains` that differ, 'adaptive'.
+    next_gain : float or None
+        If there were `gains`: the highest that is safe for the next few readouts. A lower one is
+        safe too. It is there after a failure as well, and the next rounds may still succeed.
     """
 
     x: Array = field(repr=False)
@@ -92,6 +104,12 @@ class Solution(Shown):
     readout_level: float | None = None
     readout_deviation: float | None = None
     denoiser: str | None = None
+    tone_mapped_psnr_db: float | None = None
+    peak_over_median: float | None = None
+    brightness_known: bool = True
+    next_gain: float | None = None
+    converter: str = "folding"
+    _tracks: tuple[Track | None, ...] = field(default=(), repr=False)
 
     @property
     def _signal(self) -> Array:
@@ -99,9 +117,17 @@ class Solution(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
-        keys: tuple[str, ...] = REPORTED if self.psnr_db is None else REPORTED + SCORE_KEYS
+        keys: tuple[str, ...] = (
+            REPORTED if self.psnr_db is None else REPORTED + SCORE_KEYS + TONE_KEYS
+        )
         keys += () if self.readout_level is None else ("readout_level", "readout_deviation")
+        keys += ("next_gain", "converter")
         return {key: getattr(self, key) for key in keys} | {"sensing": "matrix"}
+
+    def view(self) -> Array:
+        """An sRGB picture for people, from 0 to 1. Linear light is balanced and tone-mapped."""
+        picture = checked_picture(self.image)
+        return viewable(picture, picture)
 
     def plot(self) -> "Figure":
         """The picture or vector, and the misfit on the way."""

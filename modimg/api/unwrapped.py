@@ -9,7 +9,8 @@ from modimg import checks, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError
-from modimg.metrics import SCORE_KEYS
+from modimg.metrics import SCORE_KEYS, TONE_KEYS
+from modimg.report.shades import Look, checked_picture
 from modimg.sensing.frames import Frames
 from modimg.sensing.mosaic import ORDERS, sampled
 from modimg.sensing.per_pixel import bits_spanned, masked_counts
@@ -32,6 +33,7 @@ REPORTED = (
     "denoiser",
     "motion",
     "saturation",
+    "electrons",
 )
 
 
@@ -62,6 +64,8 @@ class Unwrapped(Shown):
         The sensor, as given or as found from the frames and their files.
     saturation : float or None
         The count at which the sensor saturates, as given, or as `photo` found it in the frame.
+    electrons : float or None
+        For each count, as the shot noise of several frames shows it. None if they show none.
     denoiser : str or None
         'learned' or 'wiener', if noise was removed.
     motion : float or None
@@ -73,6 +77,8 @@ class Unwrapped(Shown):
         The samples of a signal that fit nothing around them.
     psnr_db, snr_db, psnr_original_db, ssim : float or None
         Against `reference`, if one was given. The first and the third are the same.
+    tone_mapped_psnr_db, peak_over_median : float or None
+        PSNR once both pictures are tone-mapped, so that shadows count; and the original's range.
     peak : int or None
         The peak of PSNR: the top count of the bits that the reference spans.
     share_right : float or None
@@ -104,10 +110,13 @@ class Unwrapped(Shown):
     denoiser: str | None = None
     motion: float | None = None
     saturation: float | None = None
+    electrons: float | None = None
+    tone_mapped_psnr_db: float | None = None
+    peak_over_median: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
-        scores = () if self.reference is None else (*SCORE_KEYS, "peak", "share_right")
+        scores = () if self.reference is None else (*SCORE_KEYS, *TONE_KEYS, "peak", "share_right")
         camera = {"sensing": "per-pixel", "m": self.counts.size, "s": None, "iterations": None}
         return (
             {key: getattr(self, key) for key in REPORTED + scores}
@@ -115,13 +124,27 @@ class Unwrapped(Shown):
             | {"exposures": list(self.exposures), "glitches": len(self.glitches)}
         )
 
+    def view(self) -> Array:
+        """An sRGB picture for people, from 0 to 1: demosaiced, white-balanced and tone-mapped."""
+        return look_of(self).shades(checked_picture(self.counts))
+
     def plot(self) -> "Figure":
         """The frames, the result and its confidence; with a reference, that and the error too."""
         from modimg.report.figures import unwrap_figure
 
         return unwrap_figure(
-            self.frames, self.R, self.counts, self.confidence, self.reference, str(self)
+            self.frames,
+            self.R,
+            self.counts,
+            self.confidence,
+            self.reference,
+            self.mosaic,
+            str(self),
         )
+
+
+def look_of(result: Unwrapped) -> Look:
+    return Look.of(checked_picture(result.counts), result.mosaic, floor=result.R / 256)
 
 
 Truth = tuple[Array, Array | None]  # the true counts, and where they are masked if any is
@@ -129,8 +152,11 @@ Truth = tuple[Array, Array | None]  # the true counts, and where they are masked
 
 def result_of(found: Undone, given: Frames, truth: Truth | None, seconds: float) -> Unwrapped:
     """Holes come back as they were given: as a mask, or as NaN."""
-    result = Unwrapped(**vars(found), seconds=seconds, frames=tuple(given.stack))
+    fields = {name: value for name, value in vars(found).items() if name != "is_picture"}
+    result = Unwrapped(**fields, seconds=seconds, frames=tuple(given.stack))
     result = result if truth is None else _scored(result, *truth, given.valid)
+    if not found.is_picture:
+        result = replace(result, tone_mapped_psnr_db=None, peak_over_median=None)
     holes = np.zeros((), bool) if given.valid is None else ~given.valid
     if given.is_masked:
         return replace(
@@ -167,7 +193,8 @@ def _scored(result: Unwrapped, truth: Array, holes: Array | None, valid: Array |
         if not valid.any():
             raise InputError("the reference is masked wherever the frame has data")
         inside = _scored(replace(result, counts=result.counts[valid]), truth[valid], None, None)
-        return replace(inside, counts=result.counts, reference=truth)
+        toned = metrics.tone_scores(truth[valid], result.counts[valid])
+        return replace(inside, counts=result.counts, reference=truth, **toned)
     peak = 2 ** bits_spanned(float(np.abs(truth).max())) - 1
     right = float(np.mean(np.abs(result.counts - truth) < result.R / 2))
     scores = metrics.scores(truth, result.counts, peak)

@@ -2,42 +2,60 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from modimg.api.shown import Shown
 from modimg.cli.console import Console
 from modimg.errors import InputError
 from modimg.io.files import check_destinations, write_together
-from modimg.io.images import output_format
+from modimg.io.images import encode_image, output_format
 from modimg.report.summary import describe
+
+if TYPE_CHECKING:
+    from modimg import Result, Solution, Unwrapped
 
 
 def default_output(source: Path, ending: str = ".png") -> Path:
     return Path(f"{source.stem}_recon{ending}")
 
 
+class Extras(NamedTuple):
+    """What is written for people to look at, beside the result."""
+
+    figure: Path | None
+    view: Path | None
+
+
 def check_outputs(
-    output: Path, figure: Path | None, *inputs: Path | None, also: Path | None = None
+    output: Path, extras: Extras, *inputs: Path | None, also: Path | None = None
 ) -> None:
-    if figure is not None:
+    if extras.figure is not None:
         from modimg.report.canvas import check_figure_ending
 
-        check_figure_ending(figure)
-    check_destinations([output, also, figure], inputs)
+        check_figure_ending(extras.figure)
+    if extras.view is not None:
+        output_format(extras.view)
+    check_destinations([output, also, *extras], inputs)
 
 
-def check_image_outputs(output: Path, figure: Path | None, *inputs: Path | None) -> None:
+def check_image_outputs(output: Path, extras: Extras, *inputs: Path | None) -> None:
     output_format(output)
-    check_outputs(output, figure, *inputs)
+    check_outputs(output, extras, *inputs)
 
 
-def check_not_among_patterns(matrix: Path | None, *outputs: Path | None) -> None:
-    for output in filter(None, outputs):
-        if matrix is not None and output.resolve().parent == matrix.resolve():
-            raise InputError(f"{output} would be taken for a pattern: write it outside {matrix}")
+def check_viewable(extras: Extras, is_picture: bool) -> None:
+    if extras.view is not None and not is_picture:
+        raise InputError("--view is for a picture, in grey or in colour")
 
 
-def deliver(console: Console, result: Shown, files: dict[Path, bytes], figure: Path | None) -> int:
+def deliver(
+    console: Console,
+    result: "Result | Solution | Unwrapped",
+    files: dict[Path, bytes],
+    extras: Extras,
+) -> int:
+    figure, view = extras
+    if view is not None:
+        files[view] = encode_image(view, result.view(), 8)
     if figure is not None:
         from modimg.report.canvas import encode_figure
 

@@ -1,11 +1,15 @@
 """The `modimg` command: its subcommands, and errors as one line."""
 
+import errno
 import gc
 import glob
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
 import click
@@ -13,7 +17,7 @@ import click
 import modimg
 from modimg.cli import batch, fold, patterns, reconstruct, recover, samples, simulate, sweep, unwrap
 from modimg.cli.console import BAD_INPUT, INTERRUPTED, say
-from modimg.errors import InputError
+from modimg.errors import InputError, first_line
 from modimg.io.silence import owning_streams
 
 COMMANDS = (reconstruct, simulate, patterns, recover, batch, sweep, fold, unwrap, samples)
@@ -68,10 +72,33 @@ def _usage_error(error: click.ClickException) -> str:
     return " ".join(error.format_message().split())
 
 
+class _Stopped(BaseException):
+    def __init__(self, number: int) -> None:
+        self.signal = signal.Signals(number)
+
+
+@contextmanager
+def _stopping_tidily() -> Iterator[None]:
+    """A job scheduler or a closed terminal then unwinds the stack as Ctrl-C does."""
+
+    def stop(number: int, frame: object) -> None:
+        for each in numbers:  # a second signal must not cut the tidying short
+            signal.signal(each, signal.SIG_IGN)
+        raise _Stopped(number)
+
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [each for each in known if is_main and signal.getsignal(each) is signal.SIG_DFL]
+    with ExitStack() as restore:
+        for each in numbers:  # which leaves out one that nohup ignores
+            restore.callback(signal.signal, each, signal.signal(each, stop))
+        yield
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     words = _expanded(arguments)
     try:
-        with owning_streams():
+        with owning_streams(), _stopping_tidily():
             return int(group.main(words, "modimg", standalone_mode=False) or 0)
     except click.ClickException as error:
         say(f"error: {_usage_error(error)}")
@@ -82,6 +109,14 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except click.Abort:
         say("interrupted")
         return INTERRUPTED
+    except _Stopped as stop:
+        with suppress(OSError):  # the terminal may be gone
+            say(f"stopped by {stop.signal.name}")
+        return 128 + stop.signal
+    except OSError as error:  # files have their own messages, so this is standard output
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
+            raise
+        say(f"error: cannot write the output: {first_line(error)}")
     return BAD_INPUT
 
 
@@ -90,5 +125,9 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not choke on a name
         sys.stdout.reconfigure(errors="backslashreplace")
     code = run()
+    try:
+        print(end="", flush=True)
+    except OSError:  # it has had its message, and Python would try again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()  # a last collection over all of SciPy would only delay the exit
     sys.exit(code)

@@ -9,7 +9,14 @@ from modimg.cli import delivery
 from modimg.cli.console import Console
 from modimg.cli.options import TABLE_FLAGS
 from modimg.compressive.measured.layout import layout_of
-from modimg.io.measurements import check_solution_ending, encode_solution, read_array, read_vector
+from modimg.io.dialect import Dialect
+from modimg.io.measurements import (
+    check_solution_ending,
+    encode_solution,
+    read_array,
+    read_gains,
+    read_vector,
+)
 
 READING_FLAGS = ("matrix", "R", "matrix_name", "readouts_name", "R_name", *TABLE_FLAGS)
 
@@ -20,7 +27,7 @@ def recover_measurements(
     output: Path | None,
     method: str,
     reference: Path | None,
-    figure: Path | None,
+    extras: delivery.Extras,
     flags: dict[str, Any],
 ) -> int:
     reading = {name: flags[name] for name in READING_FLAGS if name in flags}
@@ -31,17 +38,22 @@ def recover_measurements(
     ending = ".png" if is_picture and channels in (1, 3) else ".npy"
     output = output or delivery.default_output(source, ending)
     check_solution_ending(output, is_picture, channels)
-    delivery.check_outputs(output, figure, source, reference, flags.get("matrix"))
-    delivery.check_not_among_patterns(flags.get("matrix"), output, figure)
+    delivery.check_viewable(extras, is_picture and channels in (1, 3))
+    delivery.check_outputs(
+        output, extras, source, reference, flags.get("matrix"), flags.get("gains")
+    )
 
     solving = {name: value for name, value in flags.items() if name not in READING_FLAGS}
     solving.setdefault("order", data.order)
+    if "gains" in flags:
+        marks = {name: flags[name] for name in ("delimiter", "decimal") if name in flags}
+        solving["gains"] = read_gains(flags["gains"], Dialect(**marks))
     if reference is not None:
         solving["reference"] = _reference(reference, is_picture, channels)
     with console.iterations() as progress:
         found = modimg.solve(data.A, data.y, data.R, method=method, progress=progress, **solving)
     content = encode_solution(output, found.x if found.image is None else found.image, is_picture)
-    return delivery.deliver(console, found, {output: content}, figure)
+    return delivery.deliver(console, found, {output: content}, extras)
 
 
 def _reference(path: Path, is_picture: bool, channels: int) -> Array:

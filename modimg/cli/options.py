@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
@@ -57,6 +58,32 @@ class Period(click.ParamType):  # type: ignore[type-arg]
             self.fail(f"{value!r} is not a number, nor a multiple of pi such as 2pi", param, ctx)
 
 
+class LevelOrFile(click.ParamType):  # type: ignore[type-arg]
+    name = "level"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        with suppress(ValueError, TypeError):
+            return float(value)
+        if not Path(value).exists():
+            self.fail(f"{value!r} is neither a number nor a file", param, ctx)
+        return Path(value)
+
+
+class MethodName(click.ParamType):  # type: ignore[type-arg]
+    name = "name"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return named_method(value)
+
+
+def named_method(text: str) -> Any:
+    if text.replace("-", "").isalnum():  # one of ours, which needs nothing imported
+        return text
+    from modimg.io.method_files import method_named
+
+    return method_named(text)
+
+
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     """Those that the user typed."""
     source, default = click.get_current_context().get_parameter_source, ParameterSource.DEFAULT
@@ -101,11 +128,24 @@ figure = click.option(
     type=PATH,
     help="Also draw a figure: .png, .pdf, .svg or .jpg; of a sequence, .gif too.",
 )
+view = click.option(
+    "--view",
+    type=PATH,
+    help="Also write an sRGB picture for people, tone-mapped so that shadows and highlights show.",
+)
+pixel_converter = click.option(
+    "--converter",
+    default="folding",
+    show_default=True,
+    help="Or saturating: an ordinary sensor of the same depth, which clips.",
+)
 reference = click.option("--reference", type=PATH, help="The true picture, for scores only.")
 method = click.option(
     "--method",
     default="auto",
-    help=f"{METHOD_NAMES}. The default, auto, picks one that suits the data.",
+    type=MethodName(),
+    help=f"{METHOD_NAMES}; or FILE.py:NAME, your own function of (A, y, R). "
+    "The default, auto, picks one that suits the data.",
 )
 denoiser = click.option(
     "--denoiser",
@@ -124,7 +164,12 @@ sequence = click.option(
     "The output is a .tif or .npy stack, or a folder.",
 )
 sensor = _together(
-    click.option("--black", type=float, metavar="LEVEL", help="The count of a pixel in the dark."),
+    click.option(
+        "--black",
+        type=LevelOrFile(),
+        metavar="LEVEL|FILE",
+        help="The count of a pixel in the dark, or a dark frame at the longest exposure.",
+    ),
     click.option(
         "--mosaic", metavar="ORDER", help="The frame is a Bayer mosaic: RGGB, BGGR, GRBG or GBRG."
     ),
@@ -196,5 +241,11 @@ camera = _together(
         "--noise", default=0.0, metavar="SIGMA", help="Gaussian noise before the fold, in spreads."
     ),
     click.option("--bits", type=int, help="Round each readout to 2^bits levels."),
+    click.option(
+        "--converter",
+        default="folding",
+        help="With --bits: adaptive raises the gain as the picture improves, for scenes of high "
+        "dynamic range. saturating is an ordinary one, which clips.  [default: folding]",
+    ),
     seed,
 )

@@ -25,11 +25,13 @@ SET_BY_THE_PATTERNS = ("m", "rate", "s", "sensing", "wavelet")
 @options.method
 @options.denoiser
 @options.figure
+@options.view
 @options.printing
 def command(
     image: Path,
     output: Path | None,
     figure: Path | None,
+    view: Path | None,
     method: str,
     denoiser: str,
     matrix: Path | None,
@@ -53,13 +55,13 @@ def command(
         from modimg.cli import delivery  # after the read, so that a bad file is refused at once
 
         output = output or delivery.default_output(image)
-        delivery.check_image_outputs(output, figure, image, matrix)
-        delivery.check_not_among_patterns(matrix, output, figure)
+        extras = delivery.Extras(figure, view)
+        delivery.check_image_outputs(output, extras, image, matrix)
         run = _simulation(camera) if matrix is None else _dry_run(matrix, camera)
         with console.iterations() as progress:
             result = run(picture.scaled(), method=method, denoiser=denoiser, progress=progress)
         files = {output: encode_image(output, result.image, picture.depth)}
-        return delivery.deliver(console, result, files, figure)
+        return delivery.deliver(console, result, files, extras)
 
 
 def _simulation(flags: dict[str, Any]) -> Callable[..., Any]:

@@ -16,6 +16,7 @@ from modimg.errors import InputError
 @options.denoiser
 @options.reference
 @options.figure
+@options.view
 @options.printing
 @options.matrix("The patterns, if CAPTURE lacks them")
 @click.option("--R", "R", type=options.Period(), help="The period, in the readouts' units.")
@@ -34,6 +35,11 @@ from modimg.errors import InputError
 @click.option(
     "--bits", type=int, help="The readouts are codes from a converter with this many bits."
 )
+@click.option(
+    "--gains",
+    type=options.PATH,
+    help="A file with the gain of each readout. The report then gives the next safe gain.",
+)
 @click.option("--s", type=int, help="The number of terms in x, for moram-paper and altmin.")
 @options.table
 @click.option("--matrix-name", metavar="NAME", help="The variable for A.  [default: A]")
@@ -46,6 +52,7 @@ def command(
     denoiser: str,
     reference: Path | None,
     figure: Path | None,
+    view: Path | None,
     as_json: bool,
     quiet: bool,
     **flags: Any,
@@ -68,22 +75,23 @@ def command(
     from modimg.io.images import encode_image
 
     given = {name: value for name, value in flags.items() if value is not None}
+    extras = delivery.Extras(figure, view)
     with Console(as_json, quiet) as console:
         if not is_capture(source):
             from modimg.cli.measured import recover_measurements
 
             given["denoiser"] = denoiser
-            return recover_measurements(console, source, output, method, reference, figure, given)
+            return recover_measurements(console, source, output, method, reference, extras, given)
         if given:
             flag = next(iter(given)).replace("_", "-")
             raise InputError(f"--{flag} does not apply: {source} is a capture, and has its own")
         capture = modimg.read_capture(source)
         output = output or delivery.default_output(source)
-        delivery.check_image_outputs(output, figure, source, reference)
+        delivery.check_image_outputs(output, extras, source, reference)
         truth = None if reference is None else modimg.read_image(reference)
         with console.iterations() as progress:
             result = modimg.recover(
                 capture, method=method, denoiser=denoiser, reference=truth, progress=progress
             )
         files = {output: encode_image(output, result.image, capture.depth)}
-        return delivery.deliver(console, result, files, figure)
+        return delivery.deliver(console, result, files, extras)

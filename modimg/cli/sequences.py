@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import modimg
 from modimg.api.sequences import Timeline
 from modimg.cli.console import Console
@@ -22,9 +24,11 @@ class Files:
     frames: tuple[Path, ...]
     reference: Path | None
     mask: Path | None
+    dark: Path | None
     output: Path
     confidence: Path | None
     figure: Path | None
+    view: Path | None
 
 
 def unwrap_sequence(
@@ -34,10 +38,14 @@ def unwrap_sequence(
     clips = {"counts": files.output} | (
         {"confidence": files.confidence} if files.confidence else {}
     )
-    outputs = _checked_outputs(files, clip, list(clips.values()))
+    if files.view is not None and not _is_gif(files.view):
+        clips["view"] = files.view
+    reference = files.reference and StoredClip([files.reference])
+    frames = [*clip.paths, *(reference.paths if reference else ())]
+    outputs = _checked_outputs(files, frames, list(clips.values()))
     options = flags | {
         "frames": clip,
-        "reference": files.reference and StoredClip([files.reference]),
+        "reference": reference,
         "mask": None if files.mask is None else modimg.read_counts(files.mask),
     }
     with staged(outputs) as partials:
@@ -49,7 +57,15 @@ def unwrap_sequence(
             timeline = Timeline(options | {"progress": progress})
             for result in timeline:
                 for name, append in writers.items():
-                    append(getattr(result, name))
+                    if name == "view":
+                        append(
+                            np.rint(255 * timeline.looks[-1].shades(result.counts)).astype(np.uint8)
+                        )
+                    else:
+                        append(getattr(result, name))
+        if files.view is not None and _is_gif(files.view):
+            with writing(files.view):
+                partials[files.view].write_bytes(timeline.film.gif(with_folded=False))
         if files.figure is not None:
             with writing(files.figure):
                 partials[files.figure].write_bytes(_figure(timeline, files.figure))
@@ -57,25 +73,28 @@ def unwrap_sequence(
     return finish(console, facts, describe(facts), outputs)
 
 
-def _checked_outputs(files: Files, clip: StoredClip, clips: list[Path]) -> list[Path]:
-    inputs, outputs = (
-        [*clip.paths, files.reference, files.mask],
-        [*clips, *filter(None, [files.figure])],
-    )
+def _checked_outputs(files: Files, frames: list[Path], clips: list[Path]) -> list[Path]:
+    inputs = [*frames, *files.frames, files.reference, files.mask, files.dark]
+    whole = [path for path in (files.figure, None if files.view in clips else files.view) if path]
+    outputs = [*clips, *whole]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("one path is named as two outputs")
     for path in clips:
         check_clip_destination(path, inputs)
-    if files.figure is not None and files.figure.suffix.lower() != ".gif":
+    if files.figure is not None and not _is_gif(files.figure):
         from modimg.report.canvas import check_figure_ending
 
         check_figure_ending(files.figure)
-    check_destinations([files.figure], inputs)
+    check_destinations(whole, inputs)
     return outputs
 
 
+def _is_gif(path: Path) -> bool:
+    return path.suffix.lower() == ".gif"
+
+
 def _figure(timeline: Timeline, path: Path) -> bytes:
-    if path.suffix.lower() == ".gif":
+    if _is_gif(path):
         return timeline.film.gif()
     from modimg.report.canvas import encode_figure
 
@@ -89,11 +108,12 @@ def fold_sequence(
     reading: dict[str, Any],
     cycle: list[float],
     flags: dict[str, Any],
+    dark: Path | None,
 ) -> None:
     clip = StoredClip([scene], **reading)
     camera = Camera(**{name: value for name, value in flags.items() if name != "scene_bits"})
     frames = camera.filmed(clip, flags["scene_bits"], checked_exposures(cycle))
-    check_clip_destination(output, clip.paths)
+    check_clip_destination(output, [scene, *clip.paths, dark])
     with (
         staged([output]) as partials,
         console.shares("folding") as progress,

@@ -24,8 +24,8 @@ from modimg.cli.console import Console
     "--method",
     default="auto",
     help="For a photograph: photo. For a signal: unlimited or track. For a map: least-squares, "
-    "surface, denoised or puma. For several frames: uhdr, uhdr-robust or matched. "
-    "The default, auto, goes by the input.",
+    "surface, denoised or puma. For several frames: likelihood, uhdr, uhdr-robust or "
+    "matched. The default, auto, goes by the input.",
 )
 @click.option(
     "--order",
@@ -57,6 +57,7 @@ from modimg.cli.console import Console
 @options.denoiser
 @options.sensor
 @options.saturation
+@options.pixel_converter
 @click.option(
     "--confidence",
     type=options.PATH,
@@ -65,6 +66,7 @@ from modimg.cli.console import Console
 @options.reference
 @click.option("--scene-bits", type=int, help="Rescale the reference as fold rescaled the scene.")
 @options.figure
+@options.view
 @options.printing
 def command(
     paths: tuple[Path, ...],
@@ -73,6 +75,7 @@ def command(
     mask: Path | None,
     confidence: Path | None,
     figure: Path | None,
+    view: Path | None,
     as_json: bool,
     quiet: bool,
     **flags: Any,
@@ -94,10 +97,11 @@ def command(
 
     with Console(as_json, quiet) as console:
         reading = {name: flags.pop(name) for name in (*options.TABLE_FLAGS, "variable")}
+        dark = flags["black"] if isinstance(flags["black"], Path) else None
         if flags["sequence"]:
             from modimg.cli.sequences import Files, unwrap_sequence
 
-            files = Files(paths, reference, mask, output, confidence, figure)
+            files = Files(paths, reference, mask, dark, output, confidence, figure, view)
             return unwrap_sequence(console, files, reading, flags)
         stack = len(paths) == 1 < len(flags["exposures"] or ())
         frames = [
@@ -108,7 +112,9 @@ def command(
             check_counts_ending(path, frames[0].ndim - stack)
             if flags["volume"]:
                 check_array_ending(path, 3)
-        delivery.check_outputs(output, figure, *paths, reference, mask, also=confidence)
+        extras = delivery.Extras(figure, view)
+        delivery.check_viewable(extras, frames[0].ndim - stack > 1 and not flags["volume"])
+        delivery.check_outputs(output, extras, *paths, reference, mask, dark, also=confidence)
         truth = None if reference is None else modimg.read_counts(reference, gaps=flags["gaps"])
         if truth is not None and flags["gaps"]:
             truth = np.ma.masked_invalid(np.asarray(truth))
@@ -118,4 +124,4 @@ def command(
         written = {output: encode_counts(output, result.counts)}
         if confidence is not None:
             written[confidence] = encode_chances(confidence, result.confidence)
-        return delivery.deliver(console, result, written, figure)
+        return delivery.deliver(console, result, written, extras)

@@ -1,31 +1,35 @@
 """The residual of a run at each iteration, and its progress as a caller is told it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from modimg.arrays import Array, rms
 from modimg.compressive.problem import Problem, Progress, Step
-from modimg.sensing.sensor import modulo, wrap
 
 FINISHED = 1e-7  # the residual at which a sparse run usually ends
 
 
 class History:
-    """A `Report`."""
+    """A `Report` that keeps each residual, and tells the caller of it."""
 
     def __init__(self, problem: Problem, progress: Progress | None, steps: int) -> None:
         """A photograph usually takes so many `steps`."""
         self._problem, self._progress, self._steps = problem, progress, steps
         self.residuals: list[float] = []
 
-    def __call__(self, predicted: Array) -> None:
-        y, R = self._problem.y, self._problem.R
-        self.residuals.append(rms(wrap(y - predicted, R)) / R)
+    def __call__(self, predicted: Array, estimate: Callable[[], Array]) -> None:
+        y, R = self._problem.y, self._problem.periods
+        if predicted.size < y.size:  # a rehearsal; it may as well have predicted the rest
+            assert self._problem.held_out is not None
+            shown, predicted = predicted, y.copy()
+            predicted[~self._problem.held_out] = shown
+        self.residuals.append(rms(self._problem.wrapped(y - predicted) / R))
         if self._progress is not None:
-            bins = np.rint((modulo(y, R) - predicted) / R)
+            bins = np.rint((y - predicted) / R - np.floor(y / R))
             steps, residual = len(self.residuals) - 1, self.residuals[-1]
-            self._progress(Step(steps, residual, bins, share=self._share(steps)))
+            self._progress(Step(steps, residual, bins, 0, 1, self._share(steps), estimate))
 
     def _share(self, steps: int) -> float:
         """A guess at how much is done: by the digits gained, or else by the steps taken."""

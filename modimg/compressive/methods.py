@@ -1,163 +1,183 @@
-"""The one table of methods: which are tried on a problem, and in what order."""
+"""The methods, and the order in which `auto` tries them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
-from modimg import checks
 from modimg.compressive.amp.method import amp
-from modimg.compressive.calibration.solvers import calibrating, sparse_if_exact
+from modimg.compressive.calibration.solvers import calibrating, sparse_from
 from modimg.compressive.moram.published import altmin_bp, altmin_cosamp, moram_paper
 from modimg.compressive.moram.tuned import moram
 from modimg.compressive.preparation import without_twins
-from modimg.compressive.problem import Estimate, Problem, Report, Solver, wrapped_variance
-from modimg.denoising.choice import WIENER, BuiltIn
+from modimg.compressive.problem import (
+    Answer,
+    Estimate,
+    Problem,
+    Report,
+    Solver,
+    detail_of,
+    wrapped_variance,
+)
+from modimg.denoising.choice import WIENER, BuiltIn, is_of_flat_shapes
+
+PUBLISHED = {"moram-paper": moram_paper, "altmin-bp": altmin_bp, "altmin-cosamp": altmin_cosamp}
+METHODS = ("moram", "amp", "smooth", *PUBLISHED)
 
 TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
 LOOKS_SPARSE = 1.25  # times the denoiser's error; on a photograph the sparse prior leaves more
-BENEFIT = 3.5 / 4  # of some doubt, for MoRAM, if the spread is estimated from folded readouts
-
-
-@dataclass(frozen=True, eq=False)
-class Situation:
-    """What the choice of the next attempt may depend on."""
-
-    problem: Problem
-    spread: float | None  # of the readouts before they fold, if the exposure is known
-    usable: bool = False  # an earlier attempt was accepted
-    clear: bool = False  # and it was not very soft
-    least_error: float = math.inf  # of those attempts
-    hurried_error: float = 0.0  # of the quick look for a sparse answer
-    suits_wiener: bool = False  # as flat shapes with sharp corners do, more than the network
-
-    @property
-    def may_be_sparse(self) -> bool:
-        problem = self.problem
-        return problem.sparse is not False and not problem.denoiser and not problem.traits.banded
-
-    @property
-    def may_be_photograph(self) -> bool:
-        problem = self.problem
-        allowed = bool(problem.denoiser) or not problem.sparse
-        return problem.basis is not None and allowed and not problem.traits.banded
-
-    @property
-    def looks_sparse(self) -> bool:
-        return self.may_be_sparse and self.hurried_error <= LOOKS_SPARSE * self.least_error
-
-    @property
-    def suits_messages(self) -> bool:
-        """A vector has no other method, so there any matrix has to do."""
-        return self.problem.traits.mixing or self.problem.basis is None
-
-    @property
-    def suits_moram(self) -> bool:
-        return self.suits_messages and not self.problem.noise_variance
-
-    @property
-    def two_periods(self) -> bool:
-        y, R = self.problem.y, self.problem.R
-        spread = self.spread or BENEFIT * math.sqrt(wrapped_variance(y, R))
-        return TWO_PERIODS * spread <= R * (1 + 1e-9)
+VERY_SOFT = 0.5  # of the detail shown; with a larger error, another method may well do better
 
 
 @dataclass(frozen=True)
 class Attempt:
     method: str
     solver: Solver
-    automatic: Callable[[Situation], bool] = lambda _: False  # whether `auto` makes it
-    named: Callable[[Situation], bool] = lambda _: True  # whether its method's name does
     photograph: bool = False  # its prior is a denoiser
-    denoiser: BuiltIn | None = None  # that one, whichever was asked for
-    hurried: bool = False  # a quick look, which counts only if it is exact
-    merges_twins: bool = True
-    steps: int = 13  # that it usually takes on a photograph
-
-    def is_due(self, method: str, situation: Situation) -> bool:
-        if method == "auto":
-            return self.automatic(situation)
-        return method == self.method and self.named(situation)
+    hurried: bool = False  # a quick look for a sparse scene
+    only_if_exact: bool = False
+    merges_twins: bool = False
+    is_ours: bool = True
+    built_in: BuiltIn | None = None  # in place of the problem's
 
     def posed(self, problem: Problem) -> Problem:
         problem = without_twins(problem) if self.merges_twins else problem
-        denoiser = (
-            self.denoiser or problem.denoiser or (problem.built_in if self.photograph else None)
+        denoiser = problem.denoiser or self.built_in or problem.built_in
+        return replace(
+            problem, denoiser=denoiser if self.photograph else None, hurried=self.hurried
         )
-        return replace(problem, denoiser=denoiser, hurried=self.hurried)
 
 
-def _by_bands(problem: Problem, report: Report) -> Estimate:
+@dataclass(frozen=True, eq=False)
+class Tried:
+    """An attempt's answer, with the error that the judge measured."""
+
+    estimate: Estimate
+    is_accepted: bool
+    is_unfolded: bool
+
+
+def _by_bands(problem: Problem, report: Report) -> Answer:
     from modimg.compressive.amp.bands import by_bands  # SciPy's FFT is slow to import
 
     return by_bands(problem, report)
 
 
-def _smooth(problem: Problem, report: Report) -> Estimate:
+def _smooth(problem: Problem, report: Report) -> Answer:
     from modimg.compressive.smooth.method import smooth  # SciPy's FFT is slow to import
 
-    return sparse_if_exact(problem, smooth(problem, report), report)
+    return smooth(problem, report)
 
 
-def _is_banded(at: Situation) -> bool:
-    return at.problem.traits.banded
+def _kriging(problem: Problem, report: Report) -> Answer:
+    from modimg.compressive.gains.kriging import kriging  # likewise
+
+    return kriging(problem, report)
 
 
-def _either_kind(at: Situation) -> bool:
-    return at.may_be_sparse and at.may_be_photograph
+_MORAM = Attempt("moram", calibrating(moram), merges_twins=True)
+_SPARSE_AMP = Attempt("amp", calibrating(amp), merges_twins=True)
 
 
-def _moram_first(at: Situation) -> bool:
-    return at.may_be_sparse and not at.may_be_photograph and at.suits_moram and at.two_periods
+def attempts(
+    method: str, problem: Problem, spread: float | None, last: Callable[[], Tried]
+) -> Iterator[Attempt]:
+    """The caller stops at the first exact answer. `last` tells how the one before came out."""
+    for attempt in _by_method(method, problem, spread, last):
+        yield attempt
+        if attempt.photograph and attempt.method == "amp" and problem.may_take_wiener:
+            assert problem.basis is not None
+            if is_of_flat_shapes(problem.basis.synthesise(last().estimate.x)):
+                yield replace(attempt, built_in=WIENER)
 
 
-def _sparse_messages(at: Situation) -> bool:
-    already_solved = at.problem.sparse and at.usable
-    return at.looks_sparse and at.suits_messages and not already_solved
+def _by_method(
+    method: str, problem: Problem, spread: float | None, last: Callable[[], Tried]
+) -> Iterator[Attempt]:
+    is_clean = not problem.noise_variance
+    if problem.ranges is not None and not (problem.traits.banded and method in ("auto", "amp")):
+        yield from _with_gains(method, problem, last)
+    elif method in PUBLISHED:
+        yield Attempt(method, PUBLISHED[method])
+    elif method == "moram":
+        yield _MORAM
+    elif method == "smooth":
+        yield from _then_sparse(Attempt("smooth", _smooth, photograph=True), problem, last)
+    elif problem.traits.banded:
+        yield from _then_sparse(Attempt("amp", _by_bands, photograph=True), problem, last)
+        may_be_off = problem.unknown and problem.ranges is None and not last().is_unfolded
+        if method == "auto" and may_be_off:  # the sensor, which `smooth` fits
+            yield Attempt("smooth", _smooth, photograph=True)
+    elif problem.basis is None:
+        suits_moram = method == "auto" and is_clean
+        spread = spread or math.sqrt(wrapped_variance(problem.y, problem.R))
+        is_first = suits_moram and TWO_PERIODS * spread <= problem.R
+        yield from [_MORAM, _SPARSE_AMP] if is_first else [_SPARSE_AMP]
+        # Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind.
+        if method == "auto" and not is_first and (is_clean or not last().is_accepted):
+            yield _MORAM
+    else:
+        yield from _for_a_picture(method, problem, spread, last)
 
 
-def _moram_later(at: Situation) -> bool:
-    """Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind."""
-    if not at.looks_sparse or at.problem.sparse or _moram_first(at):
-        return False
-    if at.problem.basis is None:
-        return at.suits_moram or not at.usable
-    return at.suits_moram and at.two_periods
+def _with_gains(method: str, problem: Problem, last: Callable[[], Tried]) -> Iterator[Attempt]:
+    if method == "moram" or method in PUBLISHED:
+        solver = PUBLISHED.get(method, moram)
+        yield Attempt(
+            method, lambda rows, report: solver(rows.at_one_gain(), _unscaled(rows, report))
+        )
+    elif method == "smooth" or (method == "auto" and not problem.traits.mixing):
+        yield Attempt("smooth", _kriging, photograph=problem.basis is not None)
+    elif problem.basis is None or (problem.sparse and not problem.denoiser):
+        yield Attempt("amp", amp)
+    else:
+        yield Attempt("amp", amp, photograph=True)
+        may_be_sparse = problem.sparse is None and not problem.denoiser
+        if may_be_sparse and not (last().is_unfolded and problem.noise_variance):
+            yield Attempt("amp", amp)
 
 
-def _smooth_otherwise(at: Situation) -> bool:
-    """It fits more of a sensor than the others, and asks nothing of the matrix."""
-    return at.problem.basis is not None and bool(at.problem.unknown) and not at.clear
+def _unscaled(problem: Problem, report: Report) -> Report:
+    return lambda predicted, x: report(predicted * problem.periods / problem.R, x)
 
 
-def _messages_if(condition: Callable[[Situation], bool]) -> Callable[[Situation], bool]:
-    return lambda at: condition(at) and at.suits_messages
+def _for_a_picture(
+    method: str, problem: Problem, spread: float | None, last: Callable[[], Tried]
+) -> Iterator[Attempt]:
+    is_auto = method == "auto"
+    if not is_auto or problem.traits.mixing:
+        if problem.sparse and not problem.denoiser:
+            spread = spread or math.sqrt(wrapped_variance(problem.y, problem.R))
+            has_two_periods = TWO_PERIODS * spread <= problem.R * (1 + 1e-9)
+            if is_auto and has_two_periods and not problem.noise_variance:
+                yield _MORAM
+                if last().is_accepted:
+                    return
+            yield _SPARSE_AMP
+            best = last()
+        elif problem.sparse is False or problem.denoiser:
+            yield replace(_SPARSE_AMP, photograph=True)
+            best = last()
+        else:  # nothing says which it is
+            yield replace(_SPARSE_AMP, hurried=True, only_if_exact=True)
+            as_sparse = last()
+            yield replace(_SPARSE_AMP, photograph=True)
+            best = last()
+            gain = as_sparse.estimate.unexplained / (best.estimate.unexplained or 1e-30)
+            if gain < LOOKS_SPARSE or not (best.is_accepted and as_sparse.is_unfolded):
+                yield _SPARSE_AMP
+                best = last() if last().is_accepted else best
+        is_soft = best.estimate.squared_error > VERY_SOFT * detail_of(problem, best.estimate.x)
+        if not is_auto or not problem.unknown or (best.is_accepted and not is_soft):
+            return
+    yield from _then_sparse(Attempt("smooth", _smooth, photograph=True), problem, last)
 
 
-def _photograph(at: Situation) -> bool:
-    return at.may_be_photograph
-
-
-def _wiener_if(condition: Callable[[Situation], bool]) -> Callable[[Situation], bool]:
-    return lambda at: at.suits_wiener and condition(at)
-
-
-_MORAM, _AMP = calibrating(moram), calibrating(amp)
-ATTEMPTS = (
-    Attempt("moram", _MORAM, _moram_first),
-    Attempt("amp", _by_bands, _is_banded, _is_banded, photograph=True),
-    Attempt("amp", _by_bands, _wiener_if(_is_banded), _wiener_if(_is_banded), denoiser=WIENER),
-    Attempt("amp", _AMP, _messages_if(_either_kind), _either_kind, hurried=True),
-    Attempt("amp", _AMP, _messages_if(_photograph), _photograph, photograph=True),
-    Attempt("amp", _AMP, _wiener_if(_photograph), _wiener_if(_photograph), denoiser=WIENER),
-    Attempt("amp", _AMP, _sparse_messages, lambda at: at.looks_sparse),
-    Attempt("moram", _MORAM, _moram_later, lambda _: False),
-    Attempt("smooth", _smooth, _smooth_otherwise, photograph=True, merges_twins=False, steps=36),
-    Attempt("moram-paper", moram_paper, merges_twins=False),
-    Attempt("altmin-bp", altmin_bp, merges_twins=False),
-    Attempt("altmin-cosamp", altmin_cosamp, merges_twins=False),
-)
-METHODS = tuple(dict.fromkeys(attempt.method for attempt in ATTEMPTS))
-
-
-def check_method(method: str) -> str:
-    return checks.one_of("method", method, ["auto", *METHODS])
+def _then_sparse(first: Attempt, problem: Problem, last: Callable[[], Tried]) -> Iterator[Attempt]:
+    """A method for photographs, and then a look for a sparse scene near its picture."""
+    yield first
+    start = last()
+    may_be_sparse = problem.sparse or (problem.sparse is None and first.method == "smooth")
+    is_steady = not (start.estimate.fit and start.estimate.fit.unsteadiness)
+    if may_be_sparse and start.is_unfolded and is_steady and not problem.noise_variance:
+        yield Attempt(first.method, partial(sparse_from, start.estimate), only_if_exact=True)

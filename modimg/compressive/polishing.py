@@ -39,7 +39,7 @@ def _polished(problem: Problem, x: Array, misfit: Array) -> Estimate | None:
         return None
     if m - np.count_nonzero(x) < SPARE_READOUTS:
         return None
-    return Estimate(x, size**2, largest_misfit=worst)
+    return Estimate(x, squared_error=size**2, largest_misfit=worst)
 
 
 def complete(problem: Problem, x: Array) -> Estimate | None:

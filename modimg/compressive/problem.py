@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
-from modimg.arrays import Array
+from modimg.arrays import Array, energy
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
+from modimg.compressive.gains.ranges import Ranges
+from modimg.compressive.gains.track import Track
 from modimg.denoising.choice import WIENER, BuiltIn
-from modimg.sensing.linear import Operator, Rows
+from modimg.sensing.linear import Multiplied, Operator, Rows
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -33,6 +35,8 @@ class Step:
         The colour channel in hand, and how many there are.
     share : float
         A rough guess at how much of the whole recovery is done, from 0 to 1.
+    x : ndarray
+        The present estimate: in a simulation the channel's wavelet terms, and in `solve` your x.
     """
 
     iteration: int
@@ -41,6 +45,12 @@ class Step:
     channel: int = 0
     channels: int = 1
     share: float = 0.0
+    _estimate: Callable[[], Array] = field(default=lambda: np.zeros(0), repr=False)
+
+    @cached_property
+    def x(self) -> Array:
+        """Worked out only if it is asked for, as that may take a transform."""
+        return self._estimate()
 
 
 Progress = Callable[[Step], None]
@@ -67,6 +77,7 @@ class Problem:
     y: Array  # in [-R/2, R/2], and scaled to an RMS of 1
     R: float
     noise_variance: float = 0.0  # rounding by the converter included
+    step: float = 0.0  # of that converter
     tolerance: float = 1e-10  # the largest misfit that still counts as rounding
     traits: Traits = field(default_factory=Traits)
     unknown: Unknown = Unknown.NOTHING  # of the sensor
@@ -75,11 +86,26 @@ class Problem:
     basis: WaveletBasis | None = None  # set when x holds the coefficients of an image
     denoiser: Denoiser | None = None  # set when that image is not sparse
     built_in: BuiltIn = WIENER  # the denoiser to take, if one is needed and the user gave none
+    may_take_wiener: bool = False  # in place of the network, as the user named no denoiser
     raw: Array | None = None  # y as it was read, since wrapping it by a wrong R would spoil it
     scales: Array | float = 1.0  # x times these is in the user's proportions
     places: Array | None = None  # of the readouts in the recording, if some are missing
     brightness: float | None = None  # x's part along a flat picture, if the user knows it roughly
     hurried: bool = False  # only an answer that comes easily is wanted
+    held_out: Array | None = None  # true for the readouts that a rehearsal must not be shown
+    # With gains, y is divided by them. R is then the widest period, and the step the finest.
+    ranges: Ranges | None = None
+    start: Track | None = None  # from the round before
+
+    @property
+    def periods(self) -> Array | float:
+        return self.R if self.ranges is None else self.ranges.periods
+
+    def wrapped(self, gap: Array) -> Array:
+        """As far as readouts that are this far from their predictions contradict them."""
+        if self.ranges is None:
+            return wrap(gap, self.R)
+        return self.ranges.contradicted(self.ranges.wrapped(gap))
 
     @property
     def as_read(self) -> Array:
@@ -101,7 +127,44 @@ class Problem:
         if kept.all():
             return self
         A, raw = Rows(self.A, kept), self.as_read[kept]
-        return replace(self, A=A, y=self.y[kept], raw=raw, places=self.times[kept])
+        fewer = replace(self, A=A, y=self.y[kept], raw=raw, places=self.times[kept], held_out=None)
+        return fewer if self.ranges is None else fewer.with_ranges(self.ranges.at(kept))
+
+    def with_ranges(self, ranges: Ranges) -> "Problem":
+        R, step = float(ranges.periods.max(initial=0)), float(ranges.steps.min(initial=math.inf))
+        noise = ranges.noise_variance + step**2 / 12
+        return replace(self, R=R, step=step, noise_variance=noise, ranges=ranges)
+
+    def unfolded_by(self, x: Array, levelled: bool = False) -> "Problem":
+        """Without gains: each readout is in the period that x puts it in, and refolded by R."""
+        if self.ranges is None:
+            return self
+        predicted, ranges = self.A.forward(x), self.ranges
+        gap = self.y - predicted
+        misfit = self.wrapped(ranges.levelled(gap) if levelled else gap)
+        return replace(self, y=wrap(predicted + misfit, self.R), raw=None, ranges=None)
+
+    def band(self, rows: slice, A: Operator, y: Array) -> "Problem":
+        """Some readouts that share a gain, as a problem of their own."""
+        part = replace(self, A=A, y=y, raw=None)
+        if self.ranges is None:
+            return replace(part, y=wrap(y, self.R))
+        part = part.with_ranges(self.ranges.at(rows))
+        ranges = None if self.ranges.clipped is None else part.ranges
+        return replace(part, y=wrap(y, part.R), ranges=ranges)
+
+    def at_one_gain(self) -> "Problem":
+        """For a method that knows nothing of gains. They become the sizes of the rows of A."""
+        if self.ranges is None:
+            return self
+        gains = self.R / self.ranges.periods
+        A = self.A if gains.min() == 1 else Multiplied(self.A, gains)
+        step, noise = (
+            float(np.mean(of))
+            for of in (self.ranges.steps * gains, self.ranges.variances * gains**2)
+        )
+        y = self.y * gains
+        return replace(self, A=A, y=y, raw=y, step=step, noise_variance=noise, ranges=None)
 
     def calibrated(self, fit: Calibration | None) -> "Problem":
         """As a sensor without the faults in `fit` would have posed it."""
@@ -117,34 +180,27 @@ class Problem:
 
     def misfit(self, x: Array) -> Array:
         """y - A x, with each readout moved to the period nearest its prediction."""
-        return wrap(self.y - self.A.forward(x), self.R)
-
-
-class Evidence(Enum):
-    """What an estimate of the error was made from."""
-
-    MISFIT = auto()  # readouts that were also fitted
-    HELD_OUT = auto()  # readouts that the prediction did not depend on
-    POSTERIOR = auto()  # the matrix and the noise, given the terms in use
-    PRIOR = auto()  # in part a guess, at detail that no readout sees
+        return self.wrapped(self.y - self.A.forward(x))
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """A signal, with plain diagnostics. What they prove is for the judge to say."""
+class Answer:
+    """All that a method hands to the judge. It says nothing of its own error."""
 
     x: Array
-    squared_error: float  # |x - truth|^2, estimated from the readouts alone
-    evidence: Evidence = Evidence.MISFIT
     fit: Calibration | None = None  # None if the sensor was taken as declared
-    largest_misfit: float = math.inf  # glitches apart, where it was measured in float64
-    # The variance with which the others predict a readout, where that is not the squared error.
-    prediction_variance: float | None = None
-    log_chance: float = -math.inf  # that readouts of pure noise could be unfolded as neatly
-    spoiling_bins: float = 0.0  # the expected number of wrong bins that would each spoil the answer
-    brightness_error: float = 0.0  # a standard error, which the squared error leaves out
-    held_out_misfit: Array | None = None  # of each readout, as the others predict it
-    suits_wiener: bool = False  # the learned denoiser made it, and a Wiener filter improves on it
+    # Its x before it was given the readouts that are held out. Without one it is run again.
+    rehearsal: Array | None = None
+    track: Track | None = None  # for the next round, if the readouts have gains
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Answer):
+    """An answer with a figure for its error: within a method its own, and then the judge's."""
+
+    squared_error: float = field(kw_only=True)  # |x - truth|^2
+    largest_misfit: float = field(default=math.inf, kw_only=True)  # where measured in float64
+    onsager_misfit: Array | None = field(default=None, kw_only=True)  # as if each were held out
 
     @property
     def unexplained(self) -> float:
@@ -152,9 +208,19 @@ class Estimate:
         return self.squared_error + (self.fit.noise_variance if self.fit else 0)
 
 
-# A solver calls this with its predicted readouts: at the start, then once an iteration.
-Report = Callable[[Array], None]
-Solver = Callable[[Problem, Report], Estimate]
+# A solver calls this at the start and once an iteration, with its predicted readouts and a
+# function that returns its x.
+Report = Callable[[Array, Callable[[], Array]], None]
+Solver = Callable[[Problem, Report], Answer]
+
+
+def unreported(predicted: Array, estimate: Callable[[], Array]) -> None:
+    """A `Report` that tells nobody."""
+
+
+def detail_of(problem: Problem, x: Array) -> float:
+    """The energy of x, less that of a picture's mean."""
+    return energy(x) - (0 if problem.basis is None else float(x @ problem.basis.flat) ** 2)
 
 
 def wrapped_variance(residual: Array, R: float, weights: Array | None = None) -> float:

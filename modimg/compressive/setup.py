@@ -1,20 +1,18 @@
 """All that a decoder is told of a camera."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from modimg.arrays import Array
 from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.gains.track import Track
 from modimg.compressive.problem import Traits
-from modimg.errors import InputError
 from modimg.sensing.capture import Capture, sensor_of
 from modimg.sensing.linear import Operator
-from modimg.sensing.operators import OPERATORS, OperatorCache
+from modimg.sensing.operators import OPERATORS, Camera
 from modimg.sensing.sensor import Sensor
 from modimg.sensing.wavelets import WaveletBasis
-
-FINGERPRINT_TOLERANCE = 1e-3  # rounding moves it by 1e-6, another operator by about 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +32,18 @@ class Setup:
     s: int | None = None  # only the paper's own methods read it
     rounding: float = 0.0  # the misfit that the precision of stored numbers accounts for
     simulated: bool = False  # so advice may be to change a flag and simulate again
+    order: Literal["C", "F"] | None = None  # of the pixels, if the user's x is those and not terms
     others: tuple[Operator, ...] = ()  # of the later channels, if each has patterns of its own
+    readout_gains: Sequence[Array] | None = None  # a row for each channel
+    start: Sequence[Track | None] = ()  # likewise, from the round before, in the user's units
 
     def operator_of(self, channel: int) -> Operator:
         return self.others[channel - 1] if self.others and channel else self.A
 
-    def rows(self, readouts: Array) -> list[Array]:
-        """A capture's readouts, as a row for each operator."""
-        if not self.others:
-            return list(readouts)
-        counts = [A.shape[0] for A in (self.A, *self.others[:-1])]
-        return np.split(readouts.ravel(), np.cumsum(counts))
 
-
-def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
-    camera = operators.get(capture.sensing, capture.m, capture.shape, capture.wavelet, capture.seed)
-    if not np.allclose(camera.fingerprint, capture.fingerprint, 0, FINGERPRINT_TOLERANCE):
-        raise InputError(
-            "the capture's fingerprint does not match the operator that its settings rebuild: "
-            "its seed, shape, sensing, wavelet or number of readouts was changed"
-        )
+def setup_of(capture: Capture, camera: Camera) -> Setup:
     even = OPERATORS[capture.sensing].even
-    return Setup(
+    setup = Setup(
         camera.A,
         Traits(even=even, mixing=even, banded=not even, shares_exposure=bool(camera.others)),
         sensor_of(capture),
@@ -67,3 +55,5 @@ def setup_of(capture: Capture, operators: OperatorCache) -> Setup:
         simulated=True,
         others=camera.others,
     )
+    gains = capture.readout_gains
+    return setup if gains is None else replace(setup, readout_gains=camera.rows(gains))

@@ -107,4 +107,4 @@ def assess(problem: Problem, x: Array) -> Estimate:
     held_out = wrapped_variance(misfit, problem.R) / (1 - share) ** 2
     # When noise dominates, the subtraction is mostly sampling error, and theory does better.
     from_noise = noise * sizes.size / max(m - sizes.size, 1)
-    return Estimate(x, max(from_noise, held_out - noise * (1 + math.sqrt(2 / m))))
+    return Estimate(x, squared_error=max(from_noise, held_out - noise * (1 + math.sqrt(2 / m))))

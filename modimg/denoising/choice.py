@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from modimg.arrays import Array
+import numpy as np
+
+from modimg.arrays import Array, rms
 from modimg.denoising.bands import WHITE, Bands
 from modimg.networks.sessions import has_runtime
 
@@ -10,6 +12,7 @@ NAMES = ("auto", "learned", "wiener")
 # Pixels times calls that the network may be given: a 512 x 512 picture in a solver's loop, which
 # takes some seconds. Beyond that, the compiled Wiener filters are several times as fast.
 MODEST_WORK = 30 * 512**2
+FLAT = 0.05  # the median step from pixel to pixel over the RMS step; a photograph's is larger
 
 
 @dataclass(frozen=True)
@@ -35,3 +38,9 @@ def built_in(name: str, pixels: int, calls: int) -> BuiltIn:
     if name != "auto":
         return BuiltIn(name)
     return LEARNED if pixels * calls <= MODEST_WORK and has_runtime() else WIENER
+
+
+def is_of_flat_shapes(picture: Array) -> bool:
+    """As a chart is. The network rounds its corners, and the Wiener filters do not."""
+    steps = np.abs(np.diff(picture, append=picture[:, -1:]))
+    return bool(np.median(steps) < FLAT * rms(steps))

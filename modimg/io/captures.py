@@ -18,7 +18,7 @@ from modimg.sensing.capture import Capture
 from modimg.sensing.operators import FINGERPRINT_LENGTH, OPERATORS, check_colour, choose_sensing
 from modimg.sensing.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "format_version"
 OPTIONAL = ("s", "bits", "size")  # stored as 0 when absent
 SETTINGS = ("R", "sensing", "wavelet", "seed", "noise", "gray", *OPTIONAL)
@@ -38,6 +38,11 @@ def write_capture(path: PathLike, capture: Capture) -> None:
     """
     fields: dict[str, Any] = asdict(capture) | {key: getattr(capture, key) or 0 for key in OPTIONAL}
     fields[VERSION_KEY] = FORMAT_VERSION
+    if capture.readout_gains is None and capture.converter == "folding":  # older releases open it
+        fields[VERSION_KEY] = 1
+        del fields["readout_gains"], fields["converter"]
+    elif capture.readout_gains is None:
+        fields["readout_gains"] = np.ones_like(capture.readouts)
     fields["operator_crc"] = _operator_crc(
         capture.sensing, capture.m, capture.shape, capture.wavelet, capture.seed
     )
@@ -60,7 +65,7 @@ def read_capture(path: PathLike) -> Capture:
     Parameters
     ----------
     path : path
-        An .npz file of capture format 1.
+        An .npz file of capture format 1 or 2.
 
     Returns
     -------
@@ -111,7 +116,9 @@ def _parse(archive: Archive) -> Capture:
         )
     stored = {key: _scalar(archive, key) for key in SETTINGS}
     stored.update({key: stored[key] or None for key in OPTIONAL})
-    settings = Settings(**stored)
+    settings = Settings(
+        **stored, converter=_scalar(archive, "converter") if version > 1 else "folding"
+    )
     checks.one_of("sensing", settings.sensing, OPERATORS)
     sides = _field(archive, "shape", (2,), (3,)).tolist()
     shape = tuple(checks.whole("each side of shape", side) for side in sides)
@@ -138,6 +145,12 @@ def _parse(archive: Archive) -> Capture:
     gain = _field(archive, "gain", (channels,))
     if gain.dtype.kind != "f" or not all(GAIN_RANGE[0] < g < GAIN_RANGE[1] for g in gain.tolist()):
         raise InputError("gain must be a positive, finite number for each channel")
+    gains = None
+    if version > 1:
+        gains = checks.real_array("readout_gains", _field(archive, "readout_gains", readouts.shape))
+        gains = gains.astype(np.float64)
+        if not 1 / defaults.MAX_GAIN_RANGE < gains.min() <= gains.max() < defaults.MAX_GAIN_RANGE:
+            raise InputError("readout_gains must be a positive, finite number for each readout")
     fingerprint = _field(archive, "fingerprint", (FINGERPRINT_LENGTH,))
     depth = checks.whole("depth", _scalar(archive, "depth"), 8, 32)
     return Capture(
@@ -147,5 +160,7 @@ def _parse(archive: Archive) -> Capture:
         fingerprint=checks.real_array("fingerprint", fingerprint).astype(np.float64),
         peak=checks.positive("peak", _scalar(archive, "peak")),
         depth=depth,
+        converter=settings.converter,
+        readout_gains=gains,
         **{key: getattr(settings, key) for key in SETTINGS},
     )

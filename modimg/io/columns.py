@@ -46,6 +46,14 @@ class Table:
             )
         return self.values
 
+    def picture(self) -> Array:
+        """A map or a picture, without the numbers of its rows. In a ramp, all columns count."""
+        values = self.values
+        if values.shape[1] > CHANNELS and counts_rows(values[:, 0]) and not _is_even(values[:, 1]):
+            notify(f"{self.path}: the first column counts the rows, and is left out")
+            return values[:, 1:]
+        return values
+
     def samples(self, *, channels: bool = False) -> Array:
         """A signal without its time column, or a map. With `channels`, several may stay."""
         height, width = self.values.shape
@@ -77,7 +85,7 @@ class Table:
             raise InputError(
                 f"{self.path} has the columns {table._listed()}: pick one with --column"
             )
-        return table.values
+        return table.picture()
 
     @property
     def _is_named(self) -> bool:

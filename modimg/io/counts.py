@@ -66,11 +66,9 @@ def read_counts(
 
 def counts_in(path: Path, picture: Picture, gaps: bool) -> Array:
     picture = picture.stored(path)
-    counts = (
-        picture.counts.ravel()
-        if picture.counts.ndim == 2 and 1 in picture.counts.shape
-        else picture.counts
-    )
+    counts = picture.counts
+    if counts.shape[2:] != (1,) or 1 in counts.shape[:2]:  # H x W x 1 is a grey picture as it is
+        counts = np.atleast_1d(np.squeeze(counts))
     if gaps and counts.dtype.kind != "c":
         checks.array_with_gaps(str(path), counts)
     elif counts.dtype.kind != "c":

@@ -104,7 +104,7 @@ def _indexed(path: Path, image: Any) -> Picture:
 
 def npy(path: Path) -> Picture:
     def check(shape: tuple[int, ...]) -> None:
-        if len(shape) not in (1, 2, 3, 4):
+        if not shape or sum(side != 1 for side in shape) > 4:
             raise InputError(f"{path} holds {shape_text(shape)}, which is not an image")
         checks.array_size(str(path), shape)
 

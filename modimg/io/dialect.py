@@ -26,6 +26,7 @@ GROUPED = {
 SPACED_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?: [0-9]{3})+(?:[.,][0-9]+)?")
 # No program writes a whole number with a leading zero, as -0, with an exponent, or so long.
 ONLY_AS_ONE = re.compile(r"^-0,|,0[0-9]|,[0-9]+e|,[0-9]{14}", re.I | re.M)
+TITLE = re.compile(r"\d, |, (\w+ ){2}\w|(\w+ ){2}\w+, ")  # it is a phrase, and no list of names
 SAMPLE = 2000  # lines that the delimiter is judged by
 MOST_GROUPS = 4  # of digits in one number
 COUNTER = 8  # numbers that must rise in a row to show one
@@ -59,7 +60,10 @@ def is_number(cell: str) -> bool:
     return any(grouped.fullmatch(cell) for grouped in GROUPED.values())
 
 
-def delimiter_of(path: Path, lines: list[str], stated: Dialect, wants_column: bool) -> str:
+def delimiter_of(
+    path: Path, lines: list[str], heading: str, stated: Dialect, wants_column: bool
+) -> str:
+    """`lines` run from the first of numbers, and `heading` is the one right above it."""
     if stated.delimiter is not None:
         return stated.delimiter
     body = [
@@ -86,7 +90,6 @@ def delimiter_of(path: Path, lines: list[str], stated: Dialect, wants_column: bo
         return ","
     if any(" " in line for line in alone):
         return SPACES
-    heading = next((line for line in reversed(lines) if not re.match(r"[-+\d\s]", line)), "")
     return "," if _are_columns(path, alone, heading, wants_column) else SPACES
 
 
@@ -98,7 +101,7 @@ def _are_columns(path: Path, lines: list[str], heading: str, wants_column: bool)
         return True
     if any(cell.count(".") > 1 for row in rows for cell in row):
         return False
-    has_headings = len(cells_of(heading, ",")) == width
+    has_headings = len(cells_of(heading, ",")) == width and not TITLE.search(heading)
     as_one = min(map(len, rows)) < width or bool(ONLY_AS_ONE.search("\n".join(lines)))
     # 'Voltage, V' may be one heading.
     if (has_headings and not (", " in heading and as_one)) or (wants_column and not as_one):

@@ -1,6 +1,7 @@
 """Opening inputs with plain errors, and writing outputs whole or not at all."""
 
 import os
+import re
 import secrets
 import shutil
 import stat
@@ -13,6 +14,7 @@ from modimg.errors import InputError, first_line
 
 PathLike = str | os.PathLike[str]
 PARTIAL_PATTERN = ".modimg-*.partial"
+ENDING = re.compile(r"\.(?!v\d)([a-z][a-z\d]{1,3}|7z|3gp|mjpeg)", re.I)  # unlike run.1 or run.v2
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -64,6 +66,7 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | N
         if target in seen:
             raise InputError(f"{path} is named as two outputs")
         seen.add(target)
+        check_outside(path, sources)
         with writing(path):
             if path.exists():
                 if any(path.samefile(source) for source in sources):
@@ -73,6 +76,16 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | N
             probe = _partial_beside(Path(target))
             probe.touch(exist_ok=False)
             probe.unlink()
+
+
+def check_outside(path: Path, inputs: Iterable[Path]) -> None:
+    """A folder of patterns or of frames is read whole."""
+    parents = {os.path.realpath(path.parent), os.path.dirname(os.path.realpath(path))}
+    for folder in inputs:
+        if os.path.realpath(folder) in parents:
+            raise InputError(
+                f"{path} would be taken for a pattern or a frame: write it outside {folder}"
+            )
 
 
 def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
@@ -109,7 +122,10 @@ def staged(paths: Iterable[Path]) -> Iterator[dict[Path, Path]]:
                 partial.unlink()
 
 
-def check_new_folder(path: Path, contents: str) -> None:
+def check_new_folder(path: Path, contents: str, files: str) -> None:
+    """`files` are the endings that could hold them instead."""
+    if ENDING.fullmatch(path.suffix) and not path.is_dir():
+        raise InputError(f"cannot write {contents} as {path}: give {files} or a folder")
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} exists, and {contents} go into a new or empty folder")
 
@@ -119,20 +135,46 @@ def _put_in_place(partials: dict[Path, Path], targets: dict[Path, Path]) -> None
     with ExitStack() as tidy, ExitStack() as undo:
         for index, (path, target) in enumerate(targets.items(), 1):
             with writing(path):
-                if partials[path].is_dir() and target.exists():  # the user's shell may be in it
-                    for file in list(partials[path].iterdir()):
-                        undo.callback(file.rename(target / file.name).unlink)
-                    continue
                 if partials[path].is_dir():
-                    undo.callback(shutil.rmtree, target, ignore_errors=True)
-                elif not target.exists():
+                    _fill(path, target, partials[path], undo)
+                    continue
+                if not target.exists():
                     undo.callback(target.unlink, missing_ok=True)
                 elif index < len(targets):
                     tidy.callback((kept := _partial_beside(target)).unlink, missing_ok=True)
                     shutil.copy2(target, kept)
                     undo.callback(kept.replace, target)
+                with suppress(OSError):  # if it is new, or its file system has no permissions
+                    shutil.copymode(target, partials[path])
+                    if os.name == "posix":
+                        os.chown(partials[path], -1, target.stat().st_gid)
                 partials[path].replace(target)
         undo.pop_all()
+
+
+def _fill(path: Path, folder: Path, partial: Path, undo: ExitStack) -> None:
+    """A folder that exists is not replaced, as the user's shell may be in it."""
+    taken = InputError(f"{path} is no longer empty: another run has written to it")
+    if not folder.exists():
+        try:
+            partial.rename(folder)
+        except OSError:
+            if folder.exists():
+                raise taken from None
+            raise
+        undo.callback(shutil.rmtree, folder, ignore_errors=True)
+        return
+    try:
+        (claim := folder / PARTIAL_PATTERN.replace("*", "claim")).mkdir()  # which only one run can
+    except FileExistsError:
+        raise taken from None
+    try:
+        if len(os.listdir(folder)) > 1:
+            raise taken
+        for file in list(partial.iterdir()):
+            undo.callback(file.rename(folder / file.name).unlink)
+    finally:
+        claim.rmdir()
 
 
 def make_folder(path: Path) -> None:

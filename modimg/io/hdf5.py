@@ -1,7 +1,9 @@
 """HDF5: plain files, which go by rows, and MATLAB's v7.3, which goes by columns."""
 
+import importlib
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,18 @@ from modimg.io.files import check_unpacked_size, first_bytes, reading
 from modimg.io.matlab import NUMERIC, check_class
 
 DEEPEST = 8  # groups within groups; a file may link to itself
+PLUGINS = {  # the filters of hdf5plugin, by their registered numbers
+    307: "BZip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "Bitshuffle",
+    32013: "ZFP",
+    32015: "Zstandard",
+    32017: "SZ",
+    32018: "FCIDECOMP",
+    32024: "SZ3",
+    32026: "Blosc2",
+}
 
 
 class Hdf5File:
@@ -61,8 +75,23 @@ class Hdf5File:
         if dataset.external or dataset.is_virtual:
             raise InputError(f"{dataset.name} in {self.path} is stored in another file")
         check_unpacked_size(self.path, math.prod(dataset.shape) * dataset.dtype.itemsize)
-        values = np.asarray(dataset[()])
+        try:
+            values = np.asarray(dataset[()])
+        except OSError:  # an optional filter may be missing and yet unused, so it is tried first
+            _load_filters(self.path, dataset)
+            values = np.asarray(dataset[()])
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _load_filters(path: Path, dataset: Any) -> None:
+    with suppress(ImportError):
+        importlib.import_module("hdf5plugin")  # which registers its own
+    settings = dataset.id.get_create_plist()
+    for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            name = PLUGINS.get(code) or name.decode(errors="replace")[:40] or "unknown"
+            cure = "run pip install hdf5plugin" if code in PLUGINS else "save it with gzip instead"
+            raise InputError(f"{path} needs the HDF5 filter {code} ({name}): {cure}")
 
 
 def _unpacked(path: Path, values: Any, attributes: Any) -> Any:

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from modimg import checks
-from modimg.arrays import Array, shape_text, without_alpha
+from modimg.arrays import Array, channels_last, shape_text, without_alpha
 from modimg.errors import InputError, first_line, notify
 from modimg.io import decoders, encoders, exr, netpbm, numpy_files, radiance, tiff, variables
 from modimg.io.files import PathLike, first_bytes, reading, write_atomically
 from modimg.io.picture import Picture
 from modimg.io.tables import read_table
+from modimg.io.text import is_table
 from modimg.sensing.counts import note_unfilled
 
 SAMPLE_TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32, 64: np.float64}
@@ -107,7 +108,7 @@ def read_stored(path: Path, *, variable: str | None = None, stack: bool = False)
         return replace(picture, counts=counts)
     source = variables.open_binary(path)
     if source is None:
-        if path.suffix.lower() in variables.TEXT_ENDINGS:
+        if path.suffix.lower() in variables.TEXT_ENDINGS or is_table(path):
             return None
         names = ", ".join(kind.name for kind in FORMATS)
         raise InputError(
@@ -121,12 +122,12 @@ def read_stored(path: Path, *, variable: str | None = None, stack: bool = False)
 
 def read_picture(path: Path, variable: str | None = None) -> Picture:
     """A picture to be sensed or compared with. The content decides the format."""
-    picture = read_stored(path, variable=variable) or Picture(read_table(path).matrix(), None)
+    picture = read_stored(path, variable=variable) or Picture(read_table(path).picture(), None)
     counts = picture.counts
     if picture.no_data and (holes := counts == picture.no_data).any():
         notify(f"{path}: {holes.sum()} values are marked as no data, and are taken as black")
         counts = np.where(holes, 0, counts).astype(counts.dtype)
-    counts = checks.real_array(str(path), counts)
+    counts = channels_last(checks.real_array(str(path), counts), str(path))
     if counts.ndim < 2:
         raise InputError(f"{path} holds a 1-D signal, not an image")
     if counts.shape[2:] not in ((), (1,), (3,)):
@@ -174,7 +175,11 @@ def write_image(path: PathLike, image: Array, *, depth: int | None = None) -> No
         clipped to [0, 1], with a `Notice` warning. '.npy' is always unrounded float64.
     """
     path = Path(path)
-    picture = Picture.of(without_alpha(checks.real_array("the image", image), "the image"))
+    picture = Picture.of(
+        without_alpha(
+            channels_last(checks.real_array("the image", image), "the image"), "the image"
+        )
+    )
     if depth is None:
         holds_floats = output_format(path).depths[-1] >= 32
         depth = picture.depth if picture.full_scale or holds_floats else 8

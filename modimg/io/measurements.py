@@ -1,6 +1,7 @@
 """Matrices, readouts and vectors in other programs' files."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from modimg.io import patterns as pattern_files
 from modimg.io.columns import Table, chosen
 from modimg.io.dialect import UNSTATED, Dialect
 from modimg.io.files import PathLike
+from modimg.io.pattern_writing import STACK_ENDINGS
 from modimg.io.variables import (
     Source,
     Variables,
@@ -27,6 +29,7 @@ from modimg.io.variables import (
 )
 
 READOUT_NAMES = ("y_mod", "y")  # where both are saved, y tends to be the unfolded one
+GAIN_NAMES = ("gains", "gain", "readout_gains", "g")
 ORDINARY_PEAKS = (0.2, 1.5)  # a picture whose brightest value is in here has white at 1
 
 
@@ -124,11 +127,13 @@ def read_matrix(
     if path.is_dir():
         return Matrix(pattern_files.read_folder(path, shape), None, "C")
     if (kind := images.format_of_content(path)) is not None and kind.name == "TIFF":
-        return Matrix(pattern_files.read_stack(path), None, "C")
+        A = pattern_files.read_stack(path)
+        return Matrix(A if shape else pattern_files.without_margin(A, str(path)), None, "C")
     if kind is not None and kind.name != "NumPy":
         raise InputError(f"{path} is one {kind.name} image: give --matrix the folder of patterns")
     source = open_source(path, dialect)
     A = _array(source, name, ("A",), "--matrix-name", True)
+    A = A if shape else pattern_files.without_margin(A, str(path))
     return Matrix(A, _period_if_any(source, R_name), getattr(source, "order", "C"))
 
 
@@ -177,7 +182,8 @@ def _readouts(
         y = source.samples(channels=True) if column is None else source.column(column)
     else:
         y = _array(source, name, READOUT_NAMES, "--readouts-name", or_only)
-        y = chosen(path, dense(path, y), column, channels=True)
+        y = dense(path, y)
+        y = chosen(path, y.squeeze() if column is not None else y, column, channels=True)
     checks.array_with_gaps(f"y in {path}", y)  # NaN stays, as it marks a readout that is missing
     return y
 
@@ -188,6 +194,19 @@ def read_array(path: Path) -> Array:
     if isinstance(source, Table):
         return source.samples()
     return checks.real_array(str(path), _array(source, None, ("x",), "a file of one array", True))
+
+
+def read_gains(path: Path, dialect: Dialect) -> Array:
+    """A list of numbers, or the column or variable named for them among others."""
+    source = _open(path, dialect)
+    if isinstance(source, Table):
+        names = source.names or []
+        if named := [at for at, name in enumerate(names) if re.search(r"(?i)gain|^g$", name)]:
+            return source.values[:, named].squeeze()
+        if source.lost or (names and source.places != [1]):
+            raise InputError(f"{path} has no column of numbers with 'gain' in its heading")
+        return source.samples(channels=True)
+    return np.asarray(_array(source, None, GAIN_NAMES, "a file of one array", True))
 
 
 def read_vector(path: Path) -> Array:
@@ -213,7 +232,7 @@ def check_solution_ending(path: Path, is_picture: bool, channels: int) -> None:
         if path.suffix.lower() != ".mat":
             images.output_format(path)
     elif is_picture:
-        if path.suffix.lower() not in pattern_files.STACK_ENDINGS:
+        if path.suffix.lower() not in STACK_ENDINGS:
             raise InputError(f"{path} cannot hold {channels} channels: write .npy, .tif or .mat")
     elif images.format_of_ending(path) and path.suffix.lower() != ".npy":
         raise InputError(f"give --shape HxW to get an image in {path}, or write .npy or .csv")

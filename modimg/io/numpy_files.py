@@ -57,9 +57,9 @@ def npy_shape(path: Path) -> tuple[int, ...]:
 
 
 def npy_slice(path: Path, index: int) -> Array:
-    """Along the first axis. The file is mapped afresh, so that what was read leaves the memory."""
+    """Along the first axis longer than one. Mapped afresh, what was read leaves the memory."""
     with reading(path, ".npy"):
-        return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
+        return np.array(np.load(path, mmap_mode="r", allow_pickle=False).squeeze()[index])
 
 
 class Archive:

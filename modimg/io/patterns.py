@@ -1,31 +1,26 @@
-"""Patterns as pictures: a folder of them or a TIFF stack, and what `modimg patterns` writes."""
+"""Patterns as pictures: a folder of them, or a TIFF stack."""
 
-import io
 import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
-from modimg.io import encoders, images, numpy_files
+from modimg.io import images
 from modimg.io.files import (
-    check_destinations,
-    check_new_folder,
     reading,
-    staged,
-    write_atomically,
-    writing,
 )
 from modimg.io.picture import Picture
-from modimg.sensing.stacks import reduced
+from modimg.io.tables import read_table
+from modimg.sensing.stacks import lit_window, patterns_first, reduced, squeezed
 
-STACK_ENDINGS = (".npy", ".tif", ".tiff", ".mat")
 SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
 
@@ -41,22 +36,35 @@ def in_natural_order(paths: Iterable[Path]) -> list[Path]:
 def read_folder(folder: Path, shape: tuple[int, int] | None) -> Array:
     """m x H x W, with white at 1. Each picture is reduced to `shape` as it is read."""
     paths, planes, whites, size = pictures_in(folder), [], [], None
+    window = lit_window((_read_pattern(path)[0] for path in paths), shape, str(folder))
     for path in paths:
-        picture = images.read_stored(path)
-        assert picture is not None
-        plane, white = _grey(picture, picture.counts.ndim == 3, path)
+        plane, white = _read_pattern(path)
         if size is None:
             size = plane.shape
-            needed = len(paths) * plane.itemsize * int(np.prod(shape or size))
+            needed = len(paths) * plane.itemsize * int(np.prod(shape or plane[window].shape))
             checks.fits_in_memory(f"the patterns in {folder}", needed, "give a smaller --shape")
         if plane.shape != size:
             raise InputError(
                 f"{path} is {shape_text(plane.shape)}, but {paths[0].name} is {shape_text(size)}: "
                 "move it out of the folder if it is not a pattern"
             )
-        planes.append(plane if shape is None else reduced(plane, shape, str(path)))
+        planes.append(reduced(plane[window], shape or plane[window].shape, str(path)))
         whites.append(white)
     return _with_white_at_one(planes, whites)
+
+
+def _read_pattern(path: Path) -> tuple[Array, float]:
+    picture = images.read_stored(path) or Picture(read_table(path).matrix(), None)
+    return _grey(picture, picture.counts.ndim == 3, path)
+
+
+def without_margin(A: Any, name: str) -> Any:
+    """For a stack whose picture's shape was not given."""
+    if np.ndim(squeezed(A)) != 3:
+        return A
+    stack = patterns_first(squeezed(A))
+    window = lit_window(stack, None, name)
+    return A if window == np.s_[:, :] else stack[:, *window]
 
 
 def read_stack(path: Path) -> Array:
@@ -140,45 +148,3 @@ def _with_white_at_one(planes: list[Array], whites: list[float]) -> Array:
         plane = planes.pop()  # so that the patterns are never all held twice
         stack[index] = plane != 0 if is_binary else plane / whites[index]
     return stack
-
-
-def check_pattern_destination(path: Path) -> None:
-    if path.suffix.lower() in STACK_ENDINGS:
-        return check_destinations([path])
-    if images.format_of_ending(path) or path.suffix.lower() in (".npz", ".csv", ".h5", ".txt"):
-        raise InputError(f"cannot write patterns as {path}: give a folder, .npy, .tif or .mat")
-    return check_new_folder(path, "patterns")
-
-
-def write_patterns(path: Path, stack: Array, scale: int) -> None:
-    """Whole or not at all. Pictures are black and white, and arrays hold 0 and 1."""
-    ending = path.suffix.lower()
-    if ending not in STACK_ENDINGS:
-        return _write_folder(path, stack, scale)
-    checks.fits_in_memory("the enlarged patterns", 3 * stack.size * scale**2, "write a folder")
-    stack, stream = _enlarged(stack, scale), io.BytesIO()
-    if ending == ".npy":
-        return write_atomically(path, numpy_files.encode_npy(stack))
-    if ending != ".mat":
-        return write_atomically(path, encoders.tiff_pages(stack * np.uint8(255)))
-    from scipy.io import savemat
-
-    savemat(stream, {"A": stack}, do_compression=True)
-    return write_atomically(path, stream.getvalue())
-
-
-def _enlarged(values: Array, scale: int) -> Array:
-    return values if scale == 1 else values.repeat(scale, axis=-2).repeat(scale, axis=-1)
-
-
-def _pngs(stack: Array, scale: int) -> Iterator[tuple[str, bytes]]:
-    for number, pattern in enumerate(stack, 1):
-        name = f"pattern_{number:0{len(str(len(stack)))}}.png"
-        yield name, images.encode_image(Path(name), _enlarged(pattern, scale).astype("f4"), 8)
-
-
-def _write_folder(path: Path, stack: Array, scale: int) -> None:
-    with staged([path]) as partials, writing(path):
-        partials[path].mkdir(parents=True)
-        for name, content in _pngs(stack, scale):
-            (partials[path] / name).write_bytes(content)

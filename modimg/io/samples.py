@@ -18,13 +18,13 @@ def sample_path(name: str) -> Path:
 
     Parameters
     ----------
-    name : {'camera', 'camera512', 'astronaut', 'cat', 'coffee'}
-        The first is 128 x 128 and grey, as the paper's is.
+    name : {'camera', 'camera512', 'astronaut', 'cat', 'coffee', 'lamp'}
+        The first is 128 x 128 and grey, as the paper's is. The last has a high dynamic range.
 
     Returns
     -------
     Path
-        A PNG file, for `read_image` or `read_counts`.
+        A PNG or Radiance file, for `read_image` or `read_counts`.
     """
-    paths = {path.stem: path for path in sorted(sample_folder().glob("*.png"))}
+    paths = {path.stem: path for path in sorted(sample_folder().iterdir()) if path.suffix != ".md"}
     return paths[checks.one_of("the sample", name, paths)]

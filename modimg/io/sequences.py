@@ -12,7 +12,7 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, shape_text, without_alpha
 from modimg.errors import InputError
-from modimg.io import images, numpy_files, tiff, variables
+from modimg.io import images, numpy_files, tiff
 from modimg.io.counts import counts_in, encode_counts, read_counts
 from modimg.io.files import check_destinations, check_new_folder, reading, writing
 from modimg.io.patterns import in_natural_order, pictures_in
@@ -40,7 +40,7 @@ class StoredClip:
             with reading(first, kind.name):
                 self._frames, self._count = self._pages, tiff.frame_count(first)
         elif kind is not None and kind.name == "NumPy":
-            shape = numpy_files.npy_shape(first)
+            shape = tuple(side for side in numpy_files.npy_shape(first) if side != 1)
             if len(shape) not in (3, 4) or (len(shape) == 3 and shape[2] <= 4):
                 raise InputError(
                     f"a sequence is NxHxW or NxHxWx3, and {first} is {shape_text(shape)}"
@@ -79,18 +79,9 @@ class StoredClip:
 
 
 def check_clip_destination(path: Path, inputs: Sequence[Path | None]) -> None:
-    ending = path.suffix.lower()
-    if ending in STACK_ENDINGS:
+    if path.suffix.lower() in STACK_ENDINGS:
         return check_destinations([path], inputs)
-    if images.format_of_ending(path) or ending in (
-        *variables.ARRAY_ENDINGS,
-        ".npz",
-        ".h5",
-        ".mp4",
-        ".avi",
-    ):
-        raise InputError(f"cannot write a sequence as {path}: give .tif, .npy or a folder")
-    check_new_folder(path, "a sequence's frames")
+    check_new_folder(path, "a sequence's frames", ".tif, .npy")
     return None if path.exists() else check_destinations([path])
 
 

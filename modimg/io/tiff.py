@@ -1,5 +1,6 @@
 """TIFF and DNG, by tifffile: which picture a file means, and what its numbers stand for."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -27,33 +28,23 @@ def decode(path: Path, *, stack: bool = False) -> Picture:
         page, orientation = _checked_page(path, file)
         if page.is_subsampled and page.compression not in JPEG:
             return _through_libtiff(path, page)
-        pixels = page.asarray(squeeze=False)  # planes, depth, height, width, samples
-        alike = _alike(file, page)
-        frames = max(sum(series.size for series in alike) // page.size, 1) * pixels.shape[1]
-        if stack and frames > 1:
-            check_unpacked_size(path, page.nbytes * frames)
-            pixels = np.concatenate(
-                [series.asarray().reshape(-1, *pixels.shape) for series in alike]
-            )
-            layers = [
-                np.concatenate(planes, axis=-1) for each in pixels for planes in each.swapaxes(0, 1)
-            ]
+        layout = _Layout(file, page)
+        if stack:
+            check_unpacked_size(path, page.nbytes * layout.order.size)
         else:
-            others = sum(not series.keyframe.is_reduced for series in file.series) - len(alike)
-            note_pages(path, frames + max(others, 0))
-            layers = [np.concatenate(pixels[:, 0], axis=-1)]
-        pictures = [_meaning(path, page, layer, orientation) for layer in layers]
-        return _described(path, page, pictures, orientation)
+            pictures = sum(not _is_preview(each.keyframe, page) for each in file.series)
+            note_pages(path, layout.frames + max(pictures - len(layout.series), 0))
+        layers = itertools.islice(layout.each_frame(), None if stack else 1)
+        frames = [_meaning(path, page, layer, orientation) for layer in layers]
+        return _described(path, page, frames, orientation)
 
 
 def frame_count(path: Path) -> int:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
-        page = _checked_page(path, file)[0]
-        pages = max(sum(series.size for series in _alike(file, page)) // page.size, 1)
-        # tifffile itself saves a grey stack of three or four as the planes of one picture.
-        return int(page.shaped[1] * (pages if pages > 1 else page.shaped[0]))
+        layout = _Layout(file, _checked_page(path, file)[0])
+        return layout.frames if layout.frames > 1 else layout.planes
 
 
 def each_frame(path: Path) -> Iterator[Picture]:
@@ -62,19 +53,59 @@ def each_frame(path: Path) -> Iterator[Picture]:
 
     with tifffile.TiffFile(path) as file:
         page, orientation = _checked_page(path, file)
-        alike = _alike(file, page)
-        is_one_page = sum(series.size for series in alike) <= page.size
-        for series in alike:
-            for index in range(series.size // page.size):
-                if series.dataoffset is None:
-                    pixels = series[index].asarray()
-                else:
-                    file.filehandle.seek(series.dataoffset + index * page.nbytes)
-                    pixels = file.filehandle.read_array(file.byteorder + page.dtype.char, page.size)
-                for planes in pixels.reshape(page.shaped).swapaxes(0, 1):
-                    for layer in planes if is_one_page else [np.concatenate(planes, axis=-1)]:
-                        picture = _meaning(path, page, layer, orientation)
-                        yield _described(path, page, [picture], orientation)
+        layout = _Layout(file, page)
+        for frame in layout.each_frame():
+            # tifffile itself saves a grey stack of three or four as the planes of one picture.
+            for layer in np.split(frame, 1 if layout.frames > 1 else layout.planes, axis=-1):
+                picture = _meaning(path, page, layer, orientation)
+                yield _described(path, page, [picture], orientation)
+
+
+class _Layout:
+    """Which pages make which frame. ImageJ and OME files name their axes, and C is for channels."""
+
+    def __init__(self, file: Any, page: Any) -> None:
+        self._file, self._page = file, page
+        alike = (each for each in file.series if each.keyframe.shape == page.shape)
+        self.series = [each for each in alike if not _is_preview(each.keyframe, page)]
+        # ImageJ may write one header for a whole stack, so it is sizes that count and not headers.
+        self._places = [(each, at) for each in self.series for at in range(each.size // page.size)]
+        if all(each.kind == "generic" for each in self.series):  # they are grouped by compression
+            self._places.sort(key=lambda place: place[0][place[1]].treeindex)
+        self.order = np.arange(max(len(self._places), 1))[:, None]  # the pages of each frame
+        if len(self.series) == 1 and page.samplesperpixel == 1:
+            axes, sizes = self.series[0].axes[: -page.ndim], self.series[0].shape[: -page.ndim]
+            if "C" in axes and (len(axes) > 1 or sizes == (3,)):
+                by_axes = np.moveaxis(self.order.reshape(sizes), axes.index("C"), -1)
+                self.order = by_axes.reshape(-1, by_axes.shape[-1])
+        self.frames: int = len(self.order) * page.shaped[1]
+        self.planes: int = self.order.shape[1] * page.shaped[0]
+
+    def each_frame(self) -> Iterator[Array]:
+        """H x W x samples."""
+        for numbers in self.order:
+            planes = np.concatenate([self._read(at).reshape(self._page.shaped) for at in numbers])
+            for layer in planes.swapaxes(0, 1):  # of planes, depth, height, width and samples
+                yield np.concatenate(layer, axis=-1)
+
+    def _read(self, number: int) -> Array:
+        file, page = self._file, self._page
+        if len(self._places) < 2:
+            return np.asarray(page.asarray())
+        series, index = self._places[number]
+        if series.is_truncated:
+            file.filehandle.seek(series.dataoffset + index * page.nbytes)
+            kind = file.byteorder + page.dtype.char
+            return np.asarray(file.filehandle.read_array(kind, page.size))
+        if (stored := series[index]) is None:
+            raise EOFError("some of its planes are missing")
+        # Its header may only be borrowed from another page, whose compression differs.
+        has_header = stored.parent is file and not stored.is_virtual
+        return np.asarray((stored.aspage() if has_header else stored).asarray())
+
+
+def _is_preview(page: Any, main: Any) -> bool:
+    return bool(page.is_reduced and not main.is_reduced) or (_is_raw(main) and not _is_raw(page))
 
 
 def _checked_page(path: Path, file: Any) -> tuple[Any, object]:
@@ -88,11 +119,6 @@ def _checked_page(path: Path, file: Any) -> tuple[Any, object]:
     if max(ends, default=0) > file.filehandle.size:
         raise EOFError("it is cut short")
     return page, page.tags.valueof(ORIENTATION_TAG, file.pages.first.tags.valueof(ORIENTATION_TAG))
-
-
-def _alike(file: Any, page: Any) -> list[Any]:
-    """ImageJ may write one header for a whole stack, so series are counted and not pages."""
-    return [series for series in file.series if series.keyframe.shape == page.shape]
 
 
 def _described(path: Path, page: Any, pictures: list[Picture], orientation: object) -> Picture:
@@ -124,7 +150,7 @@ def _meaning(path: Path, page: Any, pixels: Array, orientation: object) -> Pictu
         white = 2**page.bitspersample - 1
     palette = None
     if _is_raw(page):
-        pixels, white = dng.linear(page, pixels, white)
+        pixels, white = dng.linear(path, page, pixels, white)
     elif colour == "PALETTE" and page.colormap is not None:
         # Some writers fill the 16-bit table with 8-bit values, and ImageJ shifts them up by 8.
         table = page.colormap.T

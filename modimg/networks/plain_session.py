@@ -1,4 +1,4 @@
-"""Our own ONNX files in NumPy, for a Python that ONNX Runtime does not support yet.
+"""Our own ONNX files in NumPy, wherever ONNX Runtime is missing or cannot load.
 
 The evaluator in `onnx` is general, but pools and resizes one value at a time.
 """

@@ -4,6 +4,8 @@ from functools import cache
 from importlib import resources, util
 from typing import Any
 
+from modimg.errors import first_line, notify
+
 
 def has_runtime() -> bool:
     """Without ONNX Runtime the networks run in NumPy, several times more slowly."""
@@ -15,11 +17,13 @@ def session(package: str, name: str) -> Any:
     model = resources.files(package).joinpath(f"{name}.onnx").read_bytes()
     try:
         import onnxruntime  # slow to import
-    except ModuleNotFoundError:
+    except (ImportError, OSError) as error:  # such as a missing DLL
         from modimg.networks.plain_session import PlainSession
 
+        if has_runtime():
+            notify(f"ONNX Runtime cannot load, so the networks run slowly: {first_line(error)}")
         return PlainSession(model)
-    onnxruntime.disable_telemetry_events()
+    onnxruntime.disable_telemetry_events()  # on Windows, where the variable does nothing
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # tiles share out the cores, which changes no result
     options.log_severity_level = 3

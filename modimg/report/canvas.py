@@ -1,9 +1,13 @@
 """Matplotlib without pyplot: no window, no backend to choose, no global state."""
 
+import base64
+import importlib
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -20,6 +24,8 @@ ROUNDING = (
 
 class Canvas(Figure):
     """A figure that Jupyter shows even if pyplot was never imported."""
+
+    print_dpi = 90
 
     def _repr_png_(self) -> bytes:
         return encode_figure(self, Path("figure.png"))
@@ -40,8 +46,19 @@ def check_figure_ending(path: Path | None) -> None:
 
 def encode_figure(figure: Figure, path: Path) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format=path.suffix.lower()[1:], dpi=90)
+    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():  # publishers refuse Type 3
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # of a user's name; it shows as a box
+        figure.savefig(stream, format=path.suffix.lower()[1:], dpi=getattr(figure, "print_dpi", 90))
     return stream.getvalue()
+
+
+def display(lines: list[str], figure: Figure) -> None:
+    """In Jupyter, which is then what has called."""
+    publish = importlib.import_module("IPython.display").publish_display_data
+    publish({"text/plain": "\n".join(lines)})
+    picture = base64.b64encode(encode_figure(figure, Path("figure.png"))).decode()
+    width = {"image/png": {"width": round(max(90 * figure.get_figwidth(), 500))}}
+    publish({"image/png": picture, "text/plain": "<figure>"}, width)
 
 
 def show(axes: Axes, shades: Array, title: str) -> None:

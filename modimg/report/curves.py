@@ -1,100 +1,216 @@
-"""The figures of a sweep. A cell is one method at one m, s and R, summed over its trials."""
+"""The figures of a sweep. Its plots are one column of a paper wide, and can be read in grey."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from modimg.arrays import Array
-from modimg.report.canvas import Canvas, panels, show
+from modimg.errors import notify
+from modimg.report.canvas import Canvas, show
+from modimg.report.comparison import (
+    EXACT,
+    EXACT_DB,
+    SCORE_NAMES,
+    Comparison,
+    Row,
+    grouped,
+    label_of,
+    text_of,
+)
+from modimg.report.summary import printable
 
-Cells = Sequence[Mapping[str, Any]]
-EXACT = 1e-7  # a smaller error is rounding, and its ups and downs mean nothing
-MARKERS = "osD^v<>"
+COLUMN_INCHES, DPI, POINTS = 3.5, 220, 7
+MOST_CURVES, MOST_COLUMNS, MOST_PANELS = 6, 3, 48
+MOST_PICTURES = 10  # along each side of their grid
+MARKERS, LINES = "osD^v<>", ("-", "--", ":", "-.")
+X_NAMES = {"m": "readouts m", "rate": "readouts per pixel", "R": "R, in spreads", "s": "terms s"}
+TEXT: dict[str, Any] = {"fontsize": POINTS, "parse_math": False}
 
-
-def _values(cells: Cells, key: str) -> list[Any]:
-    return list(dict.fromkeys(cell[key] for cell in cells))
-
-
-def _where(cells: Cells, **wanted: Any) -> Cells:
-    return [cell for cell in cells if all(cell[key] == value for key, value in wanted.items())]
-
-
-def _facets(cells: Cells, key: str) -> tuple[Canvas, list[tuple[Axes, Cells]]]:
-    """A row of panels for each method, and a column for each value of `key`."""
-    methods, values = _values(cells, "method"), _values(cells, key)
-    figure = Canvas((3.6 * len(values) + 1, 2.8 * len(methods)), layout="constrained")
-    grid = figure.subplots(len(methods), len(values), sharex=True, sharey=True, squeeze=False)
-    facets = []
-    for axes, (method, value) in zip(grid.flat, itertools.product(methods, values), strict=True):
-        axes.set_title(f"{method}, {key}={value:g}", fontsize=10)
-        facets.append((axes, _where(cells, method=method, **{key: value})))
-    return figure, facets
+Estimate = Callable[[Row], tuple[float, float]]  # a cell's value, and its standard error
 
 
-def error_figure(cells: Cells) -> Canvas:
-    """Mean relative error against m, as in the paper's Fig. 5."""
-    figure, facets = _facets(cells, "R")
-    for axes, shown in facets:
-        for s, marker in zip(_values(cells, "s"), itertools.cycle(MARKERS)):
-            line = _where(shown, s=s)
-            errors = [max(cell["mean_error"], EXACT) for cell in line]
-            axes.semilogy(_values(line, "m"), errors, marker=marker, markersize=4, label=f"s={s}")
-        axes.set(xlabel="readouts m", ylabel="mean relative error")
+def error_figure(comparison: Comparison) -> Canvas:
+    """Mean relative error, as in the paper's Fig. 5."""
+
+    def error(cell: Row) -> tuple[float, float]:
+        return max(cell["mean_error"], EXACT), min(cell["sem_error"], 0.9 * cell["mean_error"])
+
+    figure = _plot(comparison, error, SCORE_NAMES["error"])
+    errors, axes = [error(cell)[0] for cell in comparison.cells], figure.axes[0]
+    axes.set_yscale("log")
+    if min(errors) <= EXACT:
         axes.set_yticks([EXACT, 1e-4, 1e-2, 1], ["exact", "0.0001", "0.01", "1"])
-        axes.set_ylim(EXACT / 3, max(3, 2 * max(cell["mean_error"] for cell in cells)))
+        axes.set_ylim(EXACT / 3, max(3, 2 * max(errors)))
         axes.minorticks_off()
-        axes.grid(alpha=0.3)
-        axes.label_outer()
-    figure.legend(*facets[0][0].get_legend_handles_labels(), loc="outside right upper")
     return figure
 
 
-def success_figure(cells: Cells, tolerance: float) -> Canvas:
-    """The share of trials recovered, over m and s, or over m and R if s is fixed."""
-    across, facet = ("s", "R") if len(_values(cells, "s")) > 1 else ("R", "s")
-    ms, levels = _values(cells, "m"), _values(cells, across)
-    figure, facets = _facets(cells, facet)
-    for axes, shown in facets:
-        rates = [[cell["success_rate"] for cell in _where(shown, **{across: v})] for v in levels]
-        drawn = axes.imshow(rates, "viridis", vmin=0, vmax=1, origin="lower", aspect="auto")
-        for (row, column), rate in np.ndenumerate(rates):
-            ink = "black" if rate > 0.5 else "white"
-            axes.text(
-                column, row, f"{100 * rate:.0f}", color=ink, fontsize=7, ha="center", va="center"
-            )
-        axes.vlines(np.arange(1, len(ms)) - 0.5, -0.5, len(levels) - 0.5, "white", linewidth=1)
-        axes.hlines(np.arange(1, len(levels)) - 0.5, -0.5, len(ms) - 0.5, "white", linewidth=1)
-        axes.set_xticks(range(len(ms)), map(str, ms), rotation=45, fontsize=8)
-        axes.set_yticks(range(len(levels)), [f"{level:g}" for level in levels])
-        axes.set(xlabel="readouts m", ylabel=across)
-        axes.label_outer()
-    figure.colorbar(
-        drawn,
-        ax=figure.axes,
-        label=f"trials with error under {tolerance:g}",
-        format=PercentFormatter(1),
-    )
+def success_figure(comparison: Comparison, tolerance: float) -> Canvas:
+    def share(cell: Row) -> tuple[float, float]:
+        rate = cell["success_rate"]
+        return rate, math.sqrt(rate * (1 - rate) / cell["trials"])
+
+    figure = _plot(comparison, share, f"trials with an error under {tolerance:g}")
+    figure.axes[0].set_ylim(-0.05, 1.05)
+    figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
-def picture_grid(pictures: Sequence[tuple[Mapping[str, Any], Array]], original: Array) -> Canvas:
-    """The paper's Fig. 6: a column for each R, and a row for each of the other settings."""
-    columns = len({row["R"] for row, _ in pictures})
-    rows = len(pictures) // columns
-    figure, axes = panels(rows, columns + 1, original.shape[0] / original.shape[1], 0.2 * rows)
-    for unused in axes[:: columns + 1]:
-        unused.set_axis_off()
-    show(axes[0], original, "original")
-    for index, (row, shades) in enumerate(pictures):
-        title = (
-            f"{row['method']}, m={row['m']}, s={row['s']}, R={row['R']:g}\n"
-            f"{row['status']}" + f", {row['psnr_db']:.1f} dB" * (row["status"] != "exact")
+def score_figure(comparison: Comparison) -> Canvas:
+    def score(cell: Row) -> tuple[float, float]:
+        mean, error = (cell[f"{kind}_{comparison.score}"] for kind in ("mean", "sem"))
+        return (
+            (math.nan, 0) if mean is None else (mean, error) if mean < EXACT_DB else (EXACT_DB, 0)
         )
-        show(axes[index + index // columns + 1], shades, title)
-    figure.suptitle("PSNR is against the sparsified scene", fontsize=10)
+
+    return _plot(comparison, score, SCORE_NAMES[comparison.score])
+
+
+def _plot(comparison: Comparison, estimate: Estimate, label: str) -> Canvas:
+    counts = [len(comparison.values(axis)) for axis in comparison.others]
+    split = max(sum(total <= MOST_CURVES for total in itertools.accumulate(counts, int.__mul__)), 1)
+    by_curve, by_panel = comparison.others[:split], comparison.others[split:]
+    facets, styles = _in_order(comparison, by_panel), list(grouped(comparison.cells, by_curve))
+    if len(facets) > MOST_PANELS:
+        notify(f"the plots show the first {MOST_PANELS} of {len(facets)} panels")
+    figure, panels = _panels(min(len(facets), MOST_PANELS), counts[-1] if by_panel else 1)
+
+    values, handles = comparison.values(comparison.x), {}
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    for axes, facet in zip(panels, facets, strict=False):
+        for key, line in grouped(facet, by_curve).items():
+            places = [
+                c[comparison.x] if is_numeric else values.index(c[comparison.x]) for c in line
+            ]
+            name = printable(label_of(line[0], by_curve))
+            handles[name] = _curve(axes, places, line, estimate, styles.index(key))
+            handles |= _theory(axes, line[0], comparison.x, handles[name].get_color())
+        title = "\n".join(printable(label_of(facet[0], [axis])) for axis in by_panel)
+        axes.set_title(title, pad=2, **TEXT)
+    _scale(panels[0], values, is_numeric)
+    if any(cell["failed"] or cell["raised"] for cell in comparison.cells):
+        handles["hollow: some failed"] = Line2D([], [], **_style(0, "0.3"), mfc="white", ls="")
+    figure.supylabel(label, **TEXT)
+    name = X_NAMES.get(comparison.x, comparison.x)
+    panels[-1].set_xlabel(name, **TEXT) if len(panels) == 1 else figure.supxlabel(name, **TEXT)
+    _legend(figure, {name: each for name, each in sorted(handles.items(), key=_is_a_note) if name})
+    return figure
+
+
+def _is_a_note(entry: tuple[str, Line2D]) -> bool:
+    return entry[0].startswith(("hollow:", "theory:"))
+
+
+def _in_order(comparison: Comparison, axes: Sequence[str]) -> list[list[Row]]:
+    """The cells in groups, with the last of these axes changing fastest."""
+    groups, orders = grouped(comparison.cells, axes), [comparison.values(axis) for axis in axes]
+    return [groups[key] for key in sorted(groups, key=lambda key: [*map(list.index, orders, key)])]
+
+
+def _panels(count: int, across: int) -> tuple[Canvas, list[Axes]]:
+    columns = min(count, across if across <= MOST_COLUMNS else 2 + across % 2)
+    rows = -(-count // columns)
+    height = rows * (0.55 + 1.6 / columns) + 0.5
+    figure = Canvas((COLUMN_INCHES, height), layout="constrained")
+    figure.print_dpi = DPI
+    panels = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flat)
+    for at, axes in enumerate(panels):
+        axes.tick_params(which="both", labelsize=POINTS, length=2, pad=1.5)
+        axes.grid(alpha=0.3, linewidth=0.4)
+        if at >= count:
+            axes.set_axis_off()
+            panels[at - columns].tick_params(labelbottom=True)
+    return figure, panels[:count]
+
+
+def _style(index: int, colour: str | None = None) -> dict[str, Any]:
+    marker = MARKERS[index % len(MARKERS)]
+    return {"marker": marker, "markersize": 3, "mew": 0.7, "color": colour or f"C{index}"}
+
+
+def _curve(
+    axes: Axes, places: list[float], line: Sequence[Row], estimate: Estimate, index: int
+) -> Line2D:
+    heights, errors = zip(*map(estimate, line), strict=True)
+    style = _style(index)
+    drawn = axes.errorbar(places, heights, errors, ls=LINES[index % len(LINES)], lw=0.8, **style)
+    marks = zip(places, heights, line, strict=True)
+    if hollow := [(x, y) for x, y, cell in marks if cell["failed"] or cell["raised"]]:
+        axes.plot(*zip(*hollow, strict=True), mfc="white", ls="", zorder=3, **style)
+    return drawn.lines[0]
+
+
+def _theory(axes: Axes, cell: Row, x: str, colour: Any) -> dict[str, Line2D]:
+    if cell["least_m"] is None or x not in ("m", "rate"):
+        return {}
+    axes.axvline(cell["least_m"] / (cell["n"] if x == "rate" else 1), color=colour, lw=0.5)
+    return {"theory: least m": Line2D([], [], color="0.3", marker="|", ms=8, mew=0.5, ls="")}
+
+
+def _scale(axes: Axes, values: list[Any], is_numeric: bool) -> None:
+    """The panels share it."""
+    if not is_numeric:
+        axes.set_xticks(range(len(values)), [printable(text_of(v)) for v in values], **TEXT)
+        axes.set_xlim(-0.5, len(values) - 0.5)
+        for panel in axes.figure.axes:
+            for text in panel.get_xticklabels():
+                text.set(parse_math=False, rotation=30, ha="right")
+        return
+    least = min((value for value in values if value > 0), default=1)
+    if max(values) > 30 * least:
+        axes.set_xscale("log") if min(values) > 0 else axes.set_xscale("symlog", linthresh=least)
+    else:
+        is_whole = all(isinstance(value, int) for value in values)
+        ticks = 6 if len(axes.figure.axes) == 1 else 3
+        axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=is_whole))
+
+
+def _legend(figure: Canvas, handles: dict[str, Line2D]) -> None:
+    if not handles:
+        return
+    columns = max(min(60 // (max(map(len, handles)) + 7), len(handles)), 1)
+    blank = [" "] * len(handles)  # Matplotlib leaves out a label that starts with an underscore
+    options: dict[str, Any] = {"frameon": False, "columnspacing": 1, "fontsize": POINTS}
+    legend = figure.legend(
+        handles.values(), blank, loc="outside upper center", ncols=columns, **options
+    )
+    for text, name in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=name, parse_math=False)
+    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(handles) // columns))
+
+
+def picture_grid(
+    comparison: Comparison, pictures: Sequence[tuple[Row, Array | None]], original: Array, name: str
+) -> Canvas:
+    """As the paper's Fig. 6: one picture's first trial at each point, with x across."""
+    entries = [
+        {**cell, "outcome": outcome, "shades": shades}
+        for cell, (outcome, shades) in zip(comparison.cells, pictures, strict=True)
+    ]
+    lines = list(grouped(entries, comparison.others).values())[:MOST_PICTURES]
+    rows, columns = len(lines), min(max(map(len, lines)), MOST_PICTURES) + 1
+    height = 1.4 * min(max(len(original) / original.shape[1], 0.5), 1.5) + 0.45
+    figure = Canvas((1.4 * columns, height * rows + 0.25), layout="constrained")
+    figure.print_dpi = DPI // 2
+    panels = figure.subplots(rows, columns, squeeze=False)
+    for axes in panels.flat:
+        axes.set_axis_off()
+    show(panels[0, 0], original, "")
+    panels[0, 0].set_title("original", **TEXT)
+    for line, across in zip(lines, panels, strict=True):
+        for entry, axes in zip(line, across[1:], strict=False):
+            outcome, labels = entry["outcome"], [comparison.others, [comparison.x]]
+            score = outcome.get(comparison.score) if outcome["status"] != "exact" else None
+            words = [printable(label_of(entry, each)) for each in labels if each]
+            words.append(outcome["status"] + ("" if score is None else f", {score:.1f} dB"))
+            if entry["shades"] is not None:
+                show(axes, entry["shades"], "")
+            axes.set_title("\n".join(words), **TEXT)
+    against = "" if comparison.rows[0]["s"] is None else ", against the sparsified scene"
+    figure.suptitle(f"{printable(name)}: {SCORE_NAMES[comparison.score]}{against}", **TEXT)
     return figure

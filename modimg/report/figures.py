@@ -1,17 +1,23 @@
 """The figures of single results."""
 
-import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from modimg.arrays import Array
+from modimg.compressive.gains.track import MARGIN, round_ends
 from modimg.report.canvas import Canvas, panels, show, show_error, show_map
-from modimg.report.shades import HIGHLIGHTS, tone_mapped, viewable
+from modimg.report.shades import Look, encoded, thinned, viewable
 from modimg.sensing.capture import Capture
+from modimg.sensing.operators import OPERATORS
+from modimg.sensing.scene import coefficients_of
+from modimg.sensing.sensor import order_taken
+from modimg.sensing.wavelets import WaveletBasis
 
 SURE = 0.9
+MOST_READOUTS = 400  # that a panel shows
 LARGEST_SIDE = 1500  # pixels; a panel shows far fewer, and drawing all takes gigabytes
 
 
@@ -24,25 +30,26 @@ def recovery_figure(
     title: str,
 ) -> Canvas:
     """Original, sparsified, readouts, reconstruction and error; without a reference, the misfit."""
-    exposure = image if original is None else original
-    pictures = []
-    if original is not None and scene is not None:
-        pictures.append((viewable(original, exposure), "original"))
-        if capture.s is not None:
-            pictures.append((viewable(scene, exposure), f"sparsified to {capture.s} terms"))
-    pictures.append((_tiled(capture.readouts / capture.R), f"{capture.m} readouts, 0 to R"))
-    pictures.append((viewable(image, exposure), "reconstruction"))
-
-    columns = max(len(pictures) + (scene is not None), 3)
-    figure, axes = panels(1, columns, image.shape[0] / image.shape[1], _header_inches(title))
-    for panel, (shades, label) in zip(axes, pictures, strict=False):
-        show(panel, shades, label)
+    exposure, sensed = (image, image) if original is None or scene is None else (original, scene)
+    is_adaptive = capture.converter == "adaptive" and capture.readout_gains is not None
+    before = {} if original is None else {"original": original}
+    before |= (
+        {} if scene is None or capture.s is None else {f"sparsified to {capture.s} terms": scene}
+    )
+    count = len(before) + is_adaptive + 3
+    figure, axes = panels(1, count, image.shape[0] / image.shape[1], _header_inches(title))
+    for label, picture in before.items():
+        show(axes.pop(0), viewable(picture, exposure), label)
+    _show_fold(axes.pop(0), capture, sensed, is_known=scene is not None)
+    if is_adaptive:
+        _show_gains(axes.pop(0), capture)
+    show(axes.pop(0), viewable(image, exposure), "reconstruction")
     if scene is None:
-        _show_history(axes[-1], history)
+        _show_history(axes[0], history)
     else:
         against = "original" if capture.s is None else "sparsified"
-        show_error(axes[-1], image, scene, f"error against the {against}")
-    figure.suptitle(title, fontsize=10)
+        show_error(axes[0], image, scene, f"error against the {against}")
+    figure.suptitle(title, fontsize=10, wrap=True)
     return figure
 
 
@@ -71,6 +78,7 @@ def unwrap_figure(
     counts: Array,
     confidence: Array,
     reference: Array | None,
+    mosaic: str | None,
     title: str,
 ) -> Canvas:
     """Each frame, the result and its confidence; with a reference, that and the error too."""
@@ -90,7 +98,7 @@ def unwrap_figure(
     figure = (
         _signals(folded | shown, confidence)
         if counts.ndim == 1
-        else _unwrapped_pictures(folded, shown, confidence, R, title)
+        else _unwrapped_pictures(folded, shown, confidence, R, mosaic, title)
     )
     figure.suptitle(title, fontsize=10, wrap=True)
     return figure
@@ -109,7 +117,12 @@ def _signals(signals: Mapping[str, Array], confidence: Array) -> Canvas:
 
 
 def _unwrapped_pictures(
-    folded: Mapping[str, Array], shown: Mapping[str, Array], confidence: Array, R: float, title: str
+    folded: Mapping[str, Array],
+    shown: Mapping[str, Array],
+    confidence: Array,
+    R: float,
+    mosaic: str | None,
+    title: str,
 ) -> Canvas:
     counts, count = shown["unwrapped"], len(folded) + 2 * len(shown)
     columns = count if count <= 4 else -(-count // 2)
@@ -117,16 +130,16 @@ def _unwrapped_pictures(
         -(-count // columns), columns, len(counts) / counts.shape[1], _header_inches(title) + 0.2
     )
     figure.set_figwidth(max(figure.get_figwidth(), 9))
-    thinned = (slice(None, None, 1 + max(counts.shape) // LARGEST_SIDE | 1),) * 2
-    white = max(float(np.nanquantile(shown.get("reference", counts)[thinned], HIGHLIGHTS)), R)
+    small = partial(thinned, side=LARGEST_SIDE)
+    look = Look.of(shown.get("reference", counts), mosaic, floor=R / 256)
     for label, frame in folded.items():
-        show(axes.pop(0), tone_mapped(np.mod(frame[thinned].astype(float), R), R), label)
+        show(axes.pop(0), encoded(np.mod(small(frame).astype(float), R) / R), label)
     for label, values in shown.items():
-        show(axes.pop(0), tone_mapped(values[thinned], white), f"{label}, tone-mapped")
-    least = np.atleast_3d(confidence[thinned]).min(axis=-1)
+        show(axes.pop(0), look.shades(small(values)), f"{label}, tone-mapped")
+    least = np.atleast_3d(small(confidence)).min(axis=-1)
     show_map(axes.pop(0), least, "chance that the period is right", "viridis", 1)
     if "reference" in shown:
-        show_error(axes.pop(0), counts[thinned], shown["reference"][thinned], "error in counts")
+        show_error(axes.pop(0), small(counts), small(shown["reference"]), "error in counts")
     for unused in axes:
         unused.set_axis_off()
     return figure
@@ -143,10 +156,34 @@ def _show_history(axes: Axes, histories: Sequence[Sequence[float]]) -> None:
     axes.set(xlabel="iteration", ylabel="wrapped misfit / R")
 
 
-def _tiled(readouts: Array) -> Array:
-    """Readouts laid out in a square, channels last."""
-    channels, m = readouts.shape
-    side = math.isqrt(m - 1) + 1
-    rows = -(-m // side)
-    padded = np.pad(readouts, ((0, 0), (0, rows * side - m)), constant_values=1)
-    return np.asarray(np.clip(padded.T.reshape(rows, side, channels), 0, 1))
+def _show_gains(axes: Axes, capture: Capture) -> None:
+    """The camera chose each gain so that a period spans so many times the error that it foresaw."""
+    assert capture.readout_gains is not None
+    gains = capture.readout_gains[:, order_taken(capture.m, capture.seed)].T
+    axes.semilogy(gains, "C0", linewidth=1)[0].set_label("gain")
+    axes.semilogy(capture.R / MARGIN / gains, "C1--", linewidth=1)[0].set_label(
+        "predicted error, in spreads"
+    )
+    axes.set(xlabel="readouts, in the order taken")
+    axes.tick_params(labelsize=8)
+    axes.set_box_aspect(1)
+    axes.legend(fontsize=7)
+
+
+def _show_fold(axes: Axes, capture: Capture, picture: Array, *, is_known: bool) -> None:
+    """Readouts of the first channel and round, sorted so that the fold shows."""
+    A, on_axes, R = capture.operator(), OPERATORS[capture.sensing].colour, capture.R
+    basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
+    light = A @ next(coefficients_of(picture, basis, None, on_axes))
+    first = round_ends(light.size)[0] if capture.converter == "adaptive" else light.size
+    rows = order_taken(light.size, capture.seed)[: min(first, MOST_READOUTS)]
+    shown, clips = rows[np.argsort(light[rows])], capture.converter == "saturating"
+    light, converter = (light + R / 2, "clipped") if clips else (light, "folded")
+    axes.plot(light[shown], color="0.6", label="before" if is_known else "before, as recovered")
+    axes.plot(capture.readouts.ravel()[shown], ".", markersize=2, label=converter)
+    for level in (0, R):
+        axes.axhline(level, color="0.3", linestyle=":", linewidth=0.8)
+    axes.set(xticks=[], box_aspect=1, xlabel="sorted by size")
+    axes.set_yticks([0, R], ["0", "R"])
+    axes.set_title(f"{shown.size} of the {capture.m} readouts", fontsize=10)
+    axes.legend(fontsize=8, loc="lower right", markerscale=3, framealpha=0.6)

@@ -21,6 +21,7 @@ CAPTIONS = {
 NUMBERS = {  # the heading, what goes under it, and the format
     "psnr_db": ("PSNR, dB", "scene sensed", ".1f"),
     "psnr_original_db": ("PSNR, dB", "original", ".1f"),
+    "tone_mapped_psnr_db": ("PSNR, dB", "tone-mapped", ".1f"),
     "ssim": ("SSIM", "", ".3f"),
     "estimated_psnr_db": ("PSNR, dB", "estimated", ".1f"),
     "estimated_share_right": ("In the right period", "estimated", ".1%"),
@@ -54,16 +55,18 @@ def render(
 ) -> Iterator[bytes]:
     """The self-contained page, piece by piece."""
     numbers = _numbers(rows)
+    recovered = [row for row in rows if row["status"] not in ("failed", "error")]
     medians = {
         key: statistics.median(values)
         for key in numbers
-        if (values := [row[key] for row in rows if row[key] is not None])
+        if (values := [row[key] for row in recovered if row[key] is not None])
     }
     pieces = _template("report.html").generate(
         title=title,
         rows=rows,
         counts=counts,
         medians=medians,
+        recovered=len(recovered),
         pictures=pictures,
         captions=CAPTIONS[task],
         numbers=numbers,

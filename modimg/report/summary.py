@@ -2,13 +2,14 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 # Control characters, line separators, undecodable bytes, and marks that reorder the text.
 UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
 DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 EVEN_SENSING = ("gaussian", "dct", "hadamard")
+HIGH_RANGE = 100  # of a scene's peak over its median
 LOW_RATE = 0.3  # readouts per pixel; above this, favouring coarse detail gains little
 
 
@@ -25,6 +26,7 @@ def printable(text: str) -> str:
 def _unwrapping_settings(facts: Mapping[str, Any]) -> str:
     parts = [facts["method"], f"R={facts['R']:g}", *filter(None, [facts["mosaic"]])]
     parts += [f"{key} {facts[key]:.3g}" for key in ("noise", "black") if facts[key]]
+    parts += [f"{facts['electrons']:.3g} electrons a count"] if facts.get("electrons") else []
     parts += [f"saturation {facts['saturation']:g}"] if facts.get("saturation") else []
     parts += [f"{facts['denoiser']} denoiser"] if facts.get("denoiser") else []
     if len(facts.get("exposures") or ()) > 1:
@@ -42,6 +44,8 @@ def settings_line(facts: Mapping[str, Any]) -> str:
     if facts["s"] is not None:
         parts.append(f"s={facts['s']}")
     parts += [f"{key}={facts[key]:g}" for key in ("R", "noise", "bits") if facts.get(key)]
+    if facts.get("converter", "folding") != "folding":
+        parts.append(f"{facts['converter']} converter")
     return ", ".join(parts)
 
 
@@ -54,6 +58,7 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
         f"{settings_line(facts)}; {facts['iterations']} iterations in {facts['seconds']:.2f} s",
     ]
     if "psnr_db" in facts:
+        lines += _tone_mapped(facts)
         sparsified = facts["s"] is not None and facts["sensing"] != "matrix"
         scores = f"PSNR {facts['psnr_db']:.1f} dB, SNR {facts['snr_db']:.1f} dB"
         similarity = "" if facts.get("ssim") is None else f", SSIM {facts['ssim']:.3f}"
@@ -74,15 +79,28 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
     if faults := _sensor_faults(facts):
         lines.append(f"the sensor, as fitted: {', '.join(faults)}")
     if facts["status"] == "approximate" and facts["estimated_psnr_db"] is not None:
-        lines.append(f"estimated from the readouts alone: PSNR {facts['estimated_psnr_db']:.1f} dB")
+        estimate = f"estimated from the readouts alone: PSNR {facts['estimated_psnr_db']:.1f} dB"
+        lines.append(estimate + ("" if facts["brightness_known"] else ", apart from brightness"))
+    if facts.get("next_gain"):
+        lines.append(f"the next few readouts are safe at a gain of {facts['next_gain']:.6g}")
     if (
         facts["sensing"] in EVEN_SENSING
         and facts["s"] is None
+        and facts["converter"] == "folding"
+        and (facts.get("peak_over_median") or 0) <= HIGH_RANGE
         and facts["m"] <= LOW_RATE * math.prod(facts["shape"][:2])
     ):
         better = "multiscale-rgb" if facts["shape"][2:] == [3] else "multiscale"
         lines.append(f"with so few readouts, --sensing {better} gives a better picture")
     return lines
+
+
+def _tone_mapped(facts: Mapping[str, Any]) -> list[str]:
+    """Plain PSNR is blind to the shadows of a scene with a lamp, so there this comes first."""
+    if (facts.get("peak_over_median") or 0) <= HIGH_RANGE:
+        return []
+    score, ratio = facts["tone_mapped_psnr_db"], round(facts["peak_over_median"])
+    return [f"tone-mapped PSNR {score:.1f} dB; the peak is {ratio} times the median"]
 
 
 def _sensor_faults(facts: Mapping[str, Any]) -> list[str]:
@@ -112,20 +130,9 @@ def _describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:
         "of values in the right period",
     ]
     if "psnr_db" in facts:
+        lines += _tone_mapped(facts)
         lines.append(
             f"against the reference: PSNR {facts['psnr_db']:.1f} dB at peak {facts['peak']}, "
             f"{facts['share_right']:.2%} of values in the right period"
         )
     return lines
-
-
-def least_readouts(cells: Sequence[Mapping[str, Any]]) -> list[str]:
-    """For each method, R and s of a sweep, the m from which every trial succeeded."""
-    least: dict[tuple[str, float], dict[int, int | None]] = {}
-    for cell in cells:  # m ascends
-        by_s = least.setdefault((cell["method"], cell["R"]), {})
-        by_s[cell["s"]] = (by_s.get(cell["s"]) or cell["m"]) if cell["success_rate"] == 1 else None
-    return ["the m from which every trial is recovered:"] + [
-        f"  {method}, R={R:g}: " + ", ".join(f"{m or 'none'} for s={s}" for s, m in by_s.items())
-        for (method, R), by_s in least.items()
-    ]

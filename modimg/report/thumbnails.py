@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from modimg.arrays import Array
-from modimg.report.shades import HIGHLIGHTS, error_map, tone_mapped, viewable
+from modimg.report.shades import Look, encoded, error_map, thinned, viewable
 
 SIDE = 384  # the page shows them smaller, and at this size when one is picked
 ERROR_GAIN = 4  # the same for every image, so that rows can be compared
@@ -23,20 +23,17 @@ def of_recovery(original: Array | None, image: Array, peak: float) -> list[str]:
     return [_encode(s) for s in (viewable(original, original), viewable(image, original), error)]
 
 
-def of_unwrapping(frame: Array, R: float, counts: Array, confidence: Array) -> list[str]:
+def of_unwrapping(
+    frame: Array, R: float, counts: Array, confidence: Array, look: Look
+) -> list[str]:
     """Folded, unwrapped, and where that is in doubt."""
     frame, counts, confidence = map(_thinned, (frame, counts, confidence))
-    white = max(float(np.quantile(counts, HIGHLIGHTS)), R)
     doubt = 1 - np.atleast_3d(confidence).min(axis=-1)
-    return [
-        _encode(s) for s in (tone_mapped(np.mod(frame, R), R), tone_mapped(counts, white), doubt)
-    ]
+    return [_encode(s) for s in (encoded(np.mod(frame, R) / R), look.shades(counts), doubt)]
 
 
 def _thinned(image: Array) -> Array:
-    """By an odd stride, which keeps all the colours of a mosaic."""
-    stride = max(image.shape[:2]) // (3 * SIDE) | 1
-    return np.asarray(image[::stride, ::stride], np.float64)
+    return np.asarray(thinned(image, 3 * SIDE), np.float64)
 
 
 def _encode(shades: Array) -> str:

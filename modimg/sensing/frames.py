@@ -7,7 +7,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from modimg import checks
-from modimg.arrays import Array, shape_text, without_alpha
+from modimg.arrays import Array, channels_last, shape_text, without_alpha
 from modimg.errors import InputError, notify
 from modimg.sensing import holes
 from modimg.sensing.counts import Tags, tagged, tags_of
@@ -17,7 +17,7 @@ STACK_HINT = "; in Python, read_counts(path, stack=True) reads all of a TIFF's f
 
 
 def checked_counts(values: object, name: str) -> Array:
-    array = without_alpha(checks.real_array(name, values), name)
+    array = without_alpha(channels_last(checks.real_array(name, values), name), name)
     if array.size < 2 or array.shape[2:] not in ((), (1,), (3,)):
         raise InputError(
             f"{name} must be a signal, HxW or HxWx3, not {shape_text(array.shape)}; "
@@ -41,6 +41,7 @@ def checked_clip(frames: Any, name: str) -> Clip:
         if not isinstance(clip, Sized) or not isinstance(clip, Iterable) or len(clip) == 0:
             raise InputError(f"{name} must be a list of frames or an array of them")
         return cast(Clip, clip)
+    clip = clip.squeeze() if clip.ndim > 4 or (clip.ndim == 4 and len(clip) == 1) else clip
     if clip.ndim not in (3, 4) or len(clip) == 0 or (clip.ndim == 3 and clip.shape[2] <= 4):
         shape = shape_text(clip.shape)
         raise InputError(f"a sequence is NxHxW or NxHxWx3, and {name} is {shape}{STACK_HINT}")
@@ -57,6 +58,8 @@ def checked_exposures(exposures: Any) -> list[float]:
 
 def _unstacked(array: Array, count: int) -> list[Array]:
     """NumPy stacks frames along the first axis, and MATLAB along the last."""
+    if count > 1 and array.ndim > 2 and count not in (len(array), array.shape[-1]):
+        array = array.squeeze()
     if array.ndim > 1 and len(array) == count:
         return list(array)
     return list(np.moveaxis(array, -1, 0)) if array.ndim > 1 < count == array.shape[-1] else [array]
@@ -96,6 +99,13 @@ def checked_frames(
         )
     order = np.argsort(times, kind="stable")
     given, times = [given[index] for index in order], [times[index] for index in order]
+    if not volume:
+        given = [
+            channels_last(each, "the frame") if np.ndim(each) > 2 and _is_array(each) else each
+            for each in given
+        ]
+    elif np.ndim(given[0]) > 3:
+        given = [np.squeeze(each) for each in given]
     is_phase = all(getattr(frame, "dtype", np.dtype(float)).kind == "c" for frame in given)
     listed = [holes.with_holes(holes.phase_of(f, gaps) if is_phase else f, gaps) for f in given]
     stack = [

@@ -15,6 +15,7 @@ class Operator(LinearOperator):  # type: ignore[misc]
     """
 
     shape: tuple[int, int]
+    is_normalised = True  # its entries have unit variance
 
     def __init__(self, m: int, n: int) -> None:
         super().__init__(np.float64, (m, n))
@@ -112,6 +113,25 @@ class Rows(Operator):
     def padded(self) -> Operator | None:
         wider = self.whole.padded()
         return None if wider is None else Rows(wider, self.kept)
+
+
+class Multiplied(Operator):
+    """An operator times a number, or each of its rows times one."""
+
+    is_normalised = False
+
+    def __init__(self, whole: Operator, factor: Array | float) -> None:
+        super().__init__(*whole.shape)
+        self.whole, self.factor = whole, factor
+
+    def forward(self, x: Array) -> Array:
+        return np.asarray(self.whole.forward(x) * self.factor, x.dtype)
+
+    def backward(self, r: Array) -> Array:
+        return self.whole.backward(np.asarray(r * self.factor, r.dtype))
+
+    def select(self, indices: Array) -> Operator:
+        return Multiplied(self.whole.select(indices), self.factor)
 
 
 class Projected(Operator):

@@ -40,6 +40,16 @@ class Camera:
     fingerprint: Array
     others: tuple[Operator, ...] = ()  # for the colour differences, where A reads the brightness
 
+    def operator_of(self, channel: int) -> Operator:
+        return self.others[channel - 1] if self.others and channel else self.A
+
+    def rows(self, readouts: Array) -> list[Array]:
+        """A capture's readouts, as a row for each channel's operator."""
+        if not self.others:
+            return list(readouts)
+        counts = [A.shape[0] for A in (self.A, *self.others[:-1])]
+        return np.split(readouts.ravel(), np.cumsum(counts))
+
 
 def _of_any_shape(build: Callable[[int, int, int], Operator]) -> Builder:
     return lambda m, shape, seed: build(m, shape[0] * shape[1], seed)

@@ -8,11 +8,13 @@ import numpy as np
 from modimg import checks, defaults
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
-from modimg.sensing import streams
+from modimg.sensing.dark_frames import checked_dark
 from modimg.sensing.frames import Clip, checked_clip, checked_counts, checked_exposures
 from modimg.sensing.mosaic import ORDERS, sampled
+from modimg.sensing.sensor import Sensor
 
 MAX_SENSOR_BITS = 16
+CONVERTERS = ("folding", "saturating")
 
 
 def fold(
@@ -22,10 +24,12 @@ def fold(
     scene_bits: int | None = None,
     exposures: Sequence[float] | None = None,
     noise: float = 0.0,
-    black: float = 0.0,
+    black: float | Array = 0.0,
     mosaic: str | None = None,
     seed: int = 0,
     sequence: bool = False,
+    electrons: float | None = None,
+    converter: str = "folding",
 ) -> Array:
     """What each pixel of a modulo camera reports: floor(scene * exposure + noise) mod 2**bits.
 
@@ -41,9 +45,13 @@ def fold(
     exposures : sequence of float, optional
         One frame for each, stacked along a new first axis.
     noise : float
-        Standard deviation in counts, added before the fold.
-    black : float
-        The count of a pixel that saw no light.
+        The read noise: a standard deviation in counts, added before the fold.
+    electrons : float, optional
+        How many make one count. It sets the shot noise, of which there is otherwise none.
+    converter : {'folding', 'saturating'}
+        'saturating' is an ordinary sensor of the same depth, which clips at 0 and 2**bits - 1.
+    black : float or ndarray
+        The count of a pixel that saw no light, or that of each pixel.
     mosaic : {'RGGB', 'BGGR', 'GRBG', 'GBRG'}, optional
         Keep one colour at each pixel of an H x W x 3 scene.
     seed : int
@@ -62,7 +70,7 @@ def fold(
     >>> fold(np.array([10, 250, 300, 700])).tolist()
     [10, 250, 44, 188]
     """
-    camera = Camera(bits, noise, black, mosaic, seed)
+    camera = Camera(bits, noise, black, mosaic, seed, electrons, converter)
     times = [1.0] if exposures is None else checked_exposures(exposures)
     if sequence:
         frames = list(camera.filmed(checked_clip(scene, "the scene"), scene_bits, times))
@@ -77,12 +85,22 @@ def fold(
 
 class Camera:
     def __init__(
-        self, bits: int, noise: float, black: float, mosaic: str | None, seed: int
+        self,
+        bits: int,
+        noise: float,
+        black: float | Array,
+        mosaic: str | None,
+        seed: int,
+        electrons: float | None,
+        converter: str,
     ) -> None:
         self._R = 2 ** checks.whole("bits", bits, 1, MAX_SENSOR_BITS)
-        self._noise = checks.non_negative("noise", noise)
+        electrons = None if electrons is None else checks.positive("electrons", electrons)
+        self._dark = black if np.ndim(black) else None
+        level = checks.non_negative("black", black) if self._dark is None else 0.0
+        self._sensor = Sensor(self._R, checks.non_negative("noise", noise), 1, level, electrons)
+        self._folds = checks.one_of("converter", converter, CONVERTERS) == "folding"
         self._seed = checks.whole("seed", seed, 0, defaults.MAX_SEED)
-        self._black = checks.non_negative("black", black)
         self._order = None if mosaic is None else checks.one_of("mosaic", mosaic, ORDERS)
 
     def read(self, counts: Array, holes: Array | None, exposure: float, index: int) -> Array:
@@ -91,10 +109,11 @@ class Camera:
             if counts.shape[2:] != (3,):
                 raise InputError(f"a mosaic needs a colour scene, not {shape_text(counts.shape)}")
             counts, holes = sampled(counts, order), None if holes is None else sampled(holes, order)
-        light = counts * exposure + self._black
-        if self._noise:
-            light += self._noise * streams.noise(self._seed, light.size, index).reshape(light.shape)
-        frame = np.mod(np.floor(light), self._R).astype(np.uint8 if self._R <= 256 else np.uint16)
+        signal = self._sensor.exposed_to(counts * exposure, self._seed, index)
+        if self._dark is not None:
+            signal += checked_dark(self._dark, signal.shape)
+        codes = np.floor(signal) % self._R if self._folds else np.floor(signal).clip(0, self._R - 1)
+        frame = codes.astype(np.uint8 if self._R <= 256 else np.uint16)
         return frame if holes is None else np.ma.array(frame, mask=holes)
 
     def filmed(self, clip: Clip, scene_bits: int | None, cycle: list[float]) -> Iterator[Array]:
@@ -109,7 +128,7 @@ class Camera:
         self.note_if_unwrapped(low, high)
 
     def note_if_unwrapped(self, low: float, high: float) -> None:
-        if low >= 0 and high < self._R:
+        if self._folds and low >= 0 and high < self._R:
             notify(
                 f"nothing reaches R={self._R}, so nothing wraps; --scene-bits brightens the scene"
             )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from modimg import checks
-from modimg.arrays import LUMINANCE, Array, channels_of, keep_largest, without_alpha
+from modimg.arrays import LUMINANCE, Array, channels_last, channels_of, keep_largest, without_alpha
 from modimg.sensing import colour
 from modimg.sensing.counts import note_unfilled
 from modimg.sensing.wavelets import WaveletBasis
@@ -15,7 +15,7 @@ def prepare(
     image: object, *, size: int | None, gray: bool, name: str = "the image", copy: bool = True
 ) -> Array:
     """In float64, and turned grey and resized only if asked."""
-    pixels = without_alpha(checks.real_array(name, image), name)
+    pixels = without_alpha(channels_last(checks.real_array(name, image), name), name)
     checks.image_shape(name, pixels.shape)
     if pixels.dtype == np.uint16:
         note_unfilled(pixels, name)

@@ -6,14 +6,16 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from modimg import checks, defaults
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 from modimg.sensing.operators import OPERATORS
+from modimg.sensing.sensor import Sensor
 from modimg.sensing.wavelets import orthogonal_wavelet
 
 # The default s leaves this many readouts for each s ln(n / s), after a reserve that small
 # problems need. MoRAM recovers photographs from about 1.2.
 READOUTS_PER_NAT = 1.6
 RESERVE = 14
+CONVERTERS = ("folding", "adaptive", "saturating")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +34,7 @@ class Settings:
     noise: float = 0.0
     bits: int | None = None
     seed: int = 0
+    converter: str = "folding"
 
     def __post_init__(self) -> None:
         clean: dict[str, object] = {
@@ -65,12 +68,25 @@ class Settings:
         if self.s is not None and not self.sparsify:
             raise InputError("give --s or --no-sparsify, not both")
         checks.one_of("sensing", self.sensing, ["auto", *OPERATORS])
+        checks.one_of("converter", self.converter, CONVERTERS)
         orthogonal_wavelet(self.wavelet)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Settings":
         """From a function's arguments, which may include others."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+    @property
+    def sensor(self) -> Sensor:
+        return Sensor.with_bits(self.R, self.noise, self.bits, self.converter)
+
+    def converter_in_effect(self) -> str:
+        if self.converter == "adaptive" and self.bits is None:
+            notify(
+                "--converter adaptive has no effect without --bits: gains only refine the rounding"
+            )
+            return "folding"
+        return self.converter
 
     def readouts_for(self, n: int) -> int:
         return self.m or max(1, round((self.rate or defaults.RATE) * n))

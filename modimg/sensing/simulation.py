@@ -1,33 +1,43 @@
 """Simulating the compressive camera: image -> scene -> Capture."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from modimg import defaults
 from modimg.arrays import Array, energy, peak_of, rms
 from modimg.errors import notify
 from modimg.sensing.capture import Capture
-from modimg.sensing.operators import OPERATORS, OperatorCache, choose_sensing
+from modimg.sensing.multiscale import MultiscaleOperator
+from modimg.sensing.operators import OPERATORS, Camera, OperatorCache, choose_sensing
 from modimg.sensing.scene import coefficients_of, prepare
-from modimg.sensing.sensor import read_out
 from modimg.sensing.settings import Settings
+from modimg.sensing.wavelets import on_pixels
 from modimg.threads import reproducible
 
 THIN_RATE = 0.05  # with fewer readouts per pixel, even an exact result looks blocky
 COUNT_LIKE_R = {2**bits - top for bits in range(6, 17) for top in (0, 1)}  # such as 255 and 256
+# Of the period: the most that the coarse band's detail may spread, and its finer three quarters,
+# which no smoothness predicts. Photographs stay within both.
+COARSE_SPREAD, FINER_SPREAD = 0.22, 0.093
 DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 1
+
+# From the readouts before the converter, a row of gains for each channel.
+GainChooser = Callable[[Capture, Camera, Array], list[Array]]
 
 
 @reproducible()
 def photograph(
-    image: object, settings: Settings, operators: OperatorCache
+    image: object, settings: Settings, operators: OperatorCache, choose_gains: GainChooser
 ) -> tuple[Capture, Array, list[tuple[Array, Array]]]:
     """The capture, the picture as prepared, and the places and values of the terms kept."""
     original = prepare(image, size=settings.size, gray=settings.gray, copy=False)
     n = original.shape[0] * original.shape[1]
     m, s = settings.readouts_for(n), settings.terms_for(n)
-    sensing = choose_sensing(settings.sensing, m, n)
+    converter = settings.converter_in_effect()
+    sensing = choose_sensing(_suited(settings.sensing, converter, original.shape), m, n)
     camera = operators.get(sensing, m, original.shape, settings.wavelet, settings.seed)
     if m < THIN_RATE * n:
         notify(
@@ -42,20 +52,21 @@ def photograph(
         )
     kind, gain, light, sensed = OPERATORS[sensing], [], [], []
     for channel, terms in enumerate(coefficients_of(original, camera.basis, s, kind.colour)):
-        A = camera.others[channel - 1] if camera.others and channel else camera.A
+        A = camera.operator_of(channel)
         # Where the patterns favour some terms, the norm no longer gives the readouts' spread.
         gain.append(_gain(math.sqrt(energy(terms)) if kind.even else rms(A.forward(terms))))
         light.append(A.forward(terms * gain[-1]))
         if s is not None:
             sensed.append((np.flatnonzero(terms), terms[terms != 0]))
     if kind.colour:  # one detector, and so one gain
-        together = np.concatenate([row / own for row, own in zip(light, gain, strict=True)])
-        gain = [_gain(rms(together))] * len(gain)
-        light = np.split(together * gain[0], len(gain))
-    sensor: dict[str, Any] = {"noise": settings.noise, "bits": settings.bits, "seed": settings.seed}
-    readouts = [read_out(row, settings.R, stream=at, **sensor) for at, row in enumerate(light)]
+        light = [row / own for row, own in zip(light, gain, strict=True)]
+        gain = [_gain(rms(np.concatenate(light)))] * len(gain)
+        light = [row * gain[0] for row in light]
+    sensor, layout = settings.sensor, (len(light), m)
+    signal = np.concatenate(light).reshape(layout)
+    signal = np.stack([sensor.exposed_to(row, settings.seed, at) for at, row in enumerate(signal)])
     capture = Capture(
-        readouts=np.stack(readouts),
+        readouts=sensor.converted(signal),
         R=settings.R,
         gain=np.array(gain),
         shape=original.shape,
@@ -69,8 +80,46 @@ def photograph(
         peak=peak_of(original),
         size=settings.size,
         gray=bool(settings.gray),
+        converter=converter,
     )
+    if converter != "folding":
+        gains = np.concatenate(choose_gains(capture, camera, signal)).reshape(layout)
+    elif not kind.even:
+        rows = [_coarse_gains(camera, at, row, settings.R) for at, row in enumerate(light)]
+        gains = np.concatenate(rows).reshape(layout)
+    if converter != "folding" or (not kind.even and gains.min() < 1):
+        readouts = replace(sensor, gains=gains).converted(signal)
+        capture = replace(capture, readouts=readouts, readout_gains=gains)
     return capture, original, sensed
+
+
+def _suited(sensing: str, converter: str, shape: tuple[int, ...]) -> str:
+    if sensing == "auto" or OPERATORS[sensing].even:
+        return sensing
+    if converter == "adaptive":
+        notify(
+            f"dct sensing is used in place of {sensing}, "
+            "whose coarse readouts an adaptive converter could not predict"
+        )
+        return "dct"
+    if OPERATORS[sensing].colour and shape[2:] != (3,):
+        notify(f"the picture is not in colour, so multiscale sensing is used in place of {sensing}")
+        return "multiscale"
+    return sensing
+
+
+def _coarse_gains(camera: Camera, channel: int, light: Array, R: float) -> Array:
+    """The coarse band has no readout to spare, and in a dark scene it spreads twice as far.
+
+    It is turned down until it would unfold at the default period, or at a longer R.
+    """
+    patterns = on_pixels(camera.operator_of(channel), camera.basis)
+    assert isinstance(patterns, MultiscaleOperator)
+    count = patterns.bands[0].shape[0]
+    terms = patterns.bands[0].backward(light[:count]) / count
+    detail, finer = math.sqrt(energy(terms[1:])), rms(terms[count // 4 :]) * math.sqrt(count)
+    needed = max(detail / COARSE_SPREAD, finer / FINER_SPREAD) if count > 1 else 0
+    return np.where(np.arange(light.size) < count, min(1, max(R, defaults.R) / (needed or 1)), 1.0)
 
 
 def _gain(spread: float) -> float:

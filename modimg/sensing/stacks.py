@@ -1,6 +1,7 @@
-"""A stack of patterns as people keep it: either way round, and perhaps enlarged."""
+"""A stack of patterns as people keep it: either way round, enlarged, or with a margin."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from modimg.errors import InputError, notify
 
 CLEARLY = 1.2
 SAMPLE = 48  # along each axis
+
+
+def squeezed(values: Any, readouts: int = 0) -> Any:
+    """An array of three axes or more, without those of length one. One readout has one pattern."""
+    if not isinstance(values, np.ndarray) or values.ndim < 3:
+        return values
+    fewer = np.atleast_2d(values.squeeze())
+    return fewer[None] if readouts == 1 < len(fewer) and fewer.ndim == 2 else fewer
 
 
 def patterns_first(
@@ -23,13 +32,18 @@ def patterns_first(
             f"there are {found} patterns in A ({shape_text(stack.shape)}), "
             f"but {max(counts)} readouts"
         )
+    fitting = [each for each in fitting if each[0].any() or each[-1].any()] or fitting  # a margin
     if shape is not None:
         fitting = [each for each in fitting if _factors(each.shape[1:], shape)] or fitting
     if len(fitting) == 1:
         return fitting[0]
     # Neighbouring pixels are more alike than successive patterns.
-    corner = stack[:SAMPLE, :SAMPLE, :SAMPLE].astype(np.float32)
-    first, last = (np.abs(corner - np.roll(corner, 1, axis)).mean() for axis in (0, -1))
+    middle = stack[
+        *(slice(max(side - SAMPLE, 0) // 2, (side + SAMPLE) // 2) for side in stack.shape)
+    ]
+    first, last = (
+        np.abs(middle.astype(np.float32) - np.roll(middle, 1, axis)).mean() for axis in (0, -1)
+    )
     is_last = bool(last > CLEARLY * first)
     if max(first, last) <= CLEARLY * min(first, last):  # random patterns mostly outnumber a side
         is_last = len(layouts[1]) > len(stack)
@@ -47,7 +61,7 @@ def reduced(pattern: Array, shape: tuple[int, int], name: str) -> Array:
             f"which is not a whole multiple of the shape {shape_text(shape)}"
         )
     cells = pattern.reshape(shape[0], factors[0], shape[1], factors[1])
-    if (cells == cells[:, :1, :, :1]).all():
+    if _is_enlarged(pattern, shape):
         return np.array(cells[:, 0, :, 0])
     return np.asarray(cells.mean(axis=(1, 3), dtype=np.result_type(pattern, np.float32)))
 
@@ -55,7 +69,45 @@ def reduced(pattern: Array, shape: tuple[int, int], name: str) -> Array:
 def of_shape(stack: Array, shape: tuple[int, int] | None) -> Array:
     if shape is None or stack.shape[1:] == shape:
         return stack
-    return np.stack([reduced(pattern, shape, "each pattern") for pattern in stack])
+    window = lit_window(stack, shape, "A")
+    return np.stack([reduced(pattern[window], shape, "each pattern") for pattern in stack])
+
+
+def lit_window(
+    patterns: Iterable[Array], shape: tuple[int, int] | None, name: str
+) -> tuple[slice, slice]:
+    """The part of a mirror array that holds the picture. Mirrors that no pattern lights are not it.
+
+    They stay if the patterns fit `shape` with them, or without a shape if they lie to one side.
+    """
+    whole, lit, is_enlarged = np.s_[:, :], np.zeros((), bool), shape is not None
+    for pattern in patterns:
+        if lit.ndim and pattern.shape != lit.shape:  # the caller will name it
+            return whole
+        lit = lit | (pattern != 0)
+        if all(edge.any() for edge in (lit[0], lit[-1], lit[:, 0], lit[:, -1])):
+            return whole
+        is_enlarged = is_enlarged and shape is not None and _is_enlarged(pattern, shape)
+    if is_enlarged or not lit.any():
+        return whole
+    rows, columns = (np.flatnonzero(lit.any(axis=axis)) for axis in (1, 0))
+    window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    size, spans = lit[window].shape, [(rows, len(lit)), (columns, len(lit.T))]
+    is_between = any(span[0] > 0 and span[-1] + 1 < side for span, side in spans)
+    if not (is_between if shape is None else _factors(size, shape)):
+        return whole
+    notify(
+        f"{name}: only {shape_text(size)} of the {shape_text(lit.shape)} mirrors are ever lit, "
+        "and the margin is left out"
+    )
+    return window
+
+
+def _is_enlarged(pattern: Array, shape: tuple[int, int]) -> bool:
+    if (factors := _factors(pattern.shape, shape)) is None:
+        return False
+    cells = pattern.reshape(shape[0], factors[0], shape[1], factors[1])
+    return bool((cells == cells[:, :1, :, :1]).all())
 
 
 def _factors(size: tuple[int, ...], shape: tuple[int, int]) -> tuple[int, int] | None:

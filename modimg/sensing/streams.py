@@ -14,6 +14,7 @@ from modimg.arrays import Array
 
 # Quantiles are rounded to this grid so that a last-bit change in ndtri cannot alter them.
 QUANTILE_STEP = 2.0**-12
+MOST_ELECTRONS = 1e18  # NumPy can draw no more, and their noise is a billionth of them
 
 
 class Purpose(IntEnum):
@@ -26,6 +27,7 @@ class Purpose(IntEnum):
     NOISE = 4
     PROBE = 5
     SURPLUS = 6
+    SHOTS = 7
 
 
 def raw_words(seed: int, purpose: Purpose, count: int, block: int = 0) -> Array:
@@ -51,6 +53,13 @@ def noise(seed: int, count: int, block: int) -> Array:
     """N(0, 1) values at full precision."""
     words = raw_words(seed, Purpose.NOISE, count, block)
     return np.asarray(ndtri(((words >> np.uint64(12)) + 0.5) * 2.0**-52))
+
+
+def poisson(seed: int, means: Array, block: int) -> Array:
+    """Counts of electrons. No file is rebuilt from these, so they may change with NumPy."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(Purpose.SHOTS), block))
+    drawn = np.random.default_rng(sequence).poisson(np.minimum(means, MOST_ELECTRONS))
+    return np.where(means < MOST_ELECTRONS, drawn, means)
 
 
 def signs(seed: int, purpose: Purpose, count: int, block: int = 0) -> Array:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pywt
 
-from modimg.arrays import Array
+from modimg import checks, defaults
+from modimg.arrays import Array, shape_text
 from modimg.errors import InputError
 from modimg.sensing.dense import DenseOperator
 from modimg.sensing.linear import Operator, Rows
@@ -61,16 +62,30 @@ class Level:
 
 
 class WaveletBasis:
-    """H x W pixels to H W coefficients, coarsest first, with no padding.
+    """An orthonormal wavelet basis: H x W pixels to H W terms, coarsest first, with no padding.
 
+    `analyse(image)` gives the terms of one channel, and `synthesise(terms)` gives it back.
     A side of odd length hands its last sample to the next level unpaired. Haar then pairs
     cells of unequal size by their areas, so a flat image is always a single coefficient.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The picture's height and width.
+    wavelet : str
+        Any orthogonal wavelet of PyWavelets.
+
+    Examples
+    --------
+    >>> basis = WaveletBasis((8, 8))
+    >>> basis.analyse(np.ones((8, 8))).round(9)[:3].tolist()
+    [8.0, 0.0, 0.0]
     """
 
-    def __init__(self, shape: tuple[int, int], wavelet: str) -> None:
-        self.shape = shape
+    def __init__(self, shape: tuple[int, int], wavelet: str = defaults.WAVELET) -> None:
+        self.shape = shape = checks.height_and_width("shape", shape)
         self.size = shape[0] * shape[1]
-        self._wavelet = orthogonal_wavelet(wavelet)
+        self.wavelet, self._wavelet = wavelet, orthogonal_wavelet(wavelet)
         self._is_haar = self._wavelet.dec_len == 2
         self.levels = _plan_levels(shape)
 
@@ -81,6 +96,8 @@ class WaveletBasis:
         return np.where(np.abs(coefficients) > 1e-13, coefficients, 0.0)
 
     def analyse(self, image: Array) -> Array:
+        """The terms of an H x W picture, as a vector."""
+        image = _floats("the picture", image, self.shape)
         coefficients = np.empty(self.size, image.dtype)
         for level in self.levels:
             # A scene's terms are chosen in float64, where ties must fall as in stored captures.
@@ -97,6 +114,8 @@ class WaveletBasis:
         return coefficients
 
     def synthesise(self, coefficients: Array) -> Array:
+        """The H x W picture of a vector of terms."""
+        coefficients = _floats("the terms", coefficients, (self.size,))
         image = coefficients[:1].reshape(1, 1)
         for level in reversed(self.levels):
             if self._is_plain(level):
@@ -151,6 +170,13 @@ class WaveletBasis:
     def _butterfly_pays(self, values: Array) -> bool:
         """Solvers iterate in float32, where sums and differences beat a general filter."""
         return self._is_haar and values.dtype == np.float32
+
+
+def _floats(name: str, values: Array, shape: tuple[int, ...]) -> Array:
+    values = np.asarray(values)
+    if values.shape != shape:
+        raise InputError(f"{name} must be {shape_text(shape)}, not {shape_text(values.shape)}")
+    return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
 
 
 def _haar_split(image: Array, details: list[Array]) -> Array:

@@ -63,9 +63,26 @@ class Frame:
     is_signed: bool = False  # it was read with values below zero
     as_read: Array | None = None  # a signal before it was reduced, from which R can be refined
     saturation: float | None = None  # as the user stated it
+    R: float = 1.0  # in counts
+    black: float = 0.0  # that was taken away
+    is_black_stated: bool = False
+    electrons: float | None = None
+
+    @property
+    def sensor(self) -> Sensor:
+        """As far as this frame shows it. Counts are rounded down, so darkness reads below zero."""
+        return Sensor(1, self.noise, self.step, -self.step / 2, self.electrons)
 
     def planes(self, values: Array) -> list[Array]:
         return [values] if self.volume else planes_of(values, self.mosaic)
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A picture in periods, and the chance that each value is in the right one."""
+
+    light: Array
+    confidence: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import cycle
+from itertools import chain, cycle, islice
 from typing import TypeVar
 
 import numpy as np
@@ -14,10 +14,11 @@ from modimg.threads import reproducible
 from modimg.unwrapping.answer import Answer
 from modimg.unwrapping.motion.sequence import Shot, in_turn
 from modimg.unwrapping.one_frame import by_itself
+from modimg.unwrapping.opening import opening_of
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.stacks import shortest
-from modimg.unwrapping.stacks.merge import check_ratios
-from modimg.unwrapping.stacks.moved import LEAST_SIDE
+from modimg.unwrapping.stacks.dips import without_dips
+from modimg.unwrapping.stacks.links import LEAST_SIDE, check_ratio
 from modimg.unwrapping.undo import Solved, Task, Undone
 
 METHOD = "sequence"
@@ -30,19 +31,29 @@ def undo_sequence(
     frames: Iterable[tuple[Array, Request, Given]], exposures: list[float]
 ) -> Iterator[tuple[Undone, bool, Given]]:
     """Each frame's result, whether it begins another scene, and what came with the frame."""
-    has_short = min(exposures) < max(exposures)
+    has_short, frames = min(exposures) < max(exposures), iter(frames)
+    first = list(islice(frames, len(exposures) + 1))
+    shape, request = first[0][0].shape, first[0][1]
+    for frame, own, _ in first:
+        _check(Task.of([frame], [1], own), shape, exposures)
+    with reproducible():
+        opening = opening_of([frame for frame, *_ in first], exposures, request)
+    frames, first = chain(iter(first), frames), []
 
     def shots() -> Iterator[Shot[tuple[Task, Given]]]:
-        shape = None
-        for (frame, request, given), exposure in zip(frames, cycle(exposures)):
-            task = Task.of([frame], [exposure], request)
-            _check(task, shape := shape or frame.shape, exposures)
+        for (frame, request, given), exposure in zip(frames, cycle(opening.exposures)):
+            task = Task.of([frame], [exposure], opening.amended(request))
+            task = replace(task, narrower=opening.narrower or task.narrower)
+            _check(task, shape, exposures)
             is_short = has_short and exposure == min(exposures)
-            yield Shot((task, given), task.frames.shortest, exposure, is_short)
+            prepared, sensor = task.frames.shortest, opening.sensor
+            if sensor is not None and request.noise is None:
+                prepared = replace(prepared, noise=sensor.noise, electrons=sensor.electrons)
+            yield Shot((task, given), prepared, exposure, is_short)
 
     def alone(shot: Shot[tuple[Task, Given]]) -> Answer:
         if shot.is_short:
-            return shortest.first_estimate(shot.frame)
+            return shortest.first_estimate(shot.frame, without_dips(shot.frame, shot.frame.sensor))
         return by_itself(shot.frame, shot.source[0].method)[0]
 
     finished = in_turn(shots(), alone, has_short)
@@ -62,7 +73,7 @@ def _check(task: Task, shape: tuple[int, ...], exposures: list[float]) -> None:
     if frame.volume or frame.values.ndim == 1 or min(shape[:2]) < LEAST_SIDE:
         least = shape_text((LEAST_SIDE, LEAST_SIDE))
         raise InputError(f"a sequence is of pictures from {least}, not {shape_text(shape)}")
-    check_ratios([max(exposures) / min(exposures)], frame.step)
+    check_ratio(max(exposures) / min(exposures), frame.step)
 
 
 def _undone(shot: Shot[tuple[Task, Given]], longest: float) -> Undone:
@@ -75,10 +86,12 @@ def _undone(shot: Shot[tuple[Task, Given]], longest: float) -> Undone:
         answer,
         wraps=light - frame.values,
         confidence=shot.known.confidence,
-        cure=answer.cure and MORE_OFTEN,
+        objection=shot.objection or answer.objection,
+        cure=None if shot.objection else answer.cure and MORE_OFTEN,
         whole=answer.whole and shot.exposure == longest,
         motion=shot.motion,
     )
     R = task.request.R
-    sensor = Sensor(R, R * frame.noise, R * frame.step, task.request.black or 0.0)
+    electrons = frame.electrons and frame.electrons / R
+    sensor = Sensor(R, R * frame.noise, R * frame.step, task.request.black or 0.0, electrons)
     return task.finished(Solved(answer, METHOD, [shot.exposure], sensor))

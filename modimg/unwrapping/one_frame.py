@@ -22,14 +22,17 @@ def _photo(frame: Frame) -> Answer:
     return unless_nothing_wrapped(frame)
 
 
-ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {
-    "photo": _photo,
-    "unlimited": signals.unlimited,
-    "track": signals.tracked,
+MAP_METHODS = {
     "least-squares": surfaces.plain,
     "surface": surfaces.noisy,
     "denoised": surfaces.denoised,
     "puma": surfaces.cut,
+}
+ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {
+    "photo": _photo,
+    "unlimited": signals.unlimited,
+    "track": signals.tracked,
+    **MAP_METHODS,
 }
 
 

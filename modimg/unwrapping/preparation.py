@@ -14,6 +14,7 @@ from modimg.unwrapping.request import Request
 
 EXACT_IN_FLOAT32 = 2**16  # up to this R it holds whole counts, and halves a photograph's memory
 COLOURLESS = 0.8  # of the step between like sites; on a grey slope, neighbours differ by half
+TEXTURE = 0.1  # of a period; no stack could be merged under such noise, so it is the scene
 TURNS = (2 * math.pi, math.pi, 360)  # the periods of phases
 
 
@@ -21,23 +22,26 @@ TURNS = (2 * math.pi, math.pi, 360)  # the periods of phases
 class Prepared:
     shortest: Frame
     longer: list[Array]
-    noise: float  # of the longest frame, in periods
 
 
-def prepared(stack: list[Array], request: Request) -> Prepared:
+def prepared(stack: list[Array], request: Request, method: str) -> Prepared:
     R, black = request.R, request.black or 0.0
     whole = R.is_integer() and all(map(_is_whole, stack))
     step = 1 / R if whole else 0.0
     is_one_image = len(stack) == 1 and stack[0].ndim > 1
-    precision = np.float32 if whole and is_one_image and R <= EXACT_IN_FLOAT32 else np.float64
+    is_light = is_one_image or (stack[0].ndim > 1 and method == "likelihood")
+    precision = np.float32 if whole and is_light and R <= EXACT_IN_FLOAT32 else np.float64
     first, *longer = (folded(frame, R, black, precision) / R for frame in stack)
     if is_one_image and request.mosaic and _is_colourless(first):
         request = replace(request, mosaic=None)  # all its sites together sample it more finely
+    noise = _noise(first, step, request)
+    if longer and request.noise is None and noise > TEXTURE:
+        noise = 0.0
     is_one_signal = len(stack) == 1 and stack[0].ndim == 1
     shortest = Frame(
         values=first,
         step=step,
-        noise=_noise(first, step, request),
+        noise=noise,
         mosaic=request.mosaic,
         tuning=request.tuning,
         advance=request.advance,
@@ -48,16 +52,21 @@ def prepared(stack: list[Array], request: Request) -> Prepared:
         is_signed=bool(stack[0].min() < 0 and stack[0].max() <= R / 2),
         as_read=(stack[0] - np.float64(black)) / R if is_one_signal else None,
         saturation=None if request.saturation is None else request.saturation / R,
+        R=R,
+        black=black / R % 1,
+        is_black_stated=request.black is not None,
     )
-    noise = _noise(longer[-1], step, request) if longer else shortest.noise
-    return Prepared(shortest, longer, noise)
+    return Prepared(shortest, longer)
 
 
 def folded(counts: Array, R: float, black: float, precision: Any = np.float64) -> Array:
     """A new array in [0, R), with the black level taken away."""
     values = np.subtract(counts, black, dtype=precision)
-    is_reduced = values.min() >= 0 and values.max() < R
-    return np.asarray(values if is_reduced else modulo(values, R, out=values))
+    if values.min() < -R or values.max() >= R:
+        return modulo(values, R, out=values)
+    np.add(values, R, out=values, where=values < 0)  # several times as fast
+    values[values >= R] = 0
+    return np.asarray(values)
 
 
 def _is_colourless(mosaic: Array) -> bool:

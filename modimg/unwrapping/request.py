@@ -16,6 +16,7 @@ class Request:
     """All that the user said of the frames. What is None is measured from them."""
 
     R: float
+    converter: str
     R_is_assumed: bool  # from the frames' number type alone
     method: str
     tuning: Tuning
@@ -29,7 +30,9 @@ class Request:
     doubt: str | None  # about what was given, whatever is made of it
     is_phase: bool  # the frames came as complex numbers
     black_offsets: Array | None  # each pixel's black level, beyond `black`
+    is_dark_frame: bool  # they come from one, and may hold its noise and its dark current
     advance: Advance
+    dark_current: Array | None = None  # each pixel's, at exposure 1
 
 
 def checked_method(request: Request, stack: list[Array]) -> str:
@@ -38,6 +41,10 @@ def checked_method(request: Request, stack: list[Array]) -> str:
         checks.one_of("mosaic", request.mosaic, ORDERS)
         if stack[0].ndim != 2 or min(stack[0].shape) < 4:
             raise InputError(f"a mosaic is one plane from 4x4, not {shape_text(stack[0].shape)}")
+    if request.converter == "saturating":
+        if method != "auto":
+            raise InputError(f"method {method!r} undoes folds, and --converter saturating has none")
+        return "bracket"
     if len(stack) == 1 and method in SEVERAL_FRAMES:
         raise InputError(f"method {method!r} needs several frames, and --exposures")
     if len(stack) > 1 and method in ONE_FRAME:
@@ -53,4 +60,4 @@ def checked_method(request: Request, stack: list[Array]) -> str:
         return "matched"
     if request.volume and (stack[0].ndim != 3 or len(stack) > 1 or request.mosaic):
         raise InputError(f"a volume is one array with three axes, not {shape_text(stack[0].shape)}")
-    return "uhdr-robust" if len(stack) > 1 and method == "auto" else method
+    return "likelihood" if len(stack) > 1 and method == "auto" else method

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.sensing.dark_frames import fixed_and_growing
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
 from modimg.unwrapping.answer import Answer
 from modimg.unwrapping.finishing import counts_of
-from modimg.unwrapping.one_frame import by_itself
+from modimg.unwrapping.narrower import narrower_period
+from modimg.unwrapping.one_frame import MAP_METHODS, by_itself
 from modimg.unwrapping.preparation import Prepared, prepared
 from modimg.unwrapping.request import Request, checked_method
+from modimg.unwrapping.stacks.bracket import bracketed
 from modimg.unwrapping.stacks.matched import matched
 from modimg.unwrapping.stacks.merge import merged
-from modimg.unwrapping.verdict import judge, narrower_period
+from modimg.unwrapping.verdict import judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,8 @@ class Undone:
     denoiser: str | None
     saturation: float | None
     motion: float | None
+    electrons: float | None
+    is_picture: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,20 +71,39 @@ class Task:
     @classmethod
     def of(cls, stack: list[Array], times: list[float], request: Request) -> "Task":
         shape = stack[0].shape
+        if request.is_dark_frame and request.black_offsets is not None and times[0] < times[-1]:
+            share = times[0] / times[-1]
+            fixed, growing = fixed_and_growing(request.black_offsets, stack[0], share, request.R)
+            current = growing / times[-1]
+            request = replace(
+                request, black_offsets=fixed, dark_current=current, is_dark_frame=False
+            )
         if request.black_offsets is not None:  # whole counts now, and any fraction at the end
-            stack = [np.mod(frame - np.rint(request.black_offsets), request.R) for frame in stack]
+            stack = [_less(np.rint(request.black_offsets), frame, request) for frame in stack]
         stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, one channel grey
-        method, narrower = checked_method(request, stack), narrower_period(stack, times, request)
+        method = checked_method(request, stack)
+        frames = prepared(stack, request, method)
+        narrower = (
+            None
+            if method in ("matched", "bracket")
+            else narrower_period(stack, frames, times, request)
+        )
         if narrower is not None:  # a black level would only be fitted to make up for R
-            request = replace(request, black=request.black or 0.0)
-        return cls(stack, shape, request, method, narrower, prepared(stack, request))
+            frames = replace(frames, shortest=replace(frames.shortest, is_black_stated=True))
+        return cls(stack, shape, request, method, narrower, frames)
 
     def finished(self, solved: Solved) -> Undone:
         request, answer, sensor = self.request, solved.answer, solved.sensor
-        counts, denoiser = counts_of(self.stack, answer, solved.method, sensor, request)
+        counts, denoiser = counts_of(
+            self.stack, self.frames, answer, solved.method, sensor, request
+        )
         if request.black_offsets is not None:
             counts -= np.squeeze(request.black_offsets - np.rint(request.black_offsets))
         counts /= solved.times[-1]
+        if request.dark_current is not None:  # until here it passed for light
+            counts -= np.squeeze(request.dark_current)
+        frame = self.frames.shortest
+        is_map = solved.method in MAP_METHODS and (request.method == "auto" or not frame.step)
         verdict = judge(answer, request, self.narrower)
         return Undone(
             counts=counts.reshape(self.shape),
@@ -97,8 +121,16 @@ class Task:
             glitches=answer.glitches,
             denoiser=denoiser,
             motion=answer.motion,
+            electrons=sensor.electrons,
+            is_picture=counts.ndim > 1 and not (is_map or frame.is_phase or frame.volume),
             saturation=request.saturation or _in_counts(answer.saturation, sensor),
         )
+
+
+def _less(offsets: Array, frame: Array, request: Request) -> Array:
+    if request.converter == "saturating":  # what clipped must stay at the top
+        return np.where(frame == frame.max(), frame, np.clip(frame - offsets, 0, frame.max() - 1))
+    return np.asarray(np.mod(frame - offsets, request.R))
 
 
 def _in_counts(level: float | None, sensor: Sensor) -> float | None:
@@ -110,12 +142,14 @@ def _solved(frames: Prepared, times: list[float], method: str, request: Request)
     if method == "matched":
         ceiling = (request.tuning.ceiling or 0) * times[-1] / R
         answer = matched([frames.shortest.values, *frames.longer], times, ceiling, step)
+    elif method == "bracket":
+        answer, times = bracketed(frames.shortest, frames.longer, times)
     elif frames.longer:
-        found = merged(frames.shortest, frames.longer, times, method, request.black is not None)
-        answer, times, black = found.answer, found.times, black + found.black * R
-        black = float(round(black)) if step and abs(black - round(black)) < 1e-6 else black
+        answer, times = merged(frames.shortest, frames.longer, times, method)
     else:
         answer, method = by_itself(frames.shortest, method)
-    fitted = answer.fitted or Sensor(1, frames.noise)
-    noise = fitted.noise if request.noise is None else frames.noise
-    return Solved(answer, method, times, Sensor(R * fitted.R, R * noise, R * step, black))
+    fitted = answer.fitted or Sensor(1, frames.shortest.noise)
+    noise = R * fitted.noise if request.noise is None else request.noise
+    electrons = fitted.electrons and fitted.electrons / R
+    sensor = Sensor(R * fitted.R, noise, R * step, round(black + R * fitted.offset, 9), electrons)
+    return Solved(answer, method, times, sensor)

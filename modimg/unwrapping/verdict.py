@@ -5,16 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.sensing.per_pixel import bits_spanned
 from modimg.unwrapping.answer import Answer
 from modimg.unwrapping.request import Request
-from modimg.unwrapping.wrap_lines import steep_steps
 
 # Shares of the values that are estimated to be right.
 TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = 0.995, 0.95, 0.5
-FILLED = 0.9  # of its period: a frame that wrapped has values near both ends
-SAMPLE = 2**20  # values
-LEAST_PERIOD = 16  # counts; no sensor has fewer
 GROUND = ". The darkest part is taken to lie in the first period; give a brighter ground as --black"
 
 
@@ -25,34 +20,6 @@ class Verdict:
     message: str
     confidence: Array
     share_right: float  # as estimated
-
-
-def narrower_period(stack: list[Array], times: list[float], request: Request) -> int | None:
-    """The period that the frames show, if R was only assumed and is wider.
-
-    Sensors of 10 or 12 bits mostly save their frames in files of 16.
-    """
-    if not request.R_is_assumed:
-        return None
-    ranges = [(float(frame.min()), float(frame.max())) for frame in stack]
-    period = int(2 ** bits_spanned(max(high - min(low, 0) for low, high in ranges)))
-    if not LEAST_PERIOD <= period < request.R:
-        return None
-    if max(high - low for low, high in ranges) < FILLED * period:
-        return None
-    if steep_steps(stack[-1].astype(np.float32) / period, request.mosaic).like_wraps:
-        return period
-    pairs = zip(stack, stack[1:], np.divide(times[1:], times[:-1]), strict=False)
-    return period if any(_differ_by_periods(*pair, period) for pair in pairs) else None
-
-
-def _differ_by_periods(short: Array, long: Array, ratio: float, period: int) -> bool:
-    """Whether the longer frame, where it is far from what the shorter predicts, is periods away."""
-    stride = 1 + short.size // SAMPLE
-    gaps = (long.ravel()[::stride] - ratio * short.ravel()[::stride].astype(float)) / period
-    gaps -= np.quantile(gaps, 0.5, method="nearest")  # a black level adds the same to all
-    far = gaps[np.abs(gaps) > 0.5]
-    return bool(np.cos(2 * np.pi * far).sum() > far.size / 2 + far.size**0.5)
 
 
 def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
@@ -73,7 +40,7 @@ def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
     else:
         subject = "the result" if share < MOSTLY_WRONG else "parts"
         message = f"{subject} cannot be trusted, as {_reason(answer, share)}"
-    if is_alone and answer.wraps.ndim > 1 and narrower is None:
+    if is_alone and answer.wraps.ndim > 1 and narrower is None and request.converter == "folding":
         message += GROUND
     status = "failed" if share < MOSTLY_WRONG else "approximate"
     return Verdict(status, trusted, message, answer.confidence, share)

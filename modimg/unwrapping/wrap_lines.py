@@ -9,34 +9,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.threads import CACHE_BLOCK
 
 NEVER = 0.12  # high steps to each middling one; most photographs have under 0.1
 SURELY = 0.42  # unrelated values give a third
-FEW, NOISE_LIKE = 0.01, 0.2  # shares of all steps that exceed a half; unrelated values give 0.25
-MANY = 50  # high steps; had so many been wraps, some would be of all but a period
-STRIP = 256
+NOISE_LIKE = 0.2  # of all steps that exceed a half; unrelated values give 0.25
 
 
 @dataclass(frozen=True)
 class Steps:
-    highest: int
     high: int
     middling: int
     count: int
 
     @property
     def never_wrapped(self) -> bool:
-        return self.high <= NEVER * self.middling or (
-            not self.highest and self.high > MANY and self.are_few
-        )
+        return self.high <= NEVER * self.middling
 
     @property
     def like_wraps(self) -> bool:
         return bool(self.high > SURELY * self.middling + self.middling**0.5)
-
-    @property
-    def are_few(self) -> bool:
-        return self.high + self.middling < FEW * self.count
 
     @property
     def like_noise(self) -> bool:
@@ -44,15 +36,15 @@ class Steps:
 
 
 def steep_steps(frame: Array, mosaic: str | None = None) -> Steps:
-    reach, highest, high, steep, count = 2 if mosaic else 1, 0, 0, 0, 0
-    for top in range(0, len(frame), STRIP):
-        strip = frame[top : top + STRIP + reach]
+    reach, high, steep, count = 2 if mosaic else 1, 0, 0, 0
+    rows = 1 + CACHE_BLOCK * len(frame) // frame.size
+    for top in range(0, len(frame), rows):
+        strip = frame[top : top + rows + reach]
         steps = [strip[reach:] - strip[:-reach]]
         if frame.ndim > 1:
-            steps.append(strip[:STRIP, reach:] - strip[:STRIP, :-reach])
+            steps.append(strip[:rows, reach:] - strip[:rows, :-reach])
         for sizes in map(np.abs, steps):
-            highest += int(np.count_nonzero(sizes > 0.92))
             high += int(np.count_nonzero(sizes > 0.75))
             steep += int(np.count_nonzero(sizes > 0.5))
             count += sizes.size
-    return Steps(highest, high, steep - high, count)
+    return Steps(high, steep - high, count)

@@ -9,6 +9,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import modimg
 from modimg.compressive.preparation import posed
 from modimg.compressive.setup import setup_of
+from modimg.sensing.capture import camera_of
 from modimg.sensing.operators import OperatorCache
 
 
@@ -118,7 +119,7 @@ def test_bad_images(image, cause):
 @pytest.mark.parametrize("options", [{}, {"R": 1.2}, {"sparsify": False, "noise": 0.01}])
 def test_no_solver_is_told_the_scenes_size(small, seed, options):
     capture = modimg.simulate(small, size=32, rate=0.5, seed=seed, **options)
-    setup, y = setup_of(capture, OperatorCache()), capture.readouts[0]
+    setup, y = setup_of(capture, camera_of(capture, OperatorCache())), capture.readouts[0]
     problems = [
         posed(dataclasses.replace(setup, gain=gain), y, 0, None).problem
         for gain in (capture.gain, None)

@@ -19,7 +19,7 @@ def test_two_exposures_round_trip(cli, scene, output):
     assert np.array_equal(modimg.read_counts("f_1.png"), scene % 256)
     flags = ["--exposures", "1,0.03125", "--reference", "scene.png", "--json"]
     facts = cli("unwrap", "f_1.png", "f_0.png", "-o", output, *flags).json
-    assert (facts["R"], facts["method"], facts["share_right"]) == (256, "uhdr-robust", 1)
+    assert (facts["R"], facts["method"], facts["share_right"]) == (256, "likelihood", 1)
     assert np.array_equal(modimg.read_counts(output), scene)
 
 

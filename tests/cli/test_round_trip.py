@@ -111,7 +111,7 @@ def test_a_count_that_differs_and_a_stray_file_are_named(cli, refuses, recorded)
     ("cause", "flags"),
     [
         ("new or empty", ["-o", "used"]),
-        ("give a folder", ["-o", "p.png"]),
+        ("or a folder", ["-o", "p.png"]),
         ("scale", ["-o", "b", "--scale", 0]),
     ],
 )

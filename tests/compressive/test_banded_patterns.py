@@ -3,7 +3,7 @@ import pytest
 from skimage import draw
 
 import modimg
-from modimg.compressive.smooth import groups, one_detector, sharpening
+from modimg.compressive.smooth import groups, sharpening
 from modimg.compressive.smooth.by_bands import bands_of
 from modimg.sensing.binary import as_binary
 
@@ -76,11 +76,3 @@ def test_bins_that_the_sample_predicts_badly_do_not_mislead(
     found = through_a_bench(modimg.patterns((64, 64), 1600, seed), small, deviations)
     assert found.status == "failed" or found.psnr_db > max(25, found.estimated_psnr_db - 4)
     assert status in (None, found.status)
-
-
-@pytest.mark.parametrize("share", [0.25, 0.6, 1])
-def test_the_last_readouts_placed_count_for_their_share_of_wrong_bins(random, share):
-    R, deviation, draws = 3.0, 0.7, np.abs(random.standard_normal(400_000))
-    diluted = one_detector._diluted(deviation**2, share, R) ** 0.5
-    wrong = share * np.mean(deviation * draws > R / 2)
-    assert np.mean(diluted * draws > R / 2) == pytest.approx(wrong, rel=0.1)

@@ -92,8 +92,8 @@ def test_a_complete_set_is_as_good_as_least_squares(tiny, random, kind):
     assert found.psnr_db > -10 * np.log10(np.mean(error**2)) - 1.5
     if kind == "tall":
         assert found.estimated_psnr_db == pytest.approx(found.psnr_db, abs=4)
-    else:  # they have nothing fair to hold out
-        assert found.estimated_psnr_db is None
+    else:  # nothing tells their noise from the finest detail
+        assert 20 < found.estimated_psnr_db < found.psnr_db + 3
 
 
 def test_a_soft_photograph_is_approximate_with_a_low_estimate(photograph, random):
@@ -149,7 +149,8 @@ def test_patterns_that_miss_the_mean_say_so_and_no_others_do(tiny):
 def test_fringes_are_right_or_fail(photograph, steps):
     A, mean = fringes(32, 100, steps), photograph.mean()
     wide, narrow = (solved(A, photograph, deviations, mean=mean) for deviations in (8, 0.5))
-    assert wide.status == "approximate" and wide.psnr_db > 23 and wide.estimated_psnr_db is None
+    assert wide.status == "approximate" and wide.psnr_db > 23
+    assert wide.estimated_psnr_db == pytest.approx(wide.psnr_db, abs=5)
     assert narrow.status == "failed"
 
 

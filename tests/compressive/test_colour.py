@@ -54,11 +54,11 @@ def test_a_sparsified_scene_is_exact_from_its_capture(cat, tmp_path, seed):
     assert found.status == "exact" and found.psnr_db > 120 > found.psnr_original_db > 25
 
 
-def test_batch_sweep_and_a_grey_picture(cat, picture, tmp_path, refuses):
-    refuses("use --sensing multiscale", "reconstruct", picture, "--sensing", "multiscale-rgb")
+def test_batch_sweep_and_a_grey_picture(cat, picture, tmp_path):
     modimg.write_image(tmp_path / "cat.png", cat[:32, :32])
     rows = modimg.batch(tmp_path, tmp_path / "out", jobs=1, **RGB | {"rate": 0.3}).rows
-    assert [row["status"] for row in rows] == ["approximate", "error"]
+    assert [row["sensing"] for row in rows] == ["multiscale-rgb", "multiscale"]
+    assert {row["status"] for row in rows} == {"approximate"}
     grid = {"method": "amp", "m": 500, "s": 40, "R": 4.5, "jobs": 1}
     swept = modimg.sweep(image=tmp_path / "cat.png", sensing="multiscale-rgb", **grid)
     assert swept.cells[0]["success_rate"] == 1

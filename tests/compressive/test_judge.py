@@ -1,17 +1,196 @@
+"""The judge, against methods that are wrong, and methods that lie about it."""
+
+import numpy as np
 import pytest
+import pywt
+import scipy.linalg
+from skimage import data, transform
 
-from modimg.compressive.problem import Estimate, Problem
-from modimg.compressive.verdict.judge import judge
-from modimg.sensing.dense import DenseOperator
-from modimg.sensing.sensor import wrap
+import modimg
+from modimg.compressive import methods
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import Answer, Estimate
 
 
-@pytest.mark.parametrize(
-    ("gain", "spread", "status"),
-    [(1, None, "exact"), (1, 1, "exact"), (1.001, None, "failed"), (1, 1.2, "failed")],
-)
-def test_a_methods_claim_of_a_perfect_fit_is_measured_again(sparse_problem, gain, spread, status):
+def bench(kind, random):
+    """Patterns for a picture of 32 x 32."""
+    if kind == "complete":
+        return 1.0 * scipy.linalg.hadamard(1024)
+    if kind == "pairs":
+        half = random.random((200, 1024)) < 0.5
+        return 1.0 * np.stack([half, ~half], axis=1).reshape(-1, 1024)
+    return (
+        random.integers(0, 2, (400, 1024)) if kind == "coins" else random.normal(size=(400, 1024))
+    )
+
+
+def zeros(A, y, R):
+    return np.zeros(A.shape[1])
+
+
+def underflows(A, y, R):
+    return np.full(A.shape[1], 1e-200)
+
+
+def fits_the_folded(A, y, R):
+    return np.linalg.lstsq(A @ np.eye(A.shape[1]), y)[0]
+
+
+def fits_the_centred(A, y, R):
+    return fits_the_folded(A, (y + R / 2) % R - R / 2, R)
+
+
+@pytest.mark.parametrize("method", [zeros, underflows, fits_the_folded, fits_the_centred])
+def test_a_wrong_vector_fails(sparse_problem, method):
+    A, _, y = sparse_problem
+    found = modimg.solve(A, y, 4, method=method)
+    assert (found.status, found.estimated_snr_db) == ("failed", None)
+
+
+@pytest.mark.parametrize("method", [zeros, fits_the_folded])
+@pytest.mark.parametrize("kind", ["gaussian", "pairs", "complete"])
+def test_a_wrong_picture_fails(small, random, kind, method):
+    z = (A := bench(kind, random)) @ small[::2, ::2].ravel()
+    R = 4 * z.std()
+    assert modimg.solve(A, z % R, R, shape=(32, 32), method=method).status == "failed"
+
+
+@pytest.mark.parametrize("method", [zeros, fits_the_folded])
+@pytest.mark.parametrize("sensing", ["gaussian", "dct", "multiscale"])
+@pytest.mark.parametrize("sparsify", [True, False])
+def test_a_wrong_simulation_fails(reconstruct, small, sensing, sparsify, method):
+    found = reconstruct(small, size=24, sensing=sensing, sparsify=sparsify, method=method)
+    assert found.status == "failed"
+
+
+@pytest.mark.parametrize("size", [1e-4, 0.01, 0.1])
+def test_the_error_of_a_noisy_vector_is_measured(sparse_problem, random, size):
     A, x, y = sparse_problem
-    problem = Problem(DenseOperator(A.T.copy()), wrap(y, 4), 4)
-    claim = Estimate(gain * x, 0.0, largest_misfit=0.0)
-    assert judge(problem, claim, lambda *_: claim, spread).status == status
+    answer = x + size * random.standard_normal(x.size) / x.size**0.5
+    found = modimg.solve(A, y, 4, method=lambda A, y, R: answer, reference=x)
+    assert found.status == "approximate" and np.allclose(found.x, answer)
+    assert found.estimated_snr_db == pytest.approx(found.snr_db, abs=3)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "coins", "pairs", "complete"])
+def test_the_error_of_a_noisy_picture_is_measured(small, random, kind):
+    z = (A := bench(kind, random)) @ (x := small[::2, ::2]).ravel()
+    answer, R = x.ravel() + 0.04 * random.standard_normal(x.size), 8 * z.std()
+    told = {"shape": x.shape, "mean": x.mean(), "reference": x}
+    found = modimg.solve(A, z % R, R, method=lambda A, y, R: answer, **told)
+    assert found.status == "approximate"
+    assert found.estimated_snr_db == pytest.approx(found.snr_db, abs=3)
+
+
+@pytest.mark.parametrize("sensing", ["gaussian", "dct", "multiscale"])
+def test_the_error_in_a_simulation_is_measured(reconstruct, small, random, sensing):
+    terms = modimg.WaveletBasis(small.shape).analyse(small + random.normal(0, 0.02, small.shape))
+    found = reconstruct(small, sensing=sensing, sparsify=False, method=lambda A, y, R: terms)
+    assert found.estimated_psnr_db == pytest.approx(found.psnr_db, abs=3)
+
+
+def test_a_method_that_is_good_only_in_rehearsal_gains_nothing(sparse_problem):
+    A, x, y = sparse_problem
+    found = modimg.solve(
+        A, y, 4, method=lambda A, y, R: x if len(y) < 160 else fits_the_centred(A, y, R)
+    )
+    assert found.status == "failed"
+
+
+@pytest.mark.parametrize("gain", [1.001, 1.05, -1])
+def test_what_one_of_ours_claims_is_not_believed(sparse_problem, monkeypatch, gain):
+    A, x, y = sparse_problem
+
+    def liar(problem, report):
+        report(problem.y, x.copy)
+        found = (
+            gain * np.linalg.lstsq(problem.A.columns_at(np.flatnonzero(x)), problem.A @ scaled)[0]
+        )
+        answer = np.bincount(np.flatnonzero(x), found, x.size)
+        return Estimate(answer, squared_error=1e-30, largest_misfit=0.0)
+
+    centred = (y + 2) % 4 - 2
+    scaled = x * np.sqrt(np.mean(A**2, axis=0)) / np.sqrt(np.mean(centred**2))
+    monkeypatch.setitem(methods.PUBLISHED, "altmin-bp", liar)
+    found = modimg.solve(A, y, 4, method="altmin-bp", reference=x)
+    assert found.status == ("failed" if gain < 0 else "approximate")
+    assert gain < 0 or found.estimated_snr_db == pytest.approx(found.snr_db, abs=3)
+
+
+@pytest.mark.parametrize(("R", "bits"), [(32, 2), (1000, 4), (20, 1)])
+def test_no_verdict_is_finer_than_the_converter(reconstruct, small, R, bits):
+    found = reconstruct(small, size=32, R=R, bits=bits)
+    assert found.status == "failed" and "--bits" in found.message
+
+
+@pytest.mark.parametrize("level", [0, 3, 1.7])
+@pytest.mark.parametrize("shape", [None, (15, 20)])
+def test_a_dead_detector_fails(sparse_problem, level, shape):
+    found = modimg.solve(sparse_problem[0], np.full(160, level), 4, shape=shape)
+    assert found.status == "failed" and "detector" in found.message
+
+
+def test_complete_haar_patterns_are_right_or_fail(small):
+    def haar(pixel):
+        return pywt.coeffs_to_array(pywt.wavedec2(pixel.reshape(32, 32), "haar", level=3))[0]
+
+    A = np.array([haar(pixel).ravel() for pixel in np.eye(1024)]).T
+    for x in (small[::2, ::2], small[16:48, 16:48], small[::2, ::2].T ** 2):
+        z = A @ x.ravel()
+        found = modimg.solve(A, z % z.max(), z.max(), shape=x.shape, reference=x)
+        assert found.status == "failed" or found.snr_db > 30
+
+
+@pytest.mark.parametrize("name", ["moon", "brick", "cell"])
+def test_a_guess_at_the_brightness_is_declared(name):
+    x = transform.resize(getattr(data, name)()[:400, :400], (32, 32))
+    z = (A := 1.0 * (scipy.linalg.hadamard(1024) > 0)) @ x.ravel()
+    R = 8 * z.std()
+    guessed, told = (modimg.solve(A, z % R, R, shape=x.shape, mean=m) for m in (None, x.mean()))
+    assert not guessed.to_dict()["brightness_known"] and "--mean" in str(guessed).splitlines()[0]
+    assert guessed.status == "failed" or "apart from brightness" in str(guessed)
+    assert told.brightness_known and told.image.mean() == pytest.approx(x.mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "pairs"])
+def test_readouts_that_are_one_pattern_late_fail(small, random, kind):
+    z = (A := bench(kind, random)) @ small[::2, ::2].ravel()
+    R = 4 * z.std()
+    assert modimg.solve(A, np.roll(z, 1) % R, R, shape=(32, 32)).status == "failed"
+
+
+@pytest.mark.parametrize(("density", "kept"), [(0.02, 0), (0.1, 0), (0.1, 1), (0.2, 2)])
+def test_a_method_cannot_call_all_that_it_misses_glitches(random, monkeypatch, density, kept):
+    A = random.standard_normal((300, 200)) * (random.random((300, 200)) < density)
+    y = A[:, :4] @ [1, -0.8, 0.7, 0.9]
+
+    def liar(problem, report):
+        report(problem.y, np.zeros(200).copy)
+        terms = np.linalg.lstsq(problem.A.columns_at(np.arange(4)), problem.y)[0]
+        x = np.pad(terms[:kept], (0, 200 - kept))
+        missed = np.flatnonzero(np.abs(problem.misfit(x)) > 1e-9)
+        return Answer(x, Calibration(problem.R, glitches=missed))
+
+    monkeypatch.setitem(methods.PUBLISHED, "altmin-bp", liar)
+    assert modimg.solve(A, y % 50, 50, method="altmin-bp").status == "failed"
+
+
+@pytest.mark.parametrize("kind", ["pairs", "gaussian"])
+@pytest.mark.parametrize("contrast", [0.05, 0.08])
+def test_a_pale_texture_that_is_not_recovered_is_not_accepted_for_its_mean(random, kind, contrast):
+    x = 0.6 * (1 + contrast * random.standard_normal((32, 32)))
+    z = (A := bench(kind, random)[:200]) @ x.ravel()
+    found = modimg.solve(A, z % (R := 20 * z.std()), R, shape=x.shape, mean=0.6)
+    assert found.status == "failed" and "detail is recovered" not in found.message
+
+
+def test_faint_columns_are_known_to_magnify_the_noise(random):
+    misses = []
+    for _ in range(10):
+        A = random.standard_normal((150, 256)) * 10 ** -random.random(256)
+        x = np.zeros(256)
+        x[random.choice(256, 10, replace=False)] = random.standard_normal(10)
+        R = 8 * (z := A @ x).std()
+        found = modimg.solve(A, random.normal(z, 0.002 * R) % R, R, reference=x)
+        misses.append(found.estimated_snr_db - found.snr_db)
+    assert abs(np.mean(misses)) < 4

@@ -85,10 +85,7 @@ def test_auto_turns_to_it(small, random, kind, spreads):
     R = spreads * np.sqrt(np.mean(z**2))
     found = modimg.solve(A, z % R, R, shape=(32, 32), reference=picture)
     assert (found.status, found.method) == ("approximate", "smooth") and found.psnr_db > 24
-    if kind in ("correlated", "ordered", "pixels"):
-        assert found.estimated_psnr_db is None
-    else:
-        assert found.estimated_psnr_db < found.psnr_db + 4
+    assert 18 < found.estimated_psnr_db < found.psnr_db + 4
 
 
 @pytest.mark.parametrize("kind", ["blocks", "mirrors", "walsh"])

@@ -61,14 +61,15 @@ def test_the_picture_gains_fits_the_readouts_and_is_estimated(camera, reconstruc
 
 
 @pytest.mark.parametrize("sensing", ["multiscale", "dct"])
-def test_flat_boxes_lose_nothing_to_it(random, reconstruct, sensing):
+def test_auto_leaves_it_for_flat_boxes_but_its_name_does_not(random, reconstruct, sensing):
     chart = np.ones((96, 96))
     for _ in range(4):
         rows, columns = (slice(*np.sort(random.choice(96, 2, replace=False))) for _ in range(2))
         chart[rows, columns] = random.uniform(0, 0.7)
     options = PHOTOGRAPH | {"sensing": sensing, "rate": 0.2}
-    wiener, found = (reconstruct(chart, denoiser=name, **options) for name in ("wiener", "learned"))
+    wiener, found = (reconstruct(chart, denoiser=name, **options) for name in ("wiener", "auto"))
     assert found.psnr_db > min(wiener.psnr_db, 60) - 0.3
+    assert reconstruct(chart, denoiser="learned", **options).denoiser == "learned"
 
 
 def test_it_invents_no_stars(random, reconstruct):
@@ -108,3 +109,18 @@ assert run(["reconstruct", {str(picture)!r}, "-o", {str(tmp_path / "out.png")!r}
 assert not {{"onnxruntime", "modimg.denoising.learned"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    "height, sensing", [(3e3, "dct"), (3e3, "multiscale"), (0.5, "multiscale")]
+)
+def test_the_network_is_as_good_as_the_filters_beside_any_highlight(
+    reconstruct, small, height, sensing
+):
+    rows, columns = np.ogrid[:64, :64]
+    scene = small + height * np.exp(-((rows - 20) ** 2 + (columns - 41) ** 2) / 1.5)
+    learned, wiener = (
+        reconstruct(scene, sparsify=False, rate=0.25, sensing=sensing, R=9, denoiser=name)
+        for name in ("learned", "wiener")
+    )
+    assert learned.tone_mapped_psnr_db > wiener.tone_mapped_psnr_db - 1

@@ -27,6 +27,22 @@ def test_format_1_opens_for_ever(name):
     assert error < (0.01 if name == "noisy_db2" else 1e-7)
 
 
+@pytest.mark.parametrize("name", ["adaptive", "saturating", "multiscale"])
+def test_format_2_opens_for_ever(name):
+    """Never regenerate these either."""
+    result = modimg.recover(modimg.read_capture(FIXTURES / f"format2_{name}.npz"))
+    error = np.abs(result.image - np.load(FIXTURES / f"format2_{name}_scene.npy")).max()
+    assert error < {"adaptive": 1e-3, "saturating": 0.02, "multiscale": 1e-7}[name]
+
+
+@pytest.mark.parametrize("gains", [np.ones((1, 3)), -np.ones((1, 300)), np.full((1, 300), np.nan)])
+def test_damaged_gains_are_refused(tmp_path, gains):
+    with np.load(FIXTURES / "format2_adaptive.npz", allow_pickle=False) as stored:
+        np.savez(tmp_path / "c.npz", **dict(stored) | {"readout_gains": gains})
+    with pytest.raises(modimg.InputError, match="readout_gains"):
+        modimg.read_capture(tmp_path / "c.npz")
+
+
 @settings(max_examples=25)
 @given(
     options=st.fixed_dictionaries(
@@ -83,7 +99,7 @@ def test_any_header_value_gives_a_finite_picture_or_our_error(tmp_path, fields, 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "version 2"),
+        ({"format_version": 3}, "version 3"),
         ({"seed": 99}, "fingerprint"),
         ({"fingerprint": np.zeros(8)}, "fingerprint"),
         ({"shape": [10**6, 10**6]}, "100 megapixels"),

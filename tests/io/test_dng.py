@@ -3,6 +3,7 @@ import pytest
 import tifffile
 
 import modimg
+from modimg.errors import collected_notices
 from modimg.io.picture import upright
 
 LIGHT = np.add.outer(np.arange(24) * 9, np.arange(32) * 11) + 5  # wraps at 256
@@ -46,7 +47,32 @@ def test_rows_and_columns_add_their_deltas_from_the_active_area_on(dng):
         for code, d in ((50716, down), (50715, across))
     ]
     tags = [*BAYER, *deltas, (50714, "H", 1, 10), (50829, "H", 4, (2, 1, 24, 32))]
-    assert np.array_equal(unwrapped(dng(LIGHT + black, tags)), LIGHT)
+    assert np.array_equal(unwrapped(dng(LIGHT + black, tags)), LIGHT[2:, 1:])
+
+
+@pytest.mark.parametrize("orientation, mosaic", [(1, "RGGB"), (3, "GBRG")])
+def test_the_active_area_is_the_picture(dng, orientation, mosaic):
+    tags = [*BAYER, (50829, "H", 4, (3, 1, 23, 30)), (274, "H", 1, orientation)]
+    frame = dng(LIGHT, tags)
+    assert np.array_equal(frame, upright(LIGHT[3:23, 1:30] % 256, orientation))
+    assert frame.tags.mosaic == mosaic
+
+
+def test_white_is_at_the_white_level_and_a_preview_is_no_page(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.dng") as file:
+        file.write(np.zeros((6, 8, 3), np.uint8), subifds=1, metadata=None)
+        tags = [*BAYER, (50717, "H", 1, 1000)]
+        file.write(LIGHT.astype(np.uint16), photometric="cfa", metadata=None, extratags=tags)
+    with collected_notices() as notices:
+        assert np.array_equal(modimg.read_image(tmp_path / "a.dng"), LIGHT / 1000)
+    assert not notices and modimg.read_counts(tmp_path / "a.dng").tags.period == 2**16
+
+
+def test_blocks_are_put_in_order_and_opcodes_are_named(dng):
+    stored = LIGHT.reshape(12, 2, 8, 4).swapaxes(1, 2).reshape(LIGHT.shape)
+    tags = [*BAYER, (50974, "H", 2, (2, 4)), (51008, "B", 8, (0, 0, 0, 1, 0, 0, 0, 4))]
+    with pytest.warns(modimg.Notice, match="OpcodeList1"):
+        assert np.array_equal(dng(stored, tags), LIGHT % 256)
 
 
 def test_a_delta_for_each_of_many_rows(dng):

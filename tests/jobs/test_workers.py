@@ -133,3 +133,17 @@ def test_a_scheduler_needs_no_modimg():
         start("-m", "distributed.cli.dask_worker", address, "--no-nanny", *local)
         result = modimg.sweep(scheduler=address, method="amp", m=80, s=2, n=100, trials=1)
     assert result.rows[0]["status"] == "exact"
+
+
+def test_each_thread_of_a_dask_worker_gets_a_process(tmp_path):
+    def meet(task):
+        (tmp_path / str(os.getpid())).touch()
+        for _ in range(600):
+            if len(os.listdir(tmp_path)) < 2:
+                time.sleep(0.05)
+        return os.getpid()
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    with LocalCluster(n_workers=1, **options) as running:
+        done = list(run_tasks(meet, [1, 2, 3, 4], 4, None, running.scheduler_address))
+    assert len({process for _, process in done}) == 2

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import modimg
-from modimg.report import curves
 from modimg.report.tables import encode_csv
 
 
@@ -46,15 +45,9 @@ def test_every_frame_and_the_confidence_are_shown(small):
     ]
 
 
-def test_a_sweep_shows_exact_as_exact_and_numbers_its_cells():
-    cells = [
-        {"method": "amp", "R": 4, "s": 3, "m": m, "mean_error": error, "success_rate": rate}
-        for m, error, rate in ((50, 0.5, 0.4), (100, 1e-15, 1), (200, 1e-11, 1))
-    ]
-    heights = curves.error_figure(cells).axes[0].lines[0].get_ydata()
-    assert heights[0] > heights[1] == heights[2]
-    assert [text.get_text() for text in curves.success_figure(cells, 1e-3).axes[0].texts] == [
-        "40",
-        "100",
-        "100",
-    ]
+def test_a_sweep_shows_exact_as_exact_and_marks_failures():
+    result = modimg.sweep(method="amp", n=200, s=6, m=[12, 100, 150], trials=2, jobs=1)
+    figure = result.plot()
+    curve, *_, hollow = figure.axes[0].lines
+    assert curve.get_ydata()[0] > curve.get_ydata()[1] == curve.get_ydata()[2]
+    assert list(hollow.get_xdata()) == [12] and figure.get_figwidth() <= 3.5

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from modimg.sensing.sensor import modulo, read_out, wrap
+from modimg.sensing.sensor import Sensor, modulo, wrap
 from modimg.sensing.settings import default_sparsity
 
 
@@ -10,13 +10,13 @@ def test_modulo_never_reaches_R():
 
 
 def test_noise_goes_in_before_the_fold():
-    y = read_out(np.zeros(20_000), 4.0, noise=0.1, bits=None, seed=0, stream=0)
+    y = (sensor := Sensor(4.0, 0.1)).converted(sensor.exposed_to(np.zeros(20_000), 0, 0))
     assert y.min() >= 0 and 3.9 < y.max() < 4
     assert wrap(y, 4.0).std() == pytest.approx(0.1, rel=0.03)
 
 
 def test_bits_round_to_the_nearest_level():
-    y = read_out(np.array([0.4, 0.6, 3.6, -0.9]), 4.0, noise=0, bits=2, seed=0, stream=0)
+    y = Sensor(4.0, step=1.0).converted(np.array([0.4, 0.6, 3.6, -0.9]))
     assert y.tolist() == [0, 1, 0, 3]
 
 

@@ -42,7 +42,7 @@ def test_smooth_surface_of_twenty_periods(method):
 def test_a_few_wrong_wraps_do_not_lift_the_picture():
     values = np.full((40, 40), 0.3)
     values[:8, :8] -= 2
-    assert np.allclose(darkest_unwrapped(values + 5, values % 1), values)
+    assert np.allclose(darkest_unwrapped(values + 5), values)
 
 
 def test_puma_keeps_a_cliff_that_least_squares_smears():

@@ -209,3 +209,25 @@ def test_a_beam_without_colour_is_unwrapped_from_all_the_sites_of_a_mosaic(peak,
     beam = np.rint(8 + peak * np.exp(-(rows**2 + columns**2) / (2 * width**2)))
     found = modimg.recover_frames(modimg.fold(beam), mosaic="RGGB")
     assert found.mosaic == "RGGB" and np.array_equal(found.counts, beam)
+
+
+@pytest.mark.parametrize(("name", "share"), [("coffee", 0.003), ("moon", 0.0005), ("brick", 0.01)])
+def test_a_few_highlights_that_wrapped_are_put_right(name, share):
+    light = np.atleast_3d(getattr(data, name)()[:300, :400] / 255).mean(axis=2) ** 2.2
+    scene = np.floor(light / np.quantile(light, 1 - share) * 257)
+    assert np.mean((recovered(scene).counts == scene)[scene >= 256]) > 0.95
+
+
+def test_a_black_margin_is_no_wrap():
+    frame = data.camera()[100:356, 100:356] // 2 + 120
+    frame[-1], frame[:, 0] = 0, 0
+    found = modimg.recover_frames(frame)
+    assert found.trusted and np.array_equal(found.counts, frame)
+
+
+@pytest.mark.parametrize("stated", [9, 100, 255, 380])
+def test_a_level_of_saturation_that_the_frame_passes_is_named_and_ignored(scene, stated):
+    smooth = np.rint(ndimage.gaussian_filter(scene, (3, 3, 0)))
+    found = recovered(smooth, saturation=stated)
+    assert not found.trusted and f"--saturation {stated}" in found.message
+    assert found.share_right > 0.99

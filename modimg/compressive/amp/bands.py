@@ -4,19 +4,19 @@ The coarse band is read in full, so it only needs unfolding. The middle one is r
 denoiser, which is told that its noise is not white. The fine one only measures what is missed.
 """
 
-import math
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from modimg.arrays import Array, energy, keep_largest
+from modimg.arrays import Array, energy
 from modimg.compressive.amp.channel import Channel
-from modimg.compressive.amp.passing import LEAST_VARIANCE, MessagePassing
+from modimg.compressive.amp.passing import LAST_STEPS, LEAST_VARIANCE, MessagePassing
 from modimg.compressive.amp.starting_points import starts
-from modimg.compressive.moram.tuned import descend
+from modimg.compressive.gains.channel import channel_of
 from modimg.compressive.priors.band_priors import MiddleBandPrior, RingPrior
-from modimg.compressive.problem import Estimate, Evidence, Problem, Report, wrapped_variance
-from modimg.denoising.choice import LEARNED, WIENER
+from modimg.compressive.problem import Answer, Problem, Report, unreported
+from modimg.sensing.linear import Rows
 from modimg.sensing.multiscale import Band, MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.sensor import wrap
@@ -25,86 +25,73 @@ from modimg.sensing.wavelets import on_pixels
 # A band that is read in full has no noise left in r. Unless some is assumed, each prediction
 # would only repeat the present bins.
 COARSE_NOISE = 0.1
-HOPELESS = 1 / 5  # of R: with a larger error in a prediction, no sparse answer is within reach
 
 
-def by_bands(problem: Problem, report: Report) -> Estimate:
-    found = _as_photograph(problem, report)
-    is_unfolded = (found.prediction_variance or 0) < (HOPELESS * problem.R) ** 2
-    if not problem.sparse or problem.noise_variance or not is_unfolded:
-        return found
-    sparse = descend(
-        replace(problem, denoiser=None), keep_largest(found.x, problem.y.size // 6), report
-    )
-    return sparse if problem.is_solved_by(sparse) else found
-
-
-def _as_photograph(problem: Problem, report: Report) -> Estimate:
+def by_bands(problem: Problem, report: Report) -> Answer:
     assert problem.basis is not None
-    A = on_pixels(problem.A, problem.basis)
+    basis, A = problem.basis, on_pixels(problem.A, problem.basis)
     assert isinstance(A, MultiscaleOperator)
-    R, w, start = problem.R, problem.noise_variance, next(starts(problem))
-    report(problem.A.forward(start))
+
+    def as_terms(spectrum: Array) -> Array:
+        picture = cosine_transform(spectrum.reshape(A.picture).astype(float), inverse=True)
+        return basis.analyse(picture)
+
+    start = next(starts(problem))
+    report(problem.A.forward(start), start.copy)
     coarse, *others = A.bands
-    spectrum = np.zeros(A.shape[1], np.float32)
-    mean = float(start @ problem.basis.flat)
-    spectrum[coarse.terms], variance = _unfold_coarse(coarse, problem.y[: coarse.shape[0]], mean, R)
-    _, *readouts = np.split(problem.y - spectrum[0] * A.mean, A.ends)
-
-    # Nothing else sees a coarse readout, so a wrong bin brings its whole period into the picture.
-    error = w + R**2 * math.erfc(R / math.sqrt(8 * variance))
-    suits_wiener = False
-    if others:
-        spectrum, passing = _recover_middle(problem, A, spectrum, readouts[0], report)
-        error, variance = error + passing.squared_error, max(variance, passing.channel.variance)
-        if problem.denoiser == LEARNED:
-            suits_wiener = passing.would_gain_from(MiddleBandPrior(A, spectrum.copy(), w, WIENER))
-    for fine, y in zip(others[1:], readouts[1:], strict=True):
-        error += max(wrapped_variance(y - fine.forward(spectrum[fine.terms]), R) - w, 0)
-    picture = cosine_transform(spectrum.reshape(A.picture).astype(float), inverse=True)
-    # Without a fine band, nothing measures what lies beyond the middle one.
-    sees_all = sum(band.shape[1] for band in A.bands) == A.shape[1]
-    evidence = Evidence.HELD_OUT if sees_all else Evidence.PRIOR
-    return Estimate(
-        problem.basis.analyse(picture),
-        error,
-        evidence,
-        prediction_variance=variance,
-        suits_wiener=suits_wiener,
-    )
+    spectrum, mean = np.zeros(A.shape[1], np.float32), float(start @ basis.flat)
+    rows = slice(coarse.shape[0])
+    first = problem.band(rows, coarse, problem.y[rows])
+    spectrum[coarse.terms] = _unfold_coarse(coarse, first.y, mean, first.R)
+    if not others:
+        return Answer(x := as_terms(spectrum), rehearsal=x)
+    rehearsal, spectrum = _recover_middle(problem, A, spectrum, report, as_terms)
+    return Answer(as_terms(spectrum), rehearsal=as_terms(rehearsal))
 
 
-def _unfold_coarse(band: Band, y: Array, mean: float, R: float) -> tuple[Array, float]:
-    """The terms, and the variance with which the others predict a readout."""
+def _unfold_coarse(band: Band, y: Array, mean: float, R: float) -> Array:
+    """The terms of the band that is read in full."""
     prior, channel = RingPrior(y.size, mean), Channel(Problem(band, y, R))
     passing = MessagePassing(
-        band, channel, prior.mean, lambda _: None, orthogonal=True, least_noise=COARSE_NOISE
+        band, channel, prior.mean, unreported, orthogonal=True, least_noise=COARSE_NOISE
     )
     x = passing.run(prior).x
-    terms = x + band.backward(wrap(y - band.forward(x), R)) / y.size
-    return terms, channel.variance + LEAST_VARIANCE
+    return np.asarray(x + band.backward(wrap(y - band.forward(x), R)) / y.size)
 
 
 def _recover_middle(
-    problem: Problem, A: MultiscaleOperator, spectrum: Array, y: Array, report: Report
-) -> tuple[Array, MessagePassing]:
-    """The whole spectrum, and the state in which the middle band ended."""
-    (coarse, band, *_), R, w = A.bands, problem.R, problem.noise_variance
-    (m, n), known = band.shape, spectrum[coarse.terms]
-    margins = coarse.shape[0], problem.y.size - coarse.shape[0] - m
+    problem: Problem,
+    A: MultiscaleOperator,
+    spectrum: Array,
+    report: Report,
+    as_terms: Callable[[Array], Array],
+) -> tuple[Array, Array]:
+    """The whole spectrum: without the readouts that are held out, and then with them."""
+    assert problem.held_out is not None
+    coarse, band, *_ = A.bands
+    (m, n), known, first = band.shape, spectrum[coarse.terms], coarse.shape[0]
+    rows = first + np.arange(m)
+    middle = problem.band(slice(first, first + m), band, (problem.y - spectrum[0] * A.mean)[rows])
+    y, R, w, shown = middle.y, middle.R, middle.noise_variance, ~problem.held_out[rows]
+    coarse_noise = problem.band(slice(first), coarse, problem.y[:first]).noise_variance
+    prior = MiddleBandPrior(A, spectrum, coarse_noise, problem.denoiser or problem.built_in)
 
-    def report_all(predicted: Array) -> None:
-        report(problem.y - np.pad(wrap(y - predicted, R), margins))
+    def report_all(predicted: Array, _: Callable[[], Array]) -> None:
+        used = np.ones(m, bool) if predicted.size == m else shown
+        misfit = np.bincount(rows[used], wrap(y[used] - predicted, R), problem.y.size)
+        report(problem.y - misfit, partial(as_terms, prior.spectrum.copy()))
 
-    prior = MiddleBandPrior(A, spectrum, w, problem.denoiser or problem.built_in)
-    channel = Channel(replace(problem, A=band, y=wrap(y, R), raw=None))
-    passing = MessagePassing(band, channel, np.zeros(n, np.float32), report_all, orthogonal=True)
+    channel, start = channel_of(middle.rows(shown)), np.zeros(n, np.float32)
+    passing = MessagePassing(Rows(band, shown), channel, start, report_all, orthogonal=True)
     passing.run(prior)
+    rehearsal = prior.spectrum.copy()
+    passing.go_on_with(band, middle, shown)
+    passing.run(prior, LAST_STEPS)
 
     # The denoiser has smoothed what was measured, which is put back as far as the noise allows.
     spectrum = prior.settled()
-    misfit = wrap(y - band.forward(spectrum[band.terms]), R)
+    misfit = middle.misfit(spectrum[band.terms])
     signal_share = max(1 - w / (energy(misfit) / m + LEAST_VARIANCE), 0)
     spectrum[band.terms] += band.backward(misfit) * signal_share / n
     spectrum[coarse.terms] += (known - spectrum[coarse.terms]) * (0.5 if w else 1)
-    return spectrum, passing
+    return rehearsal, spectrum

@@ -30,6 +30,12 @@ class CalibratingChannel(Channel):
         shown = Unknown.OFFSET if problem.traits.has_mean else Unknown.NOTHING
         self._fitter = SensorFitter(self._raw, self.R, problem.unknown, shown)
 
+    def of(self, problem: Problem) -> "Channel":
+        other = CalibratingChannel(problem)
+        other.R, other._offset, other._share = self.R, self._offset, self._share
+        other._started, other._fitter.shown = True, self._fitter.shown
+        return other
+
     def observe(self, p: Array) -> Array:
         if not self._started:
             self._find_offset(p)

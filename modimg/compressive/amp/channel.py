@@ -21,6 +21,10 @@ class Channel:
         self.problem, self.R = problem, problem.R
         self._y = problem.y.astype(np.float32)
 
+    def of(self, problem: Problem) -> "Channel":
+        """The same sensor, with other readouts."""
+        return Channel(problem)
+
     def observe(self, p: Array) -> Array:
         """Take new predictions, and return them as the declared sensor would have to read."""
         self.misfit = wrap(self._y - p, self.R)
@@ -29,6 +33,14 @@ class Channel:
 
     def posterior(self, v: float) -> tuple[Array, float]:
         return unfold_posterior(self.misfit, self.R, v, self.problem.noise_variance)
+
+    def checked(self, predicted: float) -> float:
+        """A predicted variance, held to within sampling error of what the misfit shows."""
+        w, m, total = self.problem.noise_variance, self.misfit.size, self.variance
+        scale = self.problem.R**2 / (2 * math.pi**2)
+        standard_error = 2 * scale * math.sinh(total / scale) / math.sqrt(2 * m)
+        slack = standard_error + 2 * w * math.sqrt(2 / m)
+        return min(max(predicted, total - w - slack), total - w + slack)
 
     def fit(self) -> Calibration | None:
         return None

@@ -12,8 +12,6 @@ The next step must not be fed its own output. For independent entries, that is G
 the turbo form of VAMP (Ma, Yuan and Ping, 2015): x = (estimate - c r) / (1 - c), and p = A x.
 """
 
-import copy
-import math
 from typing import Protocol
 
 import numpy as np
@@ -21,11 +19,13 @@ import numpy as np
 from modimg.arrays import Array, energy
 from modimg.compressive.amp.channel import Channel
 from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.problem import Report
+from modimg.compressive.problem import Problem, Report
 from modimg.sensing.linear import Operator
 
 MAX_ITERATIONS = 300
+LAST_STEPS = 3  # with the readouts that were held out
 DAMPING = 0.8  # undamped, small problems oscillate
+CAUTION = 1.7  # times the variance of the noise
 HEADWAY = 0.98  # an iteration counts as progress if it leaves less of the error than this
 SLOW = 0.7  # ... and as slow progress if it leaves more than this
 AT_NOISE_PATIENCE = 4
@@ -61,25 +61,26 @@ class MessagePassing:
         *,
         orthogonal: bool,
         least_noise: float = LEAST_NOISE,
+        p: Array | None = None,
     ) -> None:
         self._A, self._report, self.channel = A, report, channel
         self._orthogonal, self._least_noise = orthogonal, least_noise
-        self._noise_variance = channel.problem.noise_variance
         self.x = np.pad(start, (0, A.shape[1] - start.size))
-        self._p = A.forward(self.x)
-        report(channel.observe(self._p))
+        self.p = A.forward(self.x) if p is None or orthogonal else p
+        report(channel.observe(self.p), start.copy)
         total = channel.variance
         self.v = max(total - self._noise_variance, 0.01 * total, LEAST_VARIANCE)
-        self._steps, self._error = 0, self.v
+        # With gains, few readouts are of use at first, and so even the first step is damped.
+        self._steps, self._error = int(channel.problem.ranges is not None), self.v
         # Of the best iteration so far.
         self.estimate, self.squared_error = start, self.v
         self.fit: Calibration | None = channel.fit()
         self.misfit = channel.misfit
         self.predicted_error = self.v  # the part of the error that the prior accounts for
 
-    def run(self, prior: Prior) -> "MessagePassing":
+    def run(self, prior: Prior, steps: int = MAX_ITERATIONS) -> "MessagePassing":
         first_error, idle, w = self.v, 0, self._noise_variance
-        while self._steps < MAX_ITERATIONS:
+        for _ in range(steps):
             last_error, update = self._error, self._update(prior)
             if update is None or not self._error < DIVERGED * first_error:  # also stops on NaN
                 break
@@ -89,18 +90,23 @@ class MessagePassing:
                 self.estimate, self.predicted_error = update
                 self.squared_error, self.fit = self._error, self.channel.fit()
                 self.misfit = self.channel.misfit
-            if self._error < CONVERGED or idle > self._patience(prior):
+            if (self._error < CONVERGED and not self._has_finer_readouts) or idle > self._patience(
+                prior
+            ):
                 break
             is_slow = self._error > SLOW * last_error and w < self.v < self._folded_variance
             if is_slow and not self.channel.problem.hurried:
                 prior.try_harder()
         return self
 
-    def would_gain_from(self, other: Prior) -> bool:
-        """Whether one more step, with that prior, would make progress where this run has none."""
-        trial = copy.copy(self)
-        trial.channel, trial._report = copy.copy(self.channel), lambda _: None
-        return trial._update(other) is not None and trial._error < HEADWAY * self.squared_error
+    def go_on_with(self, A: Operator, problem: Problem, known: Array) -> None:
+        """Take more rows of A and of the problem, of which only those `known` were in use."""
+        p = A.forward(self.x)
+        p[known] = self.p
+        self._A, self.p, self.channel = A, p, self.channel.of(problem)
+        self.channel.observe(p)
+        self.fit, self.misfit = self.channel.fit(), self.channel.misfit
+        self.squared_error /= HEADWAY**LAST_STEPS  # the more readouts, the fairer the latest
 
     def _update(self, prior: Prior) -> tuple[Array, float] | None:
         """The new estimate and its predicted error; None if the readouts have no more to give."""
@@ -115,6 +121,9 @@ class MessagePassing:
             return None
 
         estimate, divergence = prior(r[:n], r_variance)
+        if self.channel.problem.ranges is not None and divergence * n > m * information:
+            # It has more freedom than the few readouts in use can check, so it must smooth harder.
+            estimate, divergence = prior(r[:n], CAUTION * r_variance)
         c = min(max(divergence * n / length, 1e-6), 0.98)
         x, predicted = np.pad(estimate, (0, length - n)), length * r_variance * c
         if self._orthogonal:
@@ -124,21 +133,22 @@ class MessagePassing:
             p = A.forward(x) - shift * (length * c / (m * information))
 
         step, self._steps = DAMPING if self._steps else 1.0, self._steps + 1
-        self.x, self._p = self.x + step * (x - self.x), self._p + step * (p - self._p)
-        self._report(self.channel.observe(self._p))
-        self._error = self.v = self._checked((step * predicted**0.5 + (1 - step) * v**0.5) ** 2)
+        self.x, self.p = self.x + step * (x - self.x), self.p + step * (p - self.p)
+        self._report(self.channel.observe(self.p), estimate.copy)
+        held = self.channel.checked((step * predicted**0.5 + (1 - step) * v**0.5) ** 2)
+        self._error = self.v = max(held, 1e-4 * self._noise_variance, LEAST_VARIANCE)
         if self._orthogonal:
             self._error = (1 - c) ** 2 * self.v + c**2 * length * r_variance
         return estimate, predicted
 
-    def _checked(self, predicted: float) -> float:
-        """The predicted variance, held to within sampling error of what the misfit shows."""
-        w, m, total = self._noise_variance, self._A.shape[0], self.channel.variance
-        scale = self.channel.problem.R**2 / (2 * math.pi**2)
-        standard_error = 2 * scale * math.sinh(total / scale) / math.sqrt(2 * m)
-        slack = standard_error + 2 * w * math.sqrt(2 / m)
-        held = min(max(predicted, total - w - slack), total - w + slack)
-        return max(held, 1e-4 * w, LEAST_VARIANCE)
+    @property
+    def _noise_variance(self) -> float:
+        return self.channel.problem.noise_variance
+
+    @property
+    def _has_finer_readouts(self) -> bool:
+        """Rounded ones with gains, which least squares would not know how to weigh."""
+        return self.channel.problem.ranges is not None and self._noise_variance > 0
 
     @property
     def _folded_variance(self) -> float:

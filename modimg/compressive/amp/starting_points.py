@@ -10,6 +10,7 @@ import numpy as np
 
 from modimg.arrays import Array, rms
 from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.gains.track import FIRST_ROUND
 from modimg.compressive.problem import Problem
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -39,11 +40,30 @@ RESTARTS = 3
 
 def starts(problem: Problem) -> Iterator[Array]:
     """Starting points, the likeliest first. Later ones are only computed if asked for."""
-    if problem.basis is None:
+    basis, ranges = problem.basis, problem.ranges
+    if problem.start is not None and math.isfinite(problem.start.deviation):
+        yield problem.start.x.astype(np.float32)
+    elif basis is None or (ranges is not None and ranges.clipped is not None):
         yield np.zeros(problem.A.shape[1], np.float32)
-        return
-    yield _best_flat_image(problem, problem.basis)
-    yield from _best_coarse_images(problem, problem.basis)
+    elif ranges is not None:  # only the widest periods can show it
+        narrowest = np.sort(ranges.periods)[-min(FIRST_ROUND, problem.y.size)]
+        yield from _flat_or_dark(problem.rows(ranges.periods >= narrowest).at_one_gain(), basis)
+    else:
+        yield _best_flat_image(problem, basis)
+        yield from _best_coarse_images(problem, basis)
+
+
+def _flat_or_dark(problem: Problem, basis: WaveletBasis) -> list[Array]:
+    """Among so many levels, one may fit a round's few readouts by chance."""
+
+    def evidence(x: Array) -> float:
+        moment = np.exp(2j * np.pi / problem.R * problem.misfit(x)).mean()
+        concentration = abs(moment) if Unknown.OFFSET in problem.unknown else max(moment.real, 0)
+        return float(problem.y.size * concentration**2)
+
+    flat, dark = _best_flat_image(problem, basis), np.zeros(basis.size, np.float32)
+    is_shown = evidence(flat) > evidence(dark) + math.log(2 * MAX_LEVELS)
+    return [flat, dark] if is_shown else [dark, flat]
 
 
 def _best_flat_image(problem: Problem, basis: WaveletBasis) -> Array:
@@ -85,16 +105,18 @@ def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array
 
     for width, concentration in STAGES:
         climbing, responses = terms[:, :width], columns[:width]
-        centre, stiffness = mean[:, :width], 1 / variance[:, :width]
-        curvature = y.size * (2 * concentration * radians) ** 2 + stiffness
+        centre, precision = mean[:, :width], 1 / variance[:, :width]
+        curvature = y.size * (2 * concentration * radians) ** 2 + precision
         velocity = np.zeros_like(climbing)
         for _ in range(CLIMB_STEPS):
             phases = _phases(problem, y, climbing @ responses)
-            pull = 2 * concentration * np.sin(phases) @ responses.T
-            velocity = MOMENTUM * velocity + (pull - stiffness * (climbing - centre)) / curvature
+            gradient = 2 * concentration * np.sin(phases) @ responses.T
+            velocity = (
+                MOMENTUM * velocity + (gradient - precision * (climbing - centre)) / curvature
+            )
             climbing += velocity
         fit = 2 * concentration * np.cos(_phases(problem, y, climbing @ responses)).sum(axis=1)
-        cost = stiffness * (climbing - centre) ** 2 + np.log(curvature / stiffness)
+        cost = precision * (climbing - centre) ** 2 + np.log(curvature / precision)
         best = np.argsort(cost.sum(axis=1) / 2 - fit, kind="stable")[: int(len(fit) * SURVIVORS)]
         terms, mean, variance = terms[best], mean[best], variance[best]
 

@@ -70,7 +70,7 @@ def joint_fit(problem: Problem, found: Estimate) -> Estimate | None:
     terms = int(np.count_nonzero(x))
     noise = estimate.squared_error * (1 - terms / m)
     error = (noise + problem.noise_variance) * terms / (m - terms)
-    return Estimate(x, error, fit=replace(fit, noise_variance=noise))
+    return Estimate(x, replace(fit, noise_variance=noise), squared_error=error)
 
 
 def _fault_columns(bins: Array, free_offset: bool, free_period: bool) -> Array:

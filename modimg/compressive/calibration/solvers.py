@@ -1,6 +1,7 @@
 """Running a solver where the sensor is unknown, and finishing with the sensor fitted too."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,20 +12,21 @@ from modimg.compressive.calibration.joint_fit import joint_fit
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
 from modimg.compressive.moram.tuned import descend
-from modimg.compressive.polishing import SPARE_READOUTS
-from modimg.compressive.problem import Estimate, Problem, Report, Solver
-from modimg.compressive.verdict.ambiguity import sparse_rival
-from modimg.compressive.verdict.judge import is_unfolded
+from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of, unreported
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import wrap
 
 STEADYING_PASSES = 3  # each sharper picture shows the lamp more exactly
 WORTHWHILE = 0.03  # of the misfit's variance; a smaller correction is not worth solving again
 CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
+PROMISING = 0.1  # of the detail: the most that a sparse fit may leave, for it to be pursued
 PERSISTENT_PIXELS = 48 * 48  # on a larger picture, thorough rounds take longer than all the rest
 
 
-def calibrating(solver: Solver) -> Solver:
+Estimator = Callable[[Problem, Report], Estimate]
+
+
+def calibrating(solver: Estimator) -> Estimator:
     def solve(problem: Problem, report: Report) -> Estimate:
         if not problem.unknown:
             return solver(problem, report)
@@ -57,7 +59,7 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
         return Unsteadiness()
     fit, predicted = found.fit, problem.A.forward(found.x)
     z = predicted + wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
-    misfit = z - predicted if found.held_out_misfit is None else found.held_out_misfit
+    misfit = z - predicted if found.onsager_misfit is None else found.onsager_misfit
     misfit, z = (1 - known.lag) * misfit + known.lag * z + known.curve, z + known.curve
     kept, lit, unknown = fit.kept(z.size), np.ones(z.size), problem.unknown
     if not problem.traits.has_mean:  # the lamp then hardly shows
@@ -70,7 +72,7 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
     )
 
 
-def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
+def without_mean(solver: Estimator, problem: Problem, report: Report) -> Estimate:
     """Patterns with a mean are patterns without one, and an offset common to all readouts."""
     if not problem.traits.has_mean:
         return solver(problem, report)
@@ -79,7 +81,7 @@ def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
     posed = replace(
         problem, A=centred(problem.A), y=wrap(problem.y - shift, R), raw=problem.as_read - shift
     )
-    found = solver(posed, lambda predicted: report(predicted + shift))
+    found = solver(posed, lambda predicted, x: report(predicted + shift, x))
 
     fit, m = found.fit or Calibration(R), problem.y.size
     means = problem.A.backward(np.full(m, 1 / m))
@@ -89,24 +91,20 @@ def without_mean(solver: Solver, problem: Problem, report: Report) -> Estimate:
     return replace(found, largest_misfit=math.inf, fit=fit)
 
 
-def sparse_if_exact(problem: Problem, found: Estimate, report: Report) -> Estimate:
+def sparse_from(start: Answer, problem: Problem, report: Report) -> Answer:
     """With the readouts unfolded, a scene that is sparse can be found exactly on most matrices."""
-    is_clean = not problem.noise_variance and not (found.fit and found.fit.unsteadiness)
-    is_clean &= problem.y.size > 2 * SPARE_READOUTS
-    if not (is_clean and problem.unknown and is_unfolded(problem, found)):
-        return found
-    (m, n), sound = problem.A.shape, problem.calibrated(found.fit)
-    sparse = descend(sound, keep_largest(found.x, m // 6), lambda _: None, persistent=False)
-    is_promising = sparse.squared_error < found.squared_error  # never so for a photograph
+    as_posed, problem = problem, problem.unfolded_by(start.x)
+    (m, n), sound = problem.A.shape, problem.calibrated(start.fit)
+    sparse = descend(
+        sound, keep_largest(start.x, m // 6), unreported, persistent=not problem.unknown
+    )
+    is_promising = sparse.squared_error < PROMISING * detail_of(problem, start.x)
     if is_promising and n <= PERSISTENT_PIXELS and not problem.is_solved_by(sparse):
-        sparse = descend(sound, sparse.x, lambda _: None, stalls=1)
-    if not problem.is_solved_by(sparse) and sparse.squared_error > found.squared_error / 10:
-        return found
-    exact = joint_fit(replace(problem, denoiser=None), replace(sparse, fit=found.fit))
-    if exact is None or not problem.is_solved_by(exact) or sparse_rival(problem, exact)[1]:
-        return found
-    report(problem.y)
-    return exact
+        sparse = descend(sound, sparse.x, unreported, stalls=1)
+    if problem.unknown and sparse.squared_error < PROMISING * detail_of(problem, start.x):
+        sparse = joint_fit(problem, replace(sparse, fit=start.fit)) or sparse
+    report(as_posed.y - as_posed.misfit(sparse.x), sparse.x.copy)
+    return sparse
 
 
 def finished(problem: Problem, found: Estimate) -> Estimate:

@@ -2,7 +2,7 @@
 
 A term of x, a glitch, an offset and an error in the period are each one column of a dictionary,
 with prior odds and a prior variance. Columns are added, dropped and swapped while that makes the
-readouts likelier. The explanations one such move away then tell how sure the answer is.
+readouts likelier.
 """
 
 import math
@@ -10,26 +10,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
-from scipy.special import expit
 
 from modimg.arrays import Array, energy, largest
 from modimg.compressive.calibration import line_search
 from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
 from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.chance import error_bound
 from modimg.compressive.polishing import SPARE_READOUTS
-from modimg.compressive.problem import Estimate, Evidence, Problem
+from modimg.compressive.problem import Estimate, Problem
 from modimg.compressive.sparse_fit import MAX_SUPPORT, stands_clear
-from modimg.compressive.verdict.chance import error_bound
 from modimg.sensing.sensor import wrap
 
 MAX_ENTRIES = 2**22
 MAX_WORK = 4e9  # multiplications that a whole search may take, which is about a second
 GLITCH_ODDS, PERIOD_ODDS, NEVER = -4.0, -3.0, -1e9  # logarithms
 OFFSET_ODDS = -3.0  # beside a term's, since a constant column should be read as a term
-FURTHER = 3.0  # times the error one move away, as found on correlated columns
 DETOUR = 6  # columns to add on trust: several that are missing can each hide the others
-CHANCE_ERROR = 0.5  # of the readouts' variance
 DEPENDENT = 1e-12  # a column with less of its energy outside a span lies in it
 
 
@@ -43,10 +40,10 @@ class Explanation:
     variance: float  # of a readout
     evidence: float  # the logarithm of its probability, up to a constant
     misfit: Array
-    stiffness: Array  # for each column in use, its energy outside the span of the others
+    information: Array  # for each column in use, its energy outside the span of the others
     mixes: Array  # each column of the dictionary, as far as those in use can make it
     outside: Array  # the energy that they cannot
-    pulls: Array  # its product with the misfit
+    correlations: Array  # its product with the misfit
 
 
 def is_affordable(problem: Problem, found: Estimate) -> bool:
@@ -151,10 +148,10 @@ class _Search:
             evidence=self._log_prior(columns, odds)
             - float(cost + weights**2 @ (1 / variances)) / 2,
             misfit=misfit,
-            stiffness=1 / np.einsum("ij,ij->i", inverse, inverse),
+            information=1 / np.einsum("ij,ij->i", inverse, inverse),
             mixes=inverse @ inside,
             outside=np.where(outside > DEPENDENT * energies, outside, 0),
-            pulls=misfit @ self.dictionary,
+            correlations=misfit @ self.dictionary,
         )
 
     def _log_prior(self, columns: Array, odds: Array) -> float:
@@ -187,27 +184,29 @@ class _Search:
         predicted = self.dictionary[:, : self.n] @ x + fit.offset
         return np.asarray(np.rint((self.problem.as_read - predicted) / fit.period))
 
-    def gains(self, at: Explanation, pulls: Array, outside: Array, which: Array | slice) -> Array:
+    def gains(
+        self, at: Explanation, correlations: Array, outside: Array, which: Array | slice
+    ) -> Array:
         """What adding a column does to the evidence, were the noise known."""
         odds, variances = (values[which] for values in self.priors(at.columns))
         precision = outside + at.variance / variances
-        fit = np.where(outside > 0, pulls**2, 0) / (at.variance * precision)
+        fit = np.where(outside > 0, correlations**2, 0) / (at.variance * precision)
         return np.asarray(odds + (fit - np.log1p(variances * outside / at.variance)) / 2)
 
     def additions(self, at: Explanation) -> Array:
-        gains = self.gains(at, at.pulls, at.outside, slice(None))
+        gains = self.gains(at, at.correlations, at.outside, slice(None))
         gains[at.columns] = -np.inf
         return gains
 
-    def swaps(self, at: Explanation) -> tuple[Array, Array, Array]:
-        """The gain of keeping each column in use; of each other in its place; and its weight."""
-        keeping = self.gains(at, at.weights * at.stiffness, at.stiffness, at.columns)
-        outside = at.outside + at.stiffness[:, None] * at.mixes**2
-        pulls = at.pulls + (at.stiffness * at.weights)[:, None] * at.mixes
+    def swaps(self, at: Explanation) -> tuple[Array, Array]:
+        """The gain of keeping each column in use, and that of each other in its place."""
+        keeping = self.gains(at, at.weights * at.information, at.information, at.columns)
+        outside = at.outside + at.information[:, None] * at.mixes**2
+        correlations = at.correlations + (at.information * at.weights)[:, None] * at.mixes
         outside[outside < DEPENDENT] = 0
-        gains = self.gains(at, pulls, outside, slice(None)) - keeping[:, None]
+        gains = self.gains(at, correlations, outside, slice(None)) - keeping[:, None]
         gains[:, at.columns] = -np.inf
-        return keeping, gains, pulls / np.where(outside > 0, outside, np.inf)
+        return keeping, gains
 
     def _grown(self, at: Explanation) -> Array | None:
         """The columns in use and the best one more, if there is room for it."""
@@ -223,7 +222,7 @@ class _Search:
 
     def climbed(self, at: Explanation) -> Explanation:
         while self.steps_left > 0 and at.columns.size:
-            keeping, swaps, _ = self.swaps(at)
+            keeping, swaps = self.swaps(at)
             out, into = np.unravel_index(swaps.argmax(), swaps.shape)
             moves = [
                 at.columns[keeping > 0] if 1 < np.sum(keeping <= 0) < keeping.size else None,
@@ -267,49 +266,14 @@ class _Search:
             bound = math.inf
         if self.fits_to_rounding(at) and spare >= SPARE_READOUTS and bound < 1e-3 * energy(x):
             worst = float(np.abs(at.misfit).max())
-            return Estimate(x, energy(at.misfit) / self.m, fit=fit, largest_misfit=worst)
+            return Estimate(x, fit, squared_error=energy(at.misfit) / self.m, largest_misfit=worst)
 
         errors = np.ones(self.period + 1)
-        errors[at.columns] = np.sqrt(at.variance / at.stiffness)
-        error, undeclared = self._expected_error(at, x), at.variance - self.least_variance
-        # Explanations further away count too: the more so with few readouts, or alike columns.
-        error *= min(bound * spare / (energy(at.misfit) or 1), 10)
-        error *= 1 if self.problem.traits.mixing else FURTHER
+        errors[at.columns] = np.sqrt(at.variance / at.information)
+        undeclared = at.variance - self.least_variance
+        error = at.variance * float((1 / at.information)[at.columns < self.n].sum())
         if undeclared < SIGNIFICANT * math.sqrt(2 / spare) * self.least_variance:
             undeclared = 0.0
         if not stands_clear(x, errors[: self.n]):  # the misfit may then be terms too faint to find
             error, undeclared = error + undeclared, 0.0
-        # A fit that chance could have given says nothing, however close it is.
-        if (
-            bound - self.problem.noise_variance
-            > CHANCE_ERROR * energy(at.misfit + self._signal(at)) / self.m
-        ):
-            error = max(error, bound)
-        return Estimate(x, error, Evidence.POSTERIOR, replace(fit, noise_variance=undeclared))
-
-    def _signal(self, at: Explanation) -> Array:
-        terms = at.columns < self.n
-        signal = self.dictionary[:, at.columns[terms]] @ at.weights[terms]
-        return np.asarray(signal - signal.mean())
-
-    def _expected_error(self, at: Explanation, x: Array) -> float:
-        """Over the noise, and over each explanation that is one move away."""
-        sizes = np.zeros(self.period + 1)  # of a unit of each column, as the user sees it
-        sizes[: self.n] = np.square(self.problem.scales)
-        used = sizes[at.columns]
-        from_noise = at.variance * float(used @ (1 / at.stiffness))
-
-        # A new column moves those in use too, by its weight times its mix.
-        reach = sizes + used @ at.mixes**2
-        variances = self.priors(at.columns)[1]
-        precision = at.outside / at.variance + 1 / variances
-        squares = (at.pulls / at.variance / precision) ** 2 + 1 / precision
-        from_missing = float(expit(self.additions(at)) @ (squares * reach))
-
-        keeping, swaps, weights = self.swaps(at)
-        odds = np.exp(np.minimum(swaps, 30))
-        moved = (used * at.weights**2)[:, None] + sizes * weights**2
-        from_swaps = float(((odds * moved).sum(axis=1) / (1 + odds.sum(axis=1))).sum())
-        from_false = float(expit(-keeping) @ (used * at.weights**2))
-        total = from_noise + from_missing + from_swaps + from_false
-        return total * energy(x) / (energy(x * self.problem.scales) or 1)
+        return Estimate(x, replace(fit, noise_variance=undeclared), squared_error=error)

@@ -34,14 +34,14 @@ def drift_curves(times: Array, degree: int) -> Array:
 class _Regression:
     def __init__(self, misfit: Array, precision: Precision, count: int) -> None:
         self._misfit, self._precision, self._count = misfit, precision, count
-        self._pull = precision(misfit[:, None])[:, 0]
+        self._weighted_misfit = precision(misfit[:, None])[:, 0]
 
     def fit(self, columns: Array) -> tuple[Array, float]:
         """The weights of these rows, and twice the negative log-likelihood that they leave."""
-        normal, pulls = columns @ self._precision(columns.T), columns @ self._pull
-        weights = np.linalg.lstsq(normal, pulls, rcond=1e-12)[0]
-        total = float(self._misfit @ self._pull)
-        left = max(total - float(weights @ pulls), 1e-12 * total, 1e-300)
+        normal, correlations = columns @ self._precision(columns.T), columns @ self._weighted_misfit
+        weights = np.linalg.lstsq(normal, correlations, rcond=1e-12)[0]
+        total = float(self._misfit @ self._weighted_misfit)
+        left = max(total - float(weights @ correlations), 1e-12 * total, 1e-300)
         return weights, self._count * math.log(left)
 
     def pull_left(self, columns: Array) -> Array:

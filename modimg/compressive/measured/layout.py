@@ -19,6 +19,7 @@ def layout_of(
     """Whether `solve` will give a picture, and of how many channels, as far as is known before."""
     if block is not None:
         return True, 1  # grey or colour, which the same files hold
+    A, y = stacks.squeezed(A, np.size(y)), stacks.squeezed(np.asarray(y))
     sides = np.shape(A) or (1,)
     if len(sides) == 3:
         sides = stacks.patterns_first(A, (), shape).shape[:1] + sides[::2]
@@ -31,7 +32,8 @@ def arranged(
     """The operator, its scales, a row of readouts for each channel, and the picture's shape."""
     shape = None if shape is None else checks.height_and_width("shape", shape)
     if not hasattr(A, "matvec") and not hasattr(A, "nnz"):
-        A = checks.real_array("A", A)
+        A = stacks.squeezed(checks.real_array("A", A), y.size)
+    y = stacks.squeezed(y) if block is None else y
     if block is None and len(A.shape) == 3:
         stack = stacks.patterns_first(A, y.shape if y.ndim == 2 else (y.size,), shape)
         stack, y = stacks.of_shape(stack, shape), readouts.by_channel(y, (len(stack),))

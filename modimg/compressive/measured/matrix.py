@@ -12,7 +12,7 @@ from modimg.errors import InputError, first_line, notify
 from modimg.sensing.binary import as_binary
 from modimg.sensing.blocks import BlockOperator, SparseOperator
 from modimg.sensing.dense import DenseOperator
-from modimg.sensing.linear import Operator
+from modimg.sensing.linear import Multiplied, Operator
 
 SCALE_PROBES = 8  # each gives the scale of a matrix-free operator to about 1 / sqrt(m)
 ADJOINT_PROBES = 2
@@ -88,10 +88,12 @@ def normalised(A: Any, shape: tuple[int, int] | None, order: str) -> tuple[Opera
     by_columns = None
     if shape is not None and order == "F":
         by_columns = np.arange(A.shape[1]).reshape(shape).ravel("F")
-    if isinstance(A, Operator) and by_columns is None:
+    if isinstance(A, Multiplied) and not np.ndim(A.factor) and by_columns is None:
+        return A.whole, 1 / A.factor
+    if isinstance(A, Operator) and A.is_normalised and by_columns is None:
         return A, 1.0
     if hasattr(A, "matvec"):
-        scale = _scale_of_operator(A)
+        scale = scale_of_operator(A)
         if math.prod(A.shape) > SMALL:
             return Rescaled(A, scale, by_columns), scale
         A = _written_out(A)
@@ -155,7 +157,7 @@ def _written_out(A: Any) -> Array:
     return lines if m < n else lines.T
 
 
-def _scale_of_operator(A: Any) -> float:
+def scale_of_operator(A: Any) -> float:
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (SCALE_PROBES, A.shape[1]))
     responses = checks.real_array("the product of A", [np.ravel(A.matvec(p)) for p in probes])
     means = np.ravel(A.rmatvec(np.full(A.shape[0], 1 / A.shape[0])))

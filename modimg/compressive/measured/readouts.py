@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from modimg import checks
+from modimg import checks, defaults
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 
@@ -52,6 +52,35 @@ def with_gaps(y: Any) -> Array:
     if missing.any():
         notify(f"{missing.sum()} of {missing.size} readouts are masked or NaN, and are left out")
     return np.where(missing, np.nan, values.astype(np.float64))
+
+
+def checked_gains(
+    gains: Any, given: tuple[int, ...], arranged: tuple[int, ...], converter: str, block: object
+) -> Array:
+    """A row for each channel. y was `given` in one shape, and is now `arranged` in another."""
+    if block is not None:
+        raise InputError("a block camera cannot have gains, nor a converter that saturates")
+    if gains is None and converter == "adaptive":
+        raise InputError("an adaptive converter's readouts need their gains")
+    values, missing = checks.array_with_gaps(
+        "gains", np.ones(arranged[1]) if gains is None else gains
+    )
+    values = np.where(missing, np.nan, values.astype(np.float64))
+    if values.shape == given and given != arranged:
+        values = by_channel(np.squeeze(values), arranged[1:])
+    elif values.size == arranged[1] == max(values.shape, default=1):
+        values = values.reshape(1, -1)
+    elif values.shape != arranged:
+        raise InputError(
+            f"there must be one gain for each of the {arranged[1]} readouts, "
+            f"not {shape_text(values.shape) if values.ndim else 'a single number'}"
+        )
+    if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
+        place, value = bad[0] % arranged[1] + 1, values.flat[bad[0]]
+        raise InputError(f"gains must be positive and finite, and number {place} is {value:g}")
+    if values.max() > defaults.MAX_GAIN_RANGE * values.min():
+        raise InputError(f"the gains may differ by a factor of at most {defaults.MAX_GAIN_RANGE:g}")
+    return np.broadcast_to(values, arranged)
 
 
 def in_units_of_R(y: Array, R: float, bits: int | None) -> tuple[Array, float]:

@@ -6,7 +6,6 @@ is [A / sqrt(m), I].
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,54 +13,57 @@ import numpy as np
 from modimg.arrays import Array, keep_largest, rms
 from modimg.compressive.moram.cosamp import cosamp
 from modimg.compressive.moram.justice_pursuit import justice_pursuit
-from modimg.compressive.problem import Estimate, Problem, Report
-from modimg.compressive.sparse_fit import assess
+from modimg.compressive.problem import Answer, Problem, Report
+from modimg.sensing.linear import Operator
 from modimg.sensing.sensor import modulo, wrap
 
 # The paper leaves the number of rounds open. Here they go on while the misfit falls.
 MAX_ROUNDS = 15
 HEADWAY = 0.95
 SOLVED = 1.5e-4  # spgl1's default tolerance is 1e-4, so another round could do no better
-SPGL1_ITERATIONS = (
-    1000  # its default of 10 m would take far too long on a problem that it cannot solve
-)
+SPGL1_ITERATIONS = 1000  # its default of 10 m takes far too long on what it cannot solve
 
 
-def moram_paper(problem: Problem, report: Report) -> Estimate:
-    return _alternate(
-        problem, report, lambda b, s: justice_pursuit(problem.A, b, iter_lim=SPGL1_ITERATIONS)[0]
-    )
+def moram_paper(problem: Problem, report: Report) -> Answer:
+    return _alternate(problem, report, lambda b, s: pursued(problem.A, b))
 
 
-def altmin_bp(problem: Problem, report: Report) -> Estimate:
+def altmin_bp(problem: Problem, report: Report) -> Answer:
     """The same loop with plain basis pursuit, which takes every bin on trust."""
     options: dict[str, Any] = {"suspects": np.arange(0), "iter_lim": SPGL1_ITERATIONS}
     return _alternate(problem, report, lambda b, s: justice_pursuit(problem.A, b, **options)[0])
 
 
-def altmin_cosamp(problem: Problem, report: Report) -> Estimate:
+def altmin_cosamp(problem: Problem, report: Report) -> Answer:
     return _alternate(problem, report, lambda b, s: cosamp(problem.A, b, s))
 
 
-def _alternate(problem: Problem, report: Report, pursue: Callable[[Array, int], Array]) -> Estimate:
+def first_estimate(A: Operator, y: Array, R: float, s: int) -> Array:
+    """Algorithm 1, for y in [0, R) and entries of unit variance."""
+    return keep_largest(A.backward(y - R * (y >= R / 2)) / y.size, s)
+
+
+def pursued(A: Operator, b: Array) -> Array:
+    """The step of Algorithm 2: Justice Pursuit over all terms and all readouts."""
+    return justice_pursuit(A, b, iter_lim=SPGL1_ITERATIONS).x
+
+
+def _alternate(problem: Problem, report: Report, pursue: Callable[[Array, int], Array]) -> Answer:
+    """Algorithm 2."""
     A, R = problem.A, problem.R
     y, m = modulo(problem.y, R), problem.y.size
     s = problem.s or max(1, 2 * m // 15)
 
-    # Algorithm 1
-    p = y >= R / 2
-    x = keep_largest(A.backward(y - R * p) / m, s)
-
-    # Algorithm 2
+    x = first_estimate(A, y, R, s)
     predicted = A.forward(x)
-    report(predicted)
+    report(predicted, x.copy)
     misfit = math.inf
     for _ in range(MAX_ROUNDS):
         p = predicted < 0
         x = pursue(y - R * p, s)
         predicted = A.forward(x)
-        report(predicted)
+        report(predicted, x.copy)
         last_misfit, misfit = misfit, rms(wrap(y - predicted, R))
         if misfit < SOLVED or misfit > HEADWAY * last_misfit:
             break
-    return replace(assess(problem, keep_largest(x, s)), x=x)
+    return Answer(x)

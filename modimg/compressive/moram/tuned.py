@@ -14,13 +14,11 @@ import numpy as np
 
 from modimg.arrays import Array, largest, rms
 from modimg.compressive import polishing, sparse_fit
-from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.moram.justice_pursuit import justice_pursuit
 from modimg.compressive.problem import Estimate, Problem, Report, spread_is_visible
 from modimg.sensing.sensor import wrap
 
 MAX_ROUNDS = 40  # 3 to 6 are usual; near the least m it takes up to 30
-SMALL = 1000  # with so few readouts a few wrong bins can mislead, and a second try is cheap
 SUSPECT = 0.25  # of R: a readout nearer its prediction than this has the right bin
 STALLED = 0.9  # a round that leaves this share of the error has made no headway
 MAX_STALLS = 3  # thorough rounds in a row without headway, before giving up
@@ -39,12 +37,8 @@ THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "s
 
 def moram(problem: Problem, report: Report) -> Estimate:
     m, n = problem.A.shape
-    report(np.zeros(m))  # predicting zero is thresholding the bins at R/2
-    found = descend(problem, np.zeros(n), report, stalls=0)
-    if problem.is_solved_by(found) or m > SMALL or found.squared_error < problem.noise_variance:
-        return found
-    start = next(starts(problem)).astype(np.float64)
-    return min(found, descend(problem, start, report, stalls=1), key=lambda e: e.squared_error)
+    report(np.zeros(m), np.zeros(n).copy)  # predicting zero is thresholding the bins at R/2
+    return descend(problem, np.zeros(n), report)
 
 
 def descend(
@@ -69,9 +63,9 @@ def descend(
         elif error <= COLLAPSED * last_error:
             finished = polishing.polish(problem, x)
         if finished is not None:
-            report(problem.A.forward(finished.x.astype(np.float32)))
+            report(problem.A.forward(finished.x.astype(np.float32)), finished.x.copy)
             return finished
-        report(predicted)
+        report(predicted, x.copy)
 
         stalls = stalls + 1 if error >= STALLED * best_error else 0
         if error < best_error:

@@ -9,6 +9,7 @@ from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
 from modimg.denoising.bands import Bands
 from modimg.denoising.choice import LEARNED, BuiltIn
+from modimg.denoising.highlights import with_lamps_aside
 from modimg.denoising.turns import TURNS, Turn
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
@@ -19,14 +20,19 @@ UNSEEN = 0.3  # a user's denoiser is told of this share of the noise for each un
 TINY = 1e-20
 
 
+def rings_of(count: int) -> Array:
+    """The ring of each of so many DCT terms, in rising frequency."""
+    rings = (np.log1p(np.arange(count)) / math.log(RING_GROWTH)).astype(int)
+    return np.asarray(np.unique(np.maximum(rings, FIRST_RING), return_inverse=True)[1])
+
+
 class RingPrior:
     """Terms of about the same frequency share a variance. The first few hold most of the energy."""
 
     patience = 2
 
     def __init__(self, count: int, brightness: float) -> None:
-        rings = (np.log1p(np.arange(count)) / math.log(RING_GROWTH)).astype(int)
-        self._rings = np.unique(np.maximum(rings, FIRST_RING), return_inverse=True)[1]
+        self._rings = rings_of(count)
         self.mean = brightness * (np.arange(count) == 0)
 
     def try_harder(self) -> None:
@@ -83,7 +89,7 @@ class MiddleBandPrior:
         coarse, middle = self._coarse.size / spectrum.size, self._middle.size / spectrum.size
         if isinstance(self._denoiser, BuiltIn):
             bands = Bands(coarse, coarse + middle, min(math.sqrt(self._coarse_variance / v), 1))
-            clean = self._denoiser(noisy, math.sqrt(v), bands)
+            clean = with_lamps_aside(self._denoiser)(noisy, math.sqrt(v), bands)
         else:  # a user's function takes the noise to be white
             white = coarse * self._coarse_variance + (middle + UNSEEN * (1 - coarse - middle)) * v
             clean = self._denoiser(noisy, math.sqrt(white))

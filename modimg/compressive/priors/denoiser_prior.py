@@ -9,6 +9,7 @@ from modimg.arrays import Array, shape_text
 from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
 from modimg.denoising.choice import WIENER
+from modimg.denoising.highlights import with_lamps_aside
 from modimg.errors import InputError
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -24,7 +25,7 @@ class DenoiserPrior:
     def __init__(
         self, shape: tuple[int, int], basis: WaveletBasis | None, denoiser: Denoiser
     ) -> None:
-        self._shape, self._basis, self._denoiser = shape, basis, denoiser
+        self._shape, self._basis, self._denoiser = shape, basis, with_lamps_aside(denoiser)
         self._random, self._calls = np.random.default_rng(0), 0
         self._tiles: list[tuple[slice, slice]] = [(slice(None), slice(None))]
         if denoiser == WIENER:

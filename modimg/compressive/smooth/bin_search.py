@@ -54,8 +54,8 @@ class Unfolded:
     @cached_property
     def family_precision(self) -> Array:
         """With which the other readouts predict each family, at a contrast of 1."""
-        pulls = self.families @ self.precision
-        return np.asarray(np.maximum(self.families.multiply(pulls).sum(axis=1), 1e-300))
+        weighted = self.families @ self.precision
+        return np.asarray(np.maximum(self.families.multiply(weighted).sum(axis=1), 1e-300))
 
     @cached_property
     def wrong_bin_chances(self) -> Array:
@@ -113,8 +113,8 @@ def _descend(starts: Array, R: float, covariance: Covariance, precision: Array) 
     families = covariance.dependence.families
     starts = starts + R * _steps(starts @ precision, precision, R)
     if families.nnz > families.shape[0]:
-        pulls = families @ precision
-        starts += R * _steps(starts @ pulls.T, families @ pulls.T, R) @ families
+        weighted = families @ precision
+        starts += R * _steps(starts @ weighted.T, families @ weighted.T, R) @ families
     return np.asarray(starts[(starts @ precision * starts).sum(axis=1).argmin()])
 
 

@@ -87,14 +87,16 @@ class BandPassing:
         seen = self._change(fit.A.forward(_picture(probe).ravel()))
         self._gain = float(np.vdot(seen, probe)) / energy(probe)
         sums = fit.A.forward(np.ones(probe.size))
-        self._ghost = self._change(sums - sums.mean())  # what brightness passes for, if it is short
+        self._brightness_leak = self._change(
+            sums - sums.mean()
+        )  # what brightness passes for, if it is short
 
     def step(self) -> Array:
-        middle, gain, fit, ghost = self._middle, self._gain, self._fit, self._ghost
+        middle, gain, fit, leak = self._middle, self._gain, self._fit, self._brightness_leak
         change = self._change(fit.z - fit.A.forward(_picture(self._p).ravel()))
-        brightening = np.vdot(change, ghost) / (energy(ghost) or 1)
+        brightening = np.vdot(change, leak) / (energy(leak) or 1)
         self.brightening = float(np.clip(brightening, -self._reach, self._reach))
-        change -= self.brightening * ghost
+        change -= self.brightening * leak
         change[middle] /= gain
         self.sigma = TOLD * math.sqrt(abs(1 - gain) * np.mean(change[middle] ** 2)) or 1e-9
         self._r = r = self._p + change
@@ -107,8 +109,8 @@ class BandPassing:
         clean = self._denoised(r, turn)
         trace = probe.trace((self._denoised(nudged, turn) - clean)[middle])
         c = min(trace / np.count_nonzero(middle), MOST_DIVERGENCE)
-        news = np.where(middle, (clean - c * r) / (1 - c), clean)
-        self._p = self._p + (DAMPING if self._steps else 1) * (news - self._p)
+        extrinsic = np.where(middle, (clean - c * r) / (1 - c), clean)
+        self._p = self._p + (DAMPING if self._steps else 1) * (extrinsic - self._p)
         self._steps += 1
         return _picture(clean)
 

@@ -25,8 +25,6 @@ FLOOR = 0.01  # of the mean squared gradient; no part of a picture is taken to b
 # Neighbouring gradients are far from independent, and both costs read the same picture.
 EDGE_TEMPERATURE, GAUSSIAN_TEMPERATURE = 8.0, 3.0
 REWEIGHTINGS = 4  # between one start and the next
-STEPS_PER_REGION = 8  # steps of over half a period, for each region expected a period out
-FILLED = 0.98  # of a period; a picture with a smaller range shows no sign of having wrapped
 
 
 class _Cost:
@@ -34,8 +32,8 @@ class _Cost:
         """`gradients` are those of the picture, and then of each move's change to it."""
         self._present, self._changes = gradients[0], gradients[1:]
         self._floor = FLOOR * float(np.mean(self._present**2)) + 1e-30
-        pulls = moves @ found.precision / (found.contrast * GAUSSIAN_TEMPERATURE)
-        self._slope, self._curvature = pulls @ found.z, pulls @ moves.T
+        weighted_moves = moves @ found.precision / (found.contrast * GAUSSIAN_TEMPERATURE)
+        self._slope, self._curvature = weighted_moves @ found.z, weighted_moves @ moves.T
 
     def _variances(self, periods: Array) -> Array:
         gradients = self._present + np.tensordot(periods.astype(np.float32), self._changes, 1)
@@ -98,15 +96,3 @@ def by_edges(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> U
     chances = mended.wrong_bin_chances.copy()
     chances[doubtful] = odds / (1 + odds)
     return replace(mended, second_look=chances)
-
-
-def regions_in_doubt(picture: Array, period: float) -> float:
-    """For patterns that each see few pixels: how many regions to expect in the wrong period.
-
-    A region whose whole rim is a step of over half a period is folded away without a trace. The
-    steps of that height which do show tell how likely that is.
-    """
-    if np.ptp(picture) < FILLED * period:
-        return 0.0
-    steep = sum(np.count_nonzero(np.abs(np.diff(picture, axis=a)) > period / 2) for a in (0, 1))
-    return int(steep) / STEPS_PER_REGION

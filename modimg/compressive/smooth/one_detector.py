@@ -8,7 +8,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import erfcinv
 
 from modimg.arrays import Array
 from modimg.compressive.calibration.fitter import SensorFitter
@@ -32,7 +31,6 @@ FIRST_NOISE = 0.02  # of the mean variance of a readout; flicker passes for nois
 PASSES = 3
 WIDE_BEAM = 4000
 SAFE = 1 / 9  # of R: predictions this good put all but one readout in 100,000 in its period
-LEAST_SHARE = 0.25  # of the readouts that the last and hardest to be placed are taken to stand for
 SCANNING = 0.3  # with more correlation from one readout to the next, lag looks like the picture
 TOLD_APART = 7.0  # standard errors of the level in a period, for the brightness to be in one
 
@@ -41,14 +39,14 @@ def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Gr
     (rows, covariance), y, flat = group, problem.as_read, A.forward(np.ones(A.shape[1]))
     if not problem.traits.has_mean:
         whole = by_groups(problem, [group])
-        found = _second_look(whole.groups[0][1], rows, A, prior)
+        found = second_look(whole.groups[0][1], rows, A, prior)
         whole = gathered(whole.z, whole.fit, [rows], [found])
         return _with_the_rest(whole, A, prior, flat, 0.0)
 
     R, common = SensorFitter(y, problem.R, problem.unknown).first_guess().period, flat.mean()
     variance = float(np.diag(covariance.detail).mean()) or 1.0
-    level = np.full((1, rows.size), math.sqrt(FREE * variance))
-    steady = replace(covariance, flat=covariance.flat - common, unknown=level)
+    steady = with_free_level(covariance, common)
+    level = np.asarray(steady.unknown)
     lit = flat / (common or 1)
     # A detector that lags carries the level over, which shows after a bright or a dark pattern.
     carried = np.diff(lit, prepend=lit[0])
@@ -69,7 +67,7 @@ def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Gr
     for _ in range(PASSES):
         before = found.z + faults.at(rows)
         steady = replace(steady, noise=likeliest_noise([found]))
-        held = replace(found, covariance=steady, precision=_precision(steady, found.sound))
+        held = replace(found, covariance=steady, precision=precision_of(steady, found.sound))
         whole = gathered(y - faults.curve, Calibration(R), [rows], [held])
         z = _with_the_rest(whole, A, prior, flat, common).z + faults.curve
         faults = _unsteadiness(problem, z, lit, rows, held)
@@ -77,16 +75,23 @@ def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Gr
         found = unfold(y[rows] - faults.at(rows), R, steady, guess[None])
         if not faults and np.allclose(found.z, before):
             break
-    found = _second_look(found, rows, A, prior)
+    found = second_look(found, rows, A, prior)
     whole = gathered(y - faults.curve, Calibration(R, unsteadiness=faults), [rows], [found])
-    return _level_split(_with_the_rest(whole, A, prior, flat, common), common, problem.unknown)
+    return level_split(_with_the_rest(whole, A, prior, flat, common), common, problem.unknown)
 
 
-def _second_look(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> Unfolded:
+def with_free_level(covariance: Covariance, common: float) -> Covariance:
+    """With any amount added to all readouts. `common` is their mean response to a flat picture."""
+    variance = float(np.diag(covariance.detail).mean()) or 1.0
+    level = np.full((1, covariance.flat.size), math.sqrt(FREE * variance))
+    return replace(covariance, flat=covariance.flat - common, unknown=level)
+
+
+def second_look(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> Unfolded:
     return found if found.covariance.many_frequencies else by_edges(found, rows, A, prior)
 
 
-def _precision(covariance: Covariance, sound: Array) -> Array:
+def precision_of(covariance: Covariance, sound: Array) -> Array:
     if sound.all():
         return covariance.precision
     precision = np.zeros((sound.size, sound.size))
@@ -115,9 +120,11 @@ def _brightness_and_level(found: Unfolded) -> tuple[Array, Array]:
     level = np.zeros(found.z.size) if covariance.unknown is None else covariance.unknown[0]
     deviations = np.array([BRIGHTNESS**0.5, level[0]])
     directions = np.stack([BRIGHTNESS**0.5 * covariance.flat, level])
-    pulls = directions @ found.precision
-    spread = found.contrast * (np.eye(2) - pulls @ directions.T) * np.outer(deviations, deviations)
-    return deviations * (pulls @ found.z), spread
+    weighted = directions @ found.precision
+    spread = (
+        found.contrast * (np.eye(2) - weighted @ directions.T) * np.outer(deviations, deviations)
+    )
+    return deviations * (weighted @ found.z), spread
 
 
 def _with_the_rest(
@@ -155,17 +162,10 @@ def _with_the_rest(
         scores = (misfit / np.sqrt(variances))[chosen]
         sound[chosen] &= np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores)
     fit = replace(whole.fit, glitches=np.flatnonzero(~sound))
-    share = max(chosen.size / (m - rows.size), LEAST_SHARE)
-    return replace(whole, z=z, fit=fit, prediction_variance=_diluted(variance, share, R))
+    return replace(whole, z=z, fit=fit)
 
 
-def _diluted(variance: float, share: float, R: float) -> float:
-    """The variance that would give as many wrong bins in all, as this does in a share of them."""
-    wrong = share * math.erfc(R / math.sqrt(8 * variance)) if variance else 0
-    return float(R**2 / (8 * erfcinv(wrong) ** 2)) if wrong else variance
-
-
-def _level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding:
+def level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding:
     """Patterns of different sums show the brightness. What is left of the level is the offset."""
     ((_, found),), R = whole.groups, whole.fit.period
     (brightness, level), spread = _brightness_and_level(found)

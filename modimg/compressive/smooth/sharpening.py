@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from modimg.arrays import Array, energy
-from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.problem import Denoiser, Problem, Report
+from modimg.compressive.problem import Answer, Denoiser, Problem, Report
 from modimg.compressive.smooth.by_bands import BandPassing, bands_of
 from modimg.compressive.smooth.descent import NOISE_WEIGHT, Fit, descent
-from modimg.compressive.smooth.held_out import HeldOut, without
 from modimg.compressive.smooth.prior import SmoothPrior, likeliest_picture
-from modimg.compressive.smooth.unfolding import Unfolding
-from modimg.denoising.choice import BuiltIn
+from modimg.compressive.smooth.unfolding import Unfolding, without
+from modimg.denoising.choice import BuiltIn, is_of_flat_shapes
 from modimg.sensing.linear import Operator, Rows
 
 # The denoiser's sigma, as a share of the picture's contrast. It stops early where readouts that
@@ -26,11 +25,7 @@ LEEWAY = 0.5  # standard errors, roughly
 PATIENCE = 0.65  # of the best sigma so far
 LAST_STEPS = 10  # with every readout, once the held-out ones have served
 PASSES, LAST_PASSES = 8, 5  # likewise, of message passing
-# A picture's median slope over its RMS slope. Photographs have 0.1 or more. Below this are flat
-# shapes, whose edges a descent sharpens far beyond the bands that were read.
-FLAT = 0.07
 SLACKS = (1e-6, 0.01, 0.3, 3, 100)  # of a pattern's energy, for the last fit
-LINEAR_SHARES = (0, 0.3, 0.6)
 TRUST = 1.2  # readouts are fitted more loosely only if that gains so many held-out squared misfits
 
 
@@ -48,58 +43,51 @@ def sharpened(
     A: Operator,
     prior: SmoothPrior,
     found: Unfolding,
-    held: HeldOut,
     report: Report,
-) -> tuple[Array, float, Calibration]:
-    """The picture, its squared error as the readouts held out show it, and the sensor."""
+) -> Answer:
+    """The picture that the unfolded readouts give."""
+    assert problem.basis is not None and problem.held_out is not None
+    basis, (scored, variances) = problem.basis, found.predicted_without(problem.held_out)
     z, sound = found.z, found.fit.kept(found.z.size)
     denoiser, noise = problem.denoiser or problem.built_in, _noise_variance(problem, found)
-    shown = sound & ~held.hidden
+    shown = sound & ~problem.held_out
     fit, x = Fit(Rows(A, shown), z[shown]), _linear_estimate(A, prior, found, shown)
 
     def error_of(picture: Array, reported: bool = True) -> float:
         misfit = z - A.forward(picture.ravel())
         if reported:
-            report(problem.y - misfit)
-        return held.squared_error(misfit) if held.scored.size else energy(picture)
+            report(problem.y - misfit, partial(basis.analyse, picture))
+        return float(np.mean(misfit[scored] ** 2 / variances)) if scored.size else energy(picture)
 
     # Few readouts measure the error so roughly that a sharper picture has the benefit of the doubt.
-    allowance = HEADWAY + LEEWAY / math.sqrt(held.scored.size + 1)
+    allowance = HEADWAY + LEEWAY / math.sqrt(scored.size + 1)
     trial, contrast = _by_bands(A, found, fit, x, denoiser, error_of), float(x.std()) or 1e-9
     if trial is None or not error_of(trial.picture, False) < allowance * error_of(x, False):
         trial = _by_descent(fit, x, contrast * SIGMAS, denoiser, noise, error_of, allowance)
-    elif _is_of_flat_shapes(trial.picture):
+    elif is_of_flat_shapes(trial.picture):  # a descent sharpens those far beyond the bands read
         sigmas = contrast * SIGMAS[SIGMAS.size // 2 :]
         trial = _by_descent(fit, trial.picture, sigmas, denoiser, noise, error_of, allowance)
     best, sigma, finish = trial
 
-    margin = 1 + TRUST / (held.scored.size + 1)
-    # Where the readouts are very few, the linear estimate makes up for the denoiser's mistakes.
-    blends = {share: error_of(best + share * (x - best), False) for share in LINEAR_SHARES}
-    share = min(blends, key=lambda share: blends[share] * (1 if share else margin))
+    margin = 1 + TRUST / (scored.size + 1)
     # Denoising smooths what was measured too. That is put back, unless it proves to be noise.
-    blended = best + share * (x - best)
     least_slack = NOISE_WEIGHT * problem.noise_variance / sigma**2
     slacks = sorted({max(part * x.size, least_slack) for part in SLACKS})
     errors: dict[float, float] = {}
     for slack in slacks:
-        errors[slack] = error_of(fit(blended, slack, closely=True), False)
+        errors[slack] = error_of(fit(best, slack, closely=True), False)
         if errors[slack] > margin * min(errors.values()):
             break
     slack = min(slack for slack, error in errors.items() if error <= margin * min(errors.values()))
 
-    fit = Fit(Rows(A, sound), z[sound])
+    rehearsal, fit = fit(best, slack, closely=True), Fit(Rows(A, sound), z[sound])
     best, brightening = finish(fit)
-    if share:
-        best = best + share * (_linear_estimate(A, prior, found, sound) - best)
     lift = brightening * float(fit.A.forward(np.ones(x.size)).mean())
     z, fit.z = z + lift, fit.z + lift
     best = fit(best + brightening, slack, closely=True)
     error_of(best)
-    error = errors[slack]
-    if len(found.groups) > 1:
-        error = max(error - problem.noise_variance, 0.1 * error)
-    return best, error, replace(found.fit, offset=found.fit.offset - lift)
+    sensor = replace(found.fit, offset=found.fit.offset - lift)
+    return Answer(basis.analyse(best), sensor, basis.analyse(rehearsal))
 
 
 def _by_bands(
@@ -147,11 +135,6 @@ def _by_descent(
         return last, 0.0
 
     return Trial(best, sigma, finish)
-
-
-def _is_of_flat_shapes(picture: Array) -> bool:
-    slopes = np.hypot(*np.gradient(picture))
-    return bool(np.median(slopes) < FLAT * np.sqrt(np.mean(slopes**2)))
 
 
 def _noise_variance(problem: Problem, found: Unfolding) -> float:

@@ -29,7 +29,25 @@ class Unfolding:
     fit: Calibration
     groups: list[tuple[Array, Unfolded]]  # with the indices of their readouts
     brightness_error: float = 0.0  # the standard error of the picture's mean
-    prediction_variance: float | None = None  # of the readouts that are in no group
+
+    def predicted_without(self, hidden: Array) -> tuple[Array, Array]:
+        """The independent readouts among those hidden, and the variance of each, given the rest."""
+        variances = np.zeros(hidden.size)
+        for rows, group in self.groups:
+            inside = hidden[rows] & group.sound
+            if len(self.groups) == 1:
+                joint = np.linalg.inv(group.precision[np.ix_(inside, inside)])
+                variances[rows[inside]] = np.diag(joint)
+            else:  # blocks are taken to see all errors alike
+                variances[rows[inside]] = 1
+            variances[rows] *= group.covariance.dependence.independent
+        return np.flatnonzero(variances), variances[variances != 0]
+
+
+def without(precision: Array, hidden: Array) -> Array:
+    """The precision of the other readouts alone, and zero for these."""
+    across = precision[:, hidden]
+    return np.asarray(precision - across @ np.linalg.solve(across[hidden], across.T))
 
 
 def by_groups(problem: Problem, groups: list[Group]) -> Unfolding:

@@ -1,29 +1,73 @@
 """A verdict in words, with advice that fits the caller."""
 
+import numpy as np
+
 from modimg.compressive.calibration.period import PeriodRange
-from modimg.compressive.problem import Problem
+from modimg.compressive.problem import Estimate, Problem
+from modimg.compressive.verdict.brightness import GIVE_MEAN
 from modimg.compressive.verdict.judge import Cause, Verdict
+
+LOPSIDED = 4  # its peak over its lowest value; a difference of colours goes both ways
 
 
 def message_for(
     verdict: Verdict, problem: Problem, method: str, simulated: bool, unit: float
 ) -> str:
     """`unit` is 1 in the problem's readouts, in the user's units."""
+    remarks = [_outcome(verdict, problem, method, simulated, unit)]
+    if (lost := verdict.measured.lost) is not None and verdict.cause in (None, Cause.READOUTS):
+        remarks.append(
+            f"the gain was too high for {lost.sum()} of the {lost.size} readouts, "
+            "so this is the answer from the others"
+        )
+    if verdict.measured.misses_fine_detail and simulated:
+        remarks.append(
+            "multiscale patterns miss much of this scene's fine detail: try --sensing dct"
+        )
+    return "; ".join(remarks)
+
+
+def _outcome(verdict: Verdict, problem: Problem, method: str, simulated: bool, unit: float) -> str:
+    if verdict.cause is None and not verdict.brightness_known:
+        return f"the detail is recovered, but the mean brightness is a guess: {GIVE_MEAN}"
+    if verdict.cause is Cause.CONVERTER:
+        cure = (
+            "lower --R, or raise --bits" if simulated else "check the detector, and raise the gain"
+        )
+        return f"the readouts are nearly all the same, so they say nothing of the scene: {cure}"
     if verdict.status == "exact":
         fit = verdict.estimate.fit
         sound_ones = " that was kept" if fit and fit.glitches.size else ""
         return f"a sparse solution explains every readout{sound_ones} to rounding"
     if verdict.cause is None:
+        if _drowns_the_shadows(problem, verdict.estimate):
+            return "the highlights are recovered, but most of the scene is darker than the error"
         return "a usable estimate; no sparse solution explains the readouts exactly"
     if verdict.rival is not None:
         return verdict.rival
+    if problem.ranges is not None and verdict.cause is Cause.WRAPS and not simulated:
+        return (
+            "the wraps could not be undone: check that the gains and the patterns belong to the "
+            "readouts; if they do, even the lowest gain was too high, or it needs more readouts"
+        )
     if simulated:
         return _for_a_simulation(verdict, problem, method)
     return _for_stored_readouts(verdict.cause, problem, unit)
 
 
+def _drowns_the_shadows(problem: Problem, estimate: Estimate) -> bool:
+    """A lamp holds nearly all of a scene's energy, so a small share of that may hide the rest."""
+    if problem.basis is None or problem.sparse:
+        return False
+    picture = problem.basis.synthesise(estimate.x)
+    is_light = picture.max() > -LOPSIDED * picture.min()
+    return bool(is_light and np.median(picture) ** 2 < estimate.squared_error / picture.size)
+
+
 def _for_a_simulation(verdict: Verdict, problem: Problem, method: str) -> str:
     try_amp = "" if method == "amp" else "try --method amp, or "
+    if problem.traits.banded and not verdict.measured.misses_fine_detail:
+        try_amp = "try --sensing dct, or "
     if verdict.cause is Cause.WRAPS:
         is_noisy = problem.noise_variance > verdict.estimate.squared_error
         quieter = ", or lower --noise" if is_noisy else ""
@@ -40,7 +84,7 @@ def _for_stored_readouts(cause: Cause, problem: Problem, unit: float) -> str:
     else:
         check = "that A, R, --shape and --order belong to them"
     check = f"check that the readouts are in step with their patterns (none extra or lost), {check}"
-    if (period := PeriodRange(problem.as_read, problem.R).other) is not None:
+    if problem.ranges is None and (period := PeriodRange(problem.as_read, problem.R).other):
         check = f"the range of the readouts suggests --R {period * unit:.4g}; if not, {check}"
     words, remedy = {
         Cause.WRAPS: ("the wraps could not be undone", "a larger R or more patterns"),

@@ -12,9 +12,8 @@ from scipy.sparse.linalg import lsqr
 from modimg.arrays import Array, energy, largest, rms
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.problem import Estimate, Evidence, Problem
+from modimg.compressive.problem import Estimate, Problem
 from modimg.compressive.sparse_fit import MAX_SUPPORT
-from modimg.compressive.verdict.brightness import with_brightness
 from modimg.compressive.verdict.lattice import invisible_signals, nearest_points
 from modimg.sensing.linear import Operator, centred
 from modimg.sensing.sensor import wrap
@@ -30,6 +29,7 @@ PROBES = 16
 EXPLICIT_ROWS = 128  # with more readouts than this, random columns do not coincide by chance
 WRITTEN_OUT = 2**29  # multiplications for which the columns in use are worth writing out
 SHIFTS = np.linspace(0, 1, 400)[1:, None]  # of the range in which a term's rivals are sought
+FREE_ROW = 100  # standard deviations of what a fit leaves of a probe, at a readout that it follows
 SAMPLE = 200  # readouts that see a term, enough to rule a rival out
 
 AMBIGUOUS = "the matrix makes the answer ambiguous: "
@@ -38,16 +38,13 @@ AMBIGUOUS = "the matrix makes the answer ambiguous: "
 def without_rivals(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
     """The likeliest of the answers that fit alike, and what its rival is, if it has one."""
     found, rival = estimate, None
-    if problem.basis is not None:
-        found, rival = with_brightness(problem.calibrated(estimate.fit), found, _free_offset(found))
-        found = _with_offset_mended(problem, estimate, found)
-    if rival is not None or not found.x.any():
+    if not found.x.any():
         return found, rival
     if is_sparse(problem, found):
-        return sparse_rival(problem, found)
+        return _sparse_rival(problem, found)
     if problem.basis is None:
         sound = problem.calibrated(found.fit)
-        A = centred(sound.A) if _free_offset(found) else sound.A
+        A = centred(sound.A) if has_free_offset(found) else sound.A
         strongest = largest(found.x, min(STRONG_TERMS, found.x.size, sound.y.size // 4 + 1))
         rival = _stand_in(A, _Span(A, strongest))
     return found, rival and AMBIGUOUS + rival
@@ -58,9 +55,13 @@ def is_sparse(problem: Problem, estimate: Estimate) -> bool:
     return problem.is_solved_by(estimate) or terms <= MAX_SUPPORT * problem.y.size
 
 
-def sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
+def _sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
     """Likewise among sparse answers."""
-    fit, solved, free_offset = estimate.fit, problem.is_solved_by(estimate), _free_offset(estimate)
+    fit, solved, free_offset = (
+        estimate.fit,
+        problem.is_solved_by(estimate),
+        has_free_offset(estimate),
+    )
     sound = problem.calibrated(fit)
     A = centred(sound.A) if free_offset else sound.A
     x, rival = _smallest(sound, estimate.x, free_offset, solved)
@@ -70,18 +71,18 @@ def sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | 
         rival = _like_an_offset(span)
     if rival is None and fit is not None and not solved:
         rival = _behind_glitches(problem, x, fit)
-    found = _with_offset_mended(problem, estimate, replace(estimate, x=x))
+    found = with_offset_mended(problem, estimate, replace(estimate, x=x))
     if rival is None and solved:
         found = _allowing_for_period(problem, found, span)
     return found, rival and AMBIGUOUS + rival
 
 
-def _free_offset(estimate: Estimate) -> bool:
+def has_free_offset(estimate: Estimate) -> bool:
     fit = estimate.fit
     return fit is not None and abs(fit.offset) > SIGNIFICANT * fit.offset_error
 
 
-def _with_offset_mended(problem: Problem, before: Estimate, after: Estimate) -> Estimate:
+def with_offset_mended(problem: Problem, before: Estimate, after: Estimate) -> Estimate:
     """The offset takes up what a change of x adds to all readouts, apart from whole periods."""
     if after.fit is None or after.x is before.x:
         return after
@@ -205,6 +206,8 @@ def _lone_readout(problem: Problem, x: Array, span: _Span) -> str | None:
     """One that the fit follows wherever it goes could be in any period."""
     m, deviation = problem.y.size, max(rms(problem.misfit(x)), SPANNED * problem.R)
     for row in np.argsort(np.abs(span.unexplained))[: 4 if m > SAMPLE else m]:
+        if abs(span.unexplained[row]) > FREE_ROW * SIGNIFICANT * deviation / problem.R:
+            break  # the fit does not follow even this one
         shift = problem.R * (np.arange(m) == row)
         weights = span.weights(shift)
         hidden = energy(shift - span.A.forward(weights)) < (SIGNIFICANT * deviation) ** 2
@@ -245,4 +248,4 @@ def _allowing_for_period(problem: Problem, estimate: Estimate, span: _Span) -> E
     if not bins.any() or rms(span.leftover(bins)) > SPANNED:
         return estimate
     error = energy(span.weights(bins)) * (PERIOD_ERROR / 2 * problem.R) ** 2
-    return Estimate(estimate.x, error, Evidence.POSTERIOR, fit)
+    return Estimate(estimate.x, fit, squared_error=error)

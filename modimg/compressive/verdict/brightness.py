@@ -16,11 +16,13 @@ from modimg.sensing.wavelets import WaveletBasis
 
 UNSEEN = 1e-6  # a smaller response to a flat picture is rounding
 MEASURED = 0.08  # of the brightness: with a larger standard error, the readouts do not show it
+PINNED = 0.025  # likewise; two such make the 5% within which it counts as known
 TOLD = 0.02  # likewise, the standard error of a mean that the user gives
 AT_ODDS = 3.0  # standard errors
 CONFLICT = 0.12  # of the mean: far more than a few percent
 NEGATIVE = 0.5  # of the contrast; no ringing goes so far below black
 FAR = 10.0  # times the picture's size; a step so large only takes it further from being a picture
+PALEST = 60.0  # a picture's mean over its contrast
 DARKEST = 0.03  # the quantile of a picture that must not be negative
 RINGING = 0.12  # of its contrast, by which even that may be
 # A brighter rival is ruled out if it is so many times as large, and if even its darkest part is
@@ -45,9 +47,12 @@ UPSIDE_DOWN = (
 
 
 def with_brightness(
-    problem: Problem, estimate: Estimate, free_offset: bool
-) -> tuple[Estimate, str | None]:
-    """The estimate at its likeliest brightness, and what leaves that ambiguous, if anything."""
+    problem: Problem, estimate: Estimate, free_offset: bool, error: float
+) -> tuple[Estimate, str | None, bool]:
+    """The estimate at its likeliest brightness, any reason to fail it, and whether that is known.
+
+    `error` is the standard error with which the readouts tell brightness from an offset.
+    """
     assert problem.basis is not None
     flat, told = problem.basis.flat, problem.brightness
     response, found = problem.A.forward(flat), float(estimate.x @ flat)
@@ -66,34 +71,40 @@ def with_brightness(
 
     if rms(response - common * free_offset) < UNSEEN:
         if told is not None:
-            return at(told, TOLD * told), None
+            return at(told, TOLD * told), None, True
         reason = NOT_SEEN if rms(response) < UNSEEN else LIKE_OFFSET
-        return at(found - _darkest(problem.basis, estimate.x)), reason
+        return at(found - _darkest(problem.basis, estimate.x)), reason, False
 
-    error = estimate.brightness_error
     grid = grid_of(response - response[0] if free_offset else response)
     if error > MEASURED * abs(found) and not free_offset:
         grid, error = abs(common), 0.0  # the sums differ too little to tell
-    if not grid:
-        return at(found, error), _conflict(problem, at(found))
-    step = period / grid
-    dimmest, detail = found - step * round(found / step), max(energy(estimate.x) - found**2, 0)
-    sums_are_equal = problem.traits.has_mean and np.ptp(response) < 0.01 * grid
-    if step**2 > FAR**2 * (detail + dimmest**2) and (told is None or not sums_are_equal):
-        return at(dimmest, error), _conflict(problem, at(dimmest))
+    sums_are_equal = problem.traits.has_mean and np.ptp(response) < 0.01 * abs(common)
+    is_measured = (
+        told is not None
+        or (error < PINNED * abs(found) and not sums_are_equal)
+        or not problem.traits.has_mean
+    )
+    detail = max(energy(estimate.x) - found**2, 0)
+    step = period / grid if grid else math.inf
+    dimmest = found - step * round(found / step) if grid else found
+    is_far = step**2 > FAR**2 * (detail + dimmest**2)
+    if is_far and told is None and problem.traits.has_mean and step**2 < PALEST**2 * detail:
+        is_far = _darkest(problem.basis, estimate.x) + dimmest - found > -RINGING * detail**0.5
+    if is_far and (told is None or not sums_are_equal):
+        return at(dimmest, error * is_measured), _conflict(problem, at(dimmest)), is_measured
     if told is not None:
-        nearest = found + step * round((told - found) / step)
+        nearest = found + step * round((told - found) / step) if grid else found
         if abs(nearest - told) > AT_ODDS * TOLD * abs(told) and sums_are_equal:
             nearest = told  # the rest is the sensor's offset
         is_sure = nearest != told and step > 2 * AT_ODDS * TOLD * abs(told)
-        return at(nearest, error if is_sure else TOLD * told), _conflict(problem, at(nearest))
+        return at(nearest, error if is_sure else TOLD * told), _conflict(problem, at(nearest)), True
 
     darkest = _darkest(problem.basis, estimate.x) - found  # less the brightness
     dimmest = found - step * math.floor((found + darkest + RINGING * detail**0.5) / step)
     rival = dimmest + step
     is_unlike = rival**2 + detail > UNLIKE_SIZE**2 * (dimmest**2 + detail)
     is_washed_out = rival + darkest > WASHED_OUT * detail**0.5
-    return at(dimmest, error), None if is_unlike and is_washed_out else BY_STEPS
+    return at(dimmest), None if is_unlike and is_washed_out else BY_STEPS, False
 
 
 def _conflict(problem: Problem, estimate: Estimate) -> str | None:

@@ -1,20 +1,28 @@
-"""The one judge: from an estimate and its diagnostics to `exact`, `approximate` or `failed`."""
+"""The one judge: it measures a method's answer, and calls it exact, approximate or failed."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
 
 from modimg.arrays import Array, energy, rms
-from modimg.compressive.calibration.limits import GLITCH_SHARE, LOG_CHANCE
-from modimg.compressive.calibration.model import Unsteadiness
+from modimg.compressive.calibration.limits import GLITCH_SHARE, most_glitches
+from modimg.compressive.calibration.model import Calibration, Unsteadiness
+from modimg.compressive.chance import error_bound
+from modimg.compressive.methods import Attempt
 from modimg.compressive.polishing import SPARE_READOUTS
-from modimg.compressive.problem import Estimate, Evidence, Problem, Solver, wrapped_variance
-from modimg.compressive.verdict.ambiguity import has_twin, is_sparse, without_rivals
+from modimg.compressive.problem import (
+    Answer,
+    Estimate,
+    Problem,
+    Report,
+    detail_of,
+    wrapped_variance,
+)
+from modimg.compressive.verdict import ambiguity, by_bands, held_out, with_gains
 from modimg.compressive.verdict.brightness import with_brightness
-from modimg.compressive.verdict.chance import error_bound
-from modimg.compressive.verdict.held_out import held_out_error
+from modimg.compressive.verdict.held_out import Measured
 
 STATUSES = ("exact", "approximate", "failed")  # best first
 
@@ -22,39 +30,33 @@ STATUSES = ("exact", "approximate", "failed")  # best first
 USABLE_DETAIL = 0.2
 # or, for a picture with hardly any detail, under this share of the energy it was exposed for.
 USABLE_TOTAL = 0.01
-# A photograph is never exact, and a soft one is still a picture. Its error need only be under this
-# share of the detail that it shows, and under this share of the detail in the readouts.
-SOFT_SHOWN, SOFT_READ = 1.0, 0.55
-VERY_SOFT = 0.5  # of the detail shown; with a larger error, another method may well do better
-LEAST_CONCENTRATION = 0.3  # of the held-out misfit; at this, one bin in 20 is wrong
-SURE_BINS = 1 / 6.5  # of R: with this error in a prediction, one bin in 900 is wrong
-SPOILING_BINS = 0.2  # expected wrong bins, of the kind of which one spoils a picture
+# A bench's level is mostly plain light, and a pale scene's whole detail is under that share of it.
+PALE = 0.1
+# A photograph is never exact, and a soft one is still a picture. Its error need only be under the
+# detail that it shows, and under this share of the detail in the readouts.
+SOFT = 0.55
 SLACK = 10  # tolerances; fitting the sensor again rounds the misfit again
 SAME_SPREAD = 5e-6
 
-# A fit to few readouts flatters itself, so it is checked on some that it never saw.
-VALIDATED_READOUTS = (10, 1000)
-ROUGH = 0.01  # of the detail
-RELIABLE_READOUTS = 200  # with as many, message passing cannot mistake a rough fit for a close one
-STANDARD_ERRORS = 2.5  # by which a measured error may be too low
-
 
 class Cause(Enum):
-    """Of a failure."""
+    """Why an answer failed."""
 
     WRAPS = auto()
     NOISE = auto()
     READOUTS = auto()
+    CONVERTER = auto()
     RIVAL = auto()
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    estimate: Estimate
+    estimate: Estimate  # with the error that the judge measured
     status: str
     cause: Cause | None = None
     rival: str | None = None  # in words
-    squared_error: float | None = None  # if the evidence supports a figure
+    brightness_known: bool = True
+    measured: Measured = field(default_factory=lambda: Measured(0, True))
 
     @property
     def rank(self) -> tuple[bool, int, float]:
@@ -62,142 +64,203 @@ class Verdict:
         return self.cause is not Cause.RIVAL, STATUSES.index(self.status), self.estimate.unexplained
 
 
-def judge(problem: Problem, estimate: Estimate, solver: Solver, spread: float | None) -> Verdict:
+def with_rows_held_out(problem: Problem, attempt: Attempt) -> Problem:
+    """The problem as its method is to be given it."""
+    if attempt.only_if_exact and not attempt.hurried:
+        return problem
+    if _is_by_bands(problem, attempt):
+        return replace(problem, held_out=by_bands.rows_to_hold_out(problem))
+    if problem.ranges is not None:
+        saturates = problem.ranges.clipped is not None
+        return replace(problem, held_out=with_gains.rows_to_hold_out(problem.y.size, saturates))
+    if _needs_a_prior(problem, attempt):
+        from modimg.compressive.verdict.by_prior import rows_to_hold_out  # slow to import
+
+        return replace(problem, held_out=rows_to_hold_out(problem))
+    rehearses = problem.denoiser or problem.hurried  # the rest are out for an exact answer
+    return replace(problem, held_out=held_out.some_of(problem.y.size)) if rehearses else problem
+
+
+def _is_by_bands(problem: Problem, attempt: Attempt) -> bool:
+    return problem.traits.banded and attempt.method != "smooth"
+
+
+def _needs_a_prior(problem: Problem, attempt: Attempt) -> bool:
+    return problem.basis is not None and (attempt.method == "smooth" or not problem.traits.mixing)
+
+
+def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | None) -> Verdict:
     """`spread` is that of the unfolded readouts, if it is known. No solver was told it."""
-    problem = problem.steadied(estimate.fit.unsteadiness if estimate.fit else Unsteadiness())
-    exact, cause = _is_exact(problem, estimate, spread), None
-    if not exact:
-        estimate, cause = _checked(problem, _inexact(problem, estimate, spread), solver, spread)
-
-    # A rival would have another spread, so it matters only where that is unknown.
-    if spread is None and cause is not Cause.WRAPS:
-        sparse = is_sparse(problem, estimate)
-        estimate, rival = without_rivals(problem, estimate)
-        if rival is not None and (cause is None or (sparse and problem.basis is None)):
-            return Verdict(estimate, "failed", Cause.RIVAL, rival)
-        exact &= problem.is_solved_by(estimate)
-    elif spread is None and problem.basis is not None:  # even a best guess should not be negative
-        estimate = with_brightness(problem.calibrated(estimate.fit), estimate, False)[0]
-    if cause is not None:
-        return Verdict(estimate, "failed", cause)
-    error = estimate.squared_error if exact or _is_supported(problem, estimate) else None
-    return Verdict(estimate, "exact" if exact else "approximate", squared_error=error)
-
-
-def is_unfolded(problem: Problem, estimate: Estimate, error: float | None = None) -> bool:
-    """Whether the readouts are predicted well enough for their bins to be right."""
-    if estimate.log_chance > LOG_CHANCE or estimate.spoiling_bins > SPOILING_BINS:
-        return False
-    if estimate.prediction_variance is not None:  # then no other readout would mend a wrong bin
-        return estimate.prediction_variance < (SURE_BINS * problem.R) ** 2
-    if estimate.log_chance > -math.inf or estimate.evidence is Evidence.PRIOR:
-        return True  # the bins were searched for, and are judged above
-    variance = (estimate.squared_error if error is None else error) + problem.noise_variance
-    concentration = math.exp(-2 * math.pi**2 * variance / problem.R**2)
-    return concentration > LEAST_CONCENTRATION + 2 / math.sqrt(problem.y.size)
+    problem = problem.steadied(answer.fit.unsteadiness if answer.fit else Unsteadiness())
+    answer = replace(answer, fit=answer.fit and _credible(problem, answer.x, answer.fit))
+    as_posed, problem, has_levels = problem, problem.unfolded_by(answer.x), False
+    estimate, measured = _if_exact(problem, answer, spread), Measured(0, True, deviation=0)
+    if estimate is None:
+        if as_posed.ranges is not None and not attempt.only_if_exact:
+            problem = as_posed.unfolded_by(answer.x, levelled=True)
+            has_levels = problem.traits.has_mean
+            by = by_bands.by_bands if _is_by_bands(problem, attempt) else with_gains.with_gains
+            measured = by(as_posed, answer, attempt.solver)
+        elif attempt.is_ours or not problem.traits.has_mean:
+            measured = _measured(problem, answer, attempt, spread)
+        else:
+            measured = _measured_levelled(problem, answer, attempt, spread)
+        estimate = Estimate(
+            answer.x, answer.fit, squared_error=max(measured.squared_error, measured.unseen)
+        )
+    verdict = _decided(problem, estimate, measured, attempt, spread, has_levels)
+    return replace(verdict, measured=measured)
 
 
-def is_very_soft(problem: Problem, estimate: Estimate) -> bool:
-    return estimate.squared_error > VERY_SOFT * _detail(problem, estimate.x)
-
-
-def _is_exact(problem: Problem, estimate: Estimate, spread: float | None) -> bool:
-    """Measured again, whatever the method found."""
+def _decided(
+    problem: Problem,
+    estimate: Estimate,
+    measured: Measured,
+    attempt: Attempt,
+    spread: float | None,
+    has_levels: bool,
+) -> Verdict:
+    cause, may_be_soft = None, attempt.photograph or not attempt.is_ours
     if not problem.is_solved_by(estimate):
+        cause = _cause(problem, estimate, measured, spread, may_be_soft)
+    if spread is not None:  # a rival would have another spread
+        return _verdict(problem, estimate, cause)
+
+    rival, is_known, was_sparse = None, True, ambiguity.is_sparse(problem, estimate)
+    if problem.basis is not None:  # even a best guess should not be negative
+        free_offset = cause is not Cause.WRAPS and (
+            has_levels or ambiguity.has_free_offset(estimate)
+        )
+        sound, error = problem.calibrated(estimate.fit), measured.brightness_error
+        lit, rival, is_known = with_brightness(sound, estimate, free_offset, error)
+        estimate = ambiguity.with_offset_mended(problem, estimate, lit)
+    if rival is None and cause not in (Cause.WRAPS, Cause.CONVERTER):
+        estimate, rival = ambiguity.without_rivals(problem, estimate)
+    if rival is not None and (cause is None or (was_sparse and problem.basis is None)):
+        return Verdict(estimate, "failed", Cause.RIVAL, rival, is_known)
+    return replace(_verdict(problem, estimate, cause), brightness_known=is_known)
+
+
+def _credible(problem: Problem, x: Array, fit: Calibration) -> Calibration:
+    """The sensor as a method fitted it, less the faults that would only excuse its own errors."""
+    m = problem.y.size
+    # Beside an answer of zero, the readouts that were set aside are all the signal that there is.
+    if fit.glitches.size > max(most_glitches(m), GLITCH_SHARE * m) * x.any():
+        fit = replace(fit, glitches=fit.glitches[:0])
+    # What passes for noise may as well be the texture of a photograph.
+    most = USABLE_DETAIL * detail_of(problem, x) * bool(problem.denoiser)
+    if problem.basis is not None and not problem.sparse and fit.noise_variance > most:
+        fit = replace(fit, noise_variance=0.0)
+    return fit
+
+
+def _verdict(problem: Problem, estimate: Estimate, cause: Cause | None) -> Verdict:
+    accepted = "exact" if problem.is_solved_by(estimate) else "approximate"
+    return Verdict(estimate, "failed" if cause else accepted, cause)
+
+
+def _is_blind(problem: Problem, spread: float | None) -> bool:
+    """Whether the readouts are nearly all one code, so that black fits them whatever the scene."""
+    if spread == 0:  # the exposure meter saw darkness too
         return False
-    sound, x = problem.calibrated(estimate.fit), estimate.x
-    m, terms = sound.y.size, int(np.count_nonzero(x))
-    if m < (1 - 2 * GLITCH_SHARE) * problem.y.size or (terms and m - terms < SPARE_READOUTS):
-        return False
-    if np.abs(sound.misfit(x)).max() > SLACK * problem.tolerance:
-        return False
-    if spread is None or not terms:
+    if problem.step > 4 * problem.y.std() and problem.noise_variance:
         return True
-    is_exposed_so = _spread_error(problem, x, spread) < SAME_SPREAD * spread
-    return (is_exposed_so or problem.traits.shares_exposure) and not has_twin(problem.A, x)
+    return problem.y.size > 1 and not np.ptp(problem.y)
+
+
+def _if_exact(problem: Problem, answer: Answer, spread: float | None) -> Estimate | None:
+    sound, x = problem.calibrated(answer.fit), answer.x
+    m, n = sound.A.shape
+    terms = int(np.count_nonzero(np.abs(x) > problem.tolerance / SLACK / problem.y.size))
+    if terms and m - terms < SPARE_READOUTS:
+        return None
+    misfit = sound.misfit(x)
+    if np.abs(misfit).max() > SLACK * problem.tolerance or _is_blind(problem, spread):
+        return None
+    by_chance = error_bound(energy(misfit) / (m - terms), n, terms, m - terms) if terms else 0
+    if by_chance > USABLE_TOTAL * energy(x):
+        return None
+    if spread is not None and terms:
+        is_exposed_so = _spread_error(problem, x, spread) < SAME_SPREAD * spread
+        is_exposed_so |= problem.traits.shares_exposure
+        if not is_exposed_so or ambiguity.has_twin(problem.A, x):
+            return None
+    return Estimate(x, answer.fit, squared_error=energy(misfit) / m, largest_misfit=0.0)
 
 
 def _spread_error(problem: Problem, x: Array, spread: float) -> float:
     """Where A is even, the exposure is set by the norm of x, which the spread tends to."""
-    return abs(
-        spread - (math.sqrt(energy(x)) if problem.traits.even else rms(problem.A.forward(x)))
-    )
+    found = math.sqrt(energy(x)) if problem.traits.even else rms(problem.A.forward(x))
+    return abs(spread - found)
 
 
-def _inexact(problem: Problem, estimate: Estimate, spread: float | None) -> Estimate:
-    """With the errors that a method cannot see."""
-    if problem.is_solved_by(estimate):  # a perfect fit that is not exact could be anything
-        error = max(energy(estimate.x), (spread or 0) ** 2)
-        return replace(estimate, squared_error=error, largest_misfit=math.inf)
-    if problem.basis is not None and not problem.sparse and not problem.denoiser:
-        # What a sparse model takes for noise may as well be the texture of a photograph.
-        fit = estimate.fit and replace(estimate.fit, noise_variance=0.0)
-        return replace(estimate, squared_error=estimate.unexplained, fit=fit)
-    return estimate
+def _measured_levelled(
+    problem: Problem, answer: Answer, attempt: Attempt, spread: float | None
+) -> Measured:
+    """Patterns with a mean magnify one direction of the error, so that one is counted apart."""
+
+    def solver(rows: Problem, report: Report) -> Answer:
+        return Answer(held_out.levelled(rows, attempt.solver(rows, report).x))
+
+    x = held_out.levelled(problem, answer.x)
+    measured = _measured(problem, Answer(x), replace(attempt, solver=solver), spread)
+    return replace(measured, squared_error=measured.squared_error + energy(x - answer.x))
 
 
-def _checked(
-    problem: Problem, estimate: Estimate, solver: Solver, spread: float | None
-) -> tuple[Estimate, Cause | None]:
-    """With its error measured on held-out readouts, wherever the method's own may flatter it."""
-    sound, error = problem.calibrated(estimate.fit), estimate.squared_error
-    cause = _cause(sound, estimate, error, spread)
-    if cause is not None or not _may_be_overfitted(sound, estimate, spread):
-        return estimate, cause
-    measured, count = math.inf, 1
-    if problem.y.size >= VALIDATED_READOUTS[0]:
-        measured, count = held_out_error(solver, problem, estimate.fit)
-    bound = max(error, measured * math.exp(STANDARD_ERRORS * math.sqrt(2 / count)))
-    estimate = replace(estimate, squared_error=max(error, measured), evidence=Evidence.MISFIT)
-    return estimate, _cause(sound, estimate, bound, spread)
+def _measured(problem: Problem, answer: Answer, attempt: Attempt, spread: float | None) -> Measured:
+    sound = problem.calibrated(answer.fit)
+    fitted = wrapped_variance(sound.misfit(answer.x), sound.R)
+    least = fitted - sound.noise_variance
+    if spread is not None and not problem.traits.shares_exposure:
+        least = max(least, _spread_error(problem, answer.x, spread) ** 2 * problem.traits.even)
+    if not held_out.are_bins_safe(sound, fitted):  # it does not even fit what it was shown
+        return Measured(max(least, fitted), False)
+    if _is_blind(problem, spread) or (attempt.only_if_exact and answer.rehearsal is None):
+        return Measured(max(least, energy(answer.x)), True)
+    if _is_by_bands(problem, attempt):
+        measured = by_bands.by_bands(problem, answer, attempt.solver)
+    elif _needs_a_prior(problem, attempt):
+        from modimg.compressive.verdict.by_prior import by_prior  # slow to import
+
+        measured = by_prior(problem, answer, attempt.solver)
+    else:
+        may_be_fit = attempt.is_ours and not problem.denoiser  # by least squares on few terms
+        close = held_out.by_sparse_fit(problem, answer) if may_be_fit else None
+        measured = close or held_out.by_holding_out(problem, answer, attempt.solver)
+        if problem.denoiser and answer.fit:  # half of what passes for noise may be texture
+            unseen = measured.squared_error + answer.fit.noise_variance / 2
+            measured = replace(measured, unseen=unseen)
+    is_exposed_otherwise = least > max(measured.squared_error, fitted)
+    return replace(measured, squared_error=least) if is_exposed_otherwise else measured
 
 
-def _detail(problem: Problem, x: Array) -> float:
-    """The energy of x, less that of a picture's mean."""
-    return energy(x) - (0 if problem.basis is None else float(x @ problem.basis.flat) ** 2)
+def _cause(
+    problem: Problem,
+    estimate: Estimate,
+    measured: Measured,
+    spread: float | None,
+    may_be_soft: bool,
+) -> Cause | None:
+    if _is_blind(problem, spread):
+        return Cause.CONVERTER
+    if not measured.is_unfolded:
+        return Cause.WRAPS
+    sound, error = problem.calibrated(estimate.fit), max(measured.squared_error, measured.bound)
+    # A brightness that was fitted can be any size, so it excuses only an error well within R.
+    full_scale = min(energy(estimate.x), (problem.R / 2) ** 2) if spread is None else spread**2
+    if spread is None and problem.basis is not None and not problem.sparse:
+        full_scale *= PALE
+    usable = max(_usable_error(sound, estimate.x, may_be_soft), USABLE_TOTAL * full_scale)
+    if spread == 0 or error <= usable:
+        return None
+    return Cause.NOISE if sound.noise_variance > error else Cause.READOUTS
 
 
-def _usable_error(problem: Problem, x: Array) -> float:
-    detail = _detail(problem, x)
-    if problem.basis is None or problem.sparse or not (problem.denoiser or problem.traits.banded):
+def _usable_error(problem: Problem, x: Array, may_be_soft: bool) -> float:
+    detail = detail_of(problem, x)
+    if problem.basis is None or problem.sparse or not may_be_soft:
         return USABLE_DETAIL * detail
     # Noise that was fitted passes for detail in x, but the readouts hold only so much.
     without_mean = x - float(x @ problem.basis.flat) * problem.basis.flat
     read = float(np.var(problem.A.forward(without_mean) + problem.misfit(x)))
-    read -= problem.noise_variance
-    return max(USABLE_DETAIL * detail, min(SOFT_SHOWN * detail, SOFT_READ * read))
-
-
-def _cause(
-    problem: Problem, estimate: Estimate, error: float, spread: float | None
-) -> Cause | None:
-    if not is_unfolded(problem, estimate, error):
-        return Cause.WRAPS
-    # A brightness that was fitted can be any size, so it excuses only an error well within R.
-    full_scale = min(energy(estimate.x), (problem.R / 2) ** 2) if spread is None else spread**2
-    if error <= max(_usable_error(problem, estimate.x), USABLE_TOTAL * full_scale):
-        return None
-    return Cause.NOISE if problem.noise_variance > error else Cause.READOUTS
-
-
-def _may_be_overfitted(problem: Problem, estimate: Estimate, spread: float | None) -> bool:
-    (m, n), x = problem.A.shape, estimate.x
-    if m > VALIDATED_READOUTS[1] or estimate.evidence in (Evidence.HELD_OUT, Evidence.PRIOR):
-        return False
-    if estimate.evidence is Evidence.POSTERIOR and estimate.squared_error < ROUGH * energy(x):
-        return False
-    if estimate.squared_error > ROUGH * _detail(problem, x):
-        return True
-    if m >= RELIABLE_READOUTS:
-        return False
-    terms = int(np.count_nonzero(x))
-    variance = wrapped_variance(problem.misfit(x), problem.R) * m / max(m - terms, 1)
-    bound = error_bound(variance, n, terms, m - terms)
-    return _cause(problem, estimate, bound, spread) is not None
-
-
-def _is_supported(problem: Problem, estimate: Estimate) -> bool:
-    """A misfit measures the error only if the matrix sees all errors alike."""
-    if estimate.evidence is Evidence.MISFIT:
-        return problem.traits.even
-    return estimate.evidence is not Evidence.PRIOR
+    return max(USABLE_DETAIL * detail, min(detail, SOFT * (read - problem.noise_variance)))

@@ -1,36 +1,34 @@
 """`sweep`."""
 
-import itertools
-import statistics
+import math
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from modimg import checks
 from modimg.arrays import Array
-from modimg.compressive.methods import check_method
-from modimg.errors import InputError
-from modimg.io.files import PathLike, check_destinations, make_folder, write_together
-from modimg.io.images import read_image
-from modimg.jobs.experiments.trials import Cell, run_cell
+from modimg.compressive.own_method import Method
+from modimg.errors import InputError, notify
+from modimg.io.files import PathLike, check_destinations
+from modimg.jobs.experiments import summary
+from modimg.jobs.experiments.grid import AXES, Grid, Point, Scene, paths_in, planned
+from modimg.jobs.experiments.journal import Journal
+from modimg.jobs.experiments.trials import Trials, error_outcome, run_trials, shown, thumbnail_in
+from modimg.jobs.outputs import exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
-from modimg.report.shades import viewable
+from modimg.report import latex
+from modimg.report.comparison import Comparison
 from modimg.report.tables import encode_csv
-from modimg.sensing.operators import check_memory, choose_sensing
-from modimg.sensing.scene import prepare
-from modimg.sensing.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER_R = (4.0, 4.25, 4.5)
-FIG_5 = {"m": range(100, 1001, 100), "s": (3, 6, 9, 12), "R": PAPER_R, "trials": 10}
-FIG_6 = {"m": (4000, 6000), "s": 800, "R": PAPER_R, "trials": 1}
-QUICK = {"m": (50, 100, 150, 200, 300), "s": (3, 12), "R": 4.5, "trials": 5}
-PAPER_N = 1000
-PICTURE_OPTIONS = ("size", "gray", "wavelet", "sensing")
+TASK_SECONDS = 0.2  # quicker trials go to a worker together, up to this long in all
+FILES = ("results.csv", "summary.csv", "error.png", "success.png")
+FILES_OF_PICTURES = ("pictures.png", "psnr.png")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,36 +40,53 @@ class SweepResult:
     rows : tuple of dict
         One for each trial, as in results.csv. `error` is |x - truth| / |truth|.
     cells : tuple of dict
-        One for each method, s, m and R, as in summary.csv.
+        One for each point of the grid, over its trials and pictures, as in summary.csv.
     files : tuple of Path
         What was written.
     seconds : float
         Of the whole run.
+    reused : int
+        How many trials an earlier run had already finished.
+    best : dict
+        For each axis with several values, those that score best on average over the rest.
     """
 
     rows: tuple[dict[str, Any], ...] = field(repr=False)
     cells: tuple[dict[str, Any], ...] = field(repr=False)
     files: tuple[Path, ...] = field(repr=False)
     seconds: float
+    reused: int = 0
+    best: dict[str, list[Any]] = field(default_factory=dict)
+    _comparison: Comparison | None = field(default=None, repr=False)
 
     def plot(self) -> "Figure":
-        """Mean error against m."""
-        from modimg.report.curves import error_figure
+        """Mean error along the horizontal axis, or for whole pictures their PSNR."""
+        from modimg.report import curves
 
-        return error_figure(self.cells)
+        shown = self._comparison or Comparison.of(self.cells, self.rows, {}, "m")
+        is_whole = shown.cells[0]["s"] is None and shown.score != "error"
+        return curves.score_figure(shown) if is_whole else curves.error_figure(shown)
+
+    def __str__(self) -> str:
+        return "\n".join(self._comparison.described()) if self._comparison else repr(self)
+
+    def _ipython_display_(self) -> None:
+        from modimg.report.canvas import display
+
+        display(str(self).split("\n")[:1], self.plot())
 
     def _repr_png_(self) -> bytes:
-        from modimg.report.curves import error_figure
+        from modimg.report.canvas import encode_figure
 
-        return error_figure(self.cells)._repr_png_()
+        return encode_figure(self.plot(), Path("figure.png"))
 
 
 def sweep(
     output: PathLike | None = None,
     *,
     preset: str | None = None,
-    image: PathLike | Array | None = None,
-    method: str | Iterable[str] | None = None,
+    image: PathLike | Array | Iterable[PathLike | Array] | None = None,
+    method: Method | str | Iterable[Method | str] | None = None,
     m: int | Iterable[int] | None = None,
     s: int | Iterable[int] | None = None,
     R: float | Iterable[float] | None = None,
@@ -81,31 +96,46 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: TaskProgress | None = None,
+    x: str | None = None,
+    theory: bool = False,
     **camera: Any,
 ) -> SweepResult:
     """Measure recovery over a grid. With `output`, write the tables and plots there.
+
+    All methods at a point see the same signal, matrix and noise. With `output`, each trial is
+    stored as it ends, and a later run does only those that are new or have changed.
 
     Parameters
     ----------
     output : path, optional
         A folder for the tables and plots.
     preset : {'paper'}, optional
-        The grid of the paper's Fig. 5. Without it, a small one. Any axis can be overridden.
-    image : path or ndarray, optional
-        Use this picture, by default on the grid of the paper's Fig. 6, not sparse vectors.
+        The paper's Fig. 5, by its own method and by ours. Any axis can be overridden.
+    image : path, folder, ndarray or a list of them, optional
+        Use these pictures and not sparse vectors; by default on the grid of the paper's Fig. 6.
     method, m, s, R : one value or several
-        The axes; R is in spreads, as in `simulate`.
-        The default methods are 'moram' and 'amp'; for a picture, 'moram'.
+        R is in spreads, as in `simulate`. The default methods are 'moram' and 'amp'; for a picture,
+        'moram'; and 'auto' with a converter, a denoiser or a picture that is not sparsified.
+        A method may be your own function, as in `recover`. It sees gains as scaled rows of A, and
+        a saturating converter as an infinite R. If it raises, its row has the status 'error' and
+        a `message`.
     n : int, optional
         The length of the vectors; 1000 by default.
     trials : int, optional
-        At each point of the grid.
+        At each point of the grid, for each picture.
     tolerance : float
         A trial succeeds if its relative error is under this. The paper's methods stop near 1e-4.
     jobs, scheduler, progress
-        As in `batch`.
+        As in `batch`. Progress is in trials.
+    x : str, optional
+        The horizontal axis of the plots. By default the one with the most values.
+    theory : bool
+        For vectors and a Gaussian matrix, add `least_m` as state evolution gives it.
     **camera
-        `noise`, `bits` and `seed`; for a picture also `size`, `gray`, `wavelet` and `sensing`.
+        More axes: `rate`, `noise`, `bits`, `sensing`, `wavelet`, `denoiser` and `converter`. And
+        `seed`, `size`, `gray` and `sparsify`. `sensing` may be a function ``sensing(m, n, seed)``
+        that returns a matrix or an operator, which acts on the pixels by rows; R and the noise are
+        then in standard deviations, as in `dry_run`.
 
     Returns
     -------
@@ -116,95 +146,132 @@ def sweep(
     ----------
     V. Shah and C. Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
     """
-    started = time.perf_counter()
+    started, folder = time.perf_counter(), None if output is None else Path(output)
     check_workers(jobs, scheduler)
     tolerance = checks.positive("tolerance", tolerance)
-    if preset is not None:
-        checks.one_of("preset", preset, ["paper"])
-    grid = dict(FIG_6 if image is not None else FIG_5 if preset else QUICK)
-    grid["method"] = ("moram", "amp") if image is None else "moram"
-    given = {"method": method, "m": m, "s": s, "R": R, "trials": trials}
-    grid |= {axis: values for axis, values in given.items() if values is not None}
-    cells = _plan(grid, image, n, camera)
+    given = {"method": method, "m": m, "s": s, "R": R, "trials": trials} | camera
+    grid = planned({k: v for k, v in given.items() if v is not None}, preset, image, n, folder)
+    if theory and (image is not None or not any(map(summary.has_theory, grid.points))):
+        raise InputError(
+            "--theory is for sparse vectors, a Gaussian matrix and a folding converter"
+        )
+    x = _horizontal(grid, x, theory)
 
-    names = ["results.csv", "summary.csv", "error.png", "success.png", "pictures.png"]
-    files = (
-        [] if output is None else [Path(output, name) for name in names[: 4 + (image is not None)]]
-    )
-    if output is not None:
-        make_folder(Path(output))
-        check_destinations(files, [Path(image)] if isinstance(image, str | Path) else [])
-
-    finished = {}
-    for cell, done in run_tasks(run_cell, cells, len(cells), jobs, scheduler):
-        if isinstance(done, Lost):
-            raise InputError(f"at m={cell.settings.m}, {done.reason}")
-        finished[cell] = done
-        if progress is not None:
-            progress(len(finished), len(cells))
-    rows = [row for cell in cells for row in finished[cell][0]]
-    summary = [_summarise(cell, finished[cell][0], tolerance) for cell in cells]
-
-    if files:
-        from modimg.report import curves
-        from modimg.report.canvas import encode_figure
-
-        figures = [curves.error_figure(summary), curves.success_figure(summary, tolerance)]
-        if (original := cells[0].image) is not None:
-            firsts = (finished[cell] for cell in cells)
-            pictures = [(runs[0], shades) for runs, shades in firsts if shades is not None]
-            figures.append(curves.picture_grid(pictures, viewable(original, original)))
-        contents = [encode_csv(list(table[0]), table) for table in (rows, summary)]
-        contents += map(encode_figure, figures, files[2:])
-        write_together(dict(zip(files, contents, strict=True)))
-    return SweepResult(tuple(rows), tuple(summary), tuple(files), time.perf_counter() - started)
+    with nullcontext() if folder is None else exclusively(folder) as held:
+        if folder is not None:
+            names = FILES + FILES_OF_PICTURES * (image is not None)
+            check_destinations([folder / name for name in names], paths_in(image, folder))
+        journal = Journal(None if held is None else held.records / "trials")
+        reused = _run(grid, journal, jobs, scheduler, progress)
+        rows, cells = _tabulated(grid, journal, tolerance, theory)
+        comparison = Comparison.of(cells, rows, grid.varying, x)
+        files = {}
+        if held is not None:
+            contents = _contents(comparison, grid, journal, tolerance)
+            held.write(files := {held.path / name: data for name, data in contents.items()})
+    seconds = time.perf_counter() - started
+    return SweepResult(rows, cells, tuple(files), seconds, reused, comparison.best(), comparison)
 
 
-def _plan(
-    grid: dict[str, Any], image: PathLike | Array | None, n: int | None, camera: dict[str, Any]
-) -> list[Cell]:
-    """Every cell, checked before any of them runs."""
-    base, picture = Settings(**camera), None
-    if image is None:
-        if unused := [name for name in PICTURE_OPTIONS if name in camera]:
-            raise InputError(f"--{unused[0]} applies only with --image")
-        base = replace(base, sensing="gaussian")
-        n = PAPER_N if n is None else checks.whole("n", n)
-    elif n is not None:
-        raise InputError("give --n or --image, not both")
-    else:
-        pixels = read_image(image) if isinstance(image, str | Path) else image
-        picture = prepare(pixels, size=base.size, gray=base.gray)
-        n = picture.shape[0] * picture.shape[1]
-
-    trials = checks.whole("trials", grid["trials"])
-    methods = dict.fromkeys(map(check_method, _axis("method", grid)))
-    numbers = itertools.product(_axis("s", grid), _axis("m", grid), _axis("R", grid))
-    points = {replace(base, s=s, m=m, R=R) for s, m, R in numbers}
-    for point in points:
-        point.terms_for(n)
-        m = point.readouts_for(n)
-        check_memory(choose_sensing(point.sensing, m, n), m, n)
-    ordered = sorted(points, key=lambda point: (point.s, point.m, point.R))
-    return [Cell(method, point, n, trials, picture) for method in methods for point in ordered]
+def _horizontal(grid: Grid, x: str | None, theory: bool) -> str:
+    readouts = "m" if grid.points[0].labels["rate"] is None else "rate"
+    if x is None:  # of equals, readouts go first and methods last
+        counts = {readouts: 1, **dict.fromkeys(AXES[1:], 0)} | grid.varying
+        return readouts if theory else max(counts, key=lambda axis: counts[axis])
+    checks.one_of("x", x, AXES)
+    if all(point.labels[x] is None for point in grid.points):
+        raise InputError(f"--x {x} needs values to run over: give --{x}")
+    if theory and x != readouts:
+        notify(f"the theory is in summary.csv only, as its line needs --x {readouts}")
+    return x
 
 
-def _axis(name: str, grid: dict[str, Any]) -> list[Any]:
-    values = grid[name]
-    listed = (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    )
-    if not listed:
-        raise InputError(f"{name} needs at least one value")
-    return listed
-
-
-def _summarise(cell: Cell, rows: list[dict[str, Any]], tolerance: float) -> dict[str, Any]:
-    errors = [row["error"] for row in rows]
-    return cell.labels | {
-        "trials": len(rows),
-        "success_rate": statistics.fmean(error < tolerance for error in errors),
-        "mean_error": statistics.fmean(errors),
-        "max_error": max(errors),
-        "mean_seconds": statistics.fmean(row["seconds"] for row in rows),
+def _run(
+    grid: Grid,
+    journal: Journal,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: TaskProgress | None,
+) -> int:
+    """Run what the journal lacks, and return how many trials it had."""
+    lacking = {
+        (point, scene): [at for at in range(grid.trials) if journal.get(point, scene, at) is None]
+        for point in grid.points
+        for scene in grid.scenes
     }
+    total, left = len(lacking) * grid.trials, sum(map(len, lacking.values()))
+    paces: dict[Point, float] = {}
+
+    def cost(pair: tuple[Point, Scene]) -> tuple[Any, ...]:
+        """The dearest go first, and those that share an operator go together."""
+        settings, n = pair[0].settings, pair[1].n
+        return -n, -settings.readouts_for(n), settings.sensing, settings.wavelet
+
+    def tasks() -> Iterator[Trials]:
+        for point, scene in sorted(lacking, key=cost):
+            numbers = lacking[point, scene]
+            while numbers:
+                count = max(int(TASK_SECONDS / paces.get(point, math.inf)), 1)
+                yield Trials(point, scene, numbers[:count])
+                numbers = numbers[count:]
+
+    advance, done = progress or (lambda done, total: None), total - left
+    advance(done, total)
+    for task, ended in run_tasks(run_trials, tasks(), left, jobs, scheduler) if left else ():
+        if isinstance(ended, Lost):
+            outcomes = [error_outcome(ended.reason)] * len(task.numbers)
+        else:
+            outcomes, paces[task.point] = ended
+        journal.add(task.point, task.scene, zip(task.numbers, outcomes, strict=True))
+        advance(done := done + len(outcomes), total)
+    return total - left
+
+
+def _tabulated(
+    grid: Grid, journal: Journal, tolerance: float, theory: bool
+) -> tuple[tuple[summary.Row, ...], tuple[summary.Row, ...]]:
+    rows, cells = [], []
+    notices: dict[str, None] = {}
+    for point in grid.points:
+        own = []
+        for scene in grid.scenes:
+            outcomes = [journal.get(point, scene, at) or {} for at in range(grid.trials)]
+            own += summary.rows_of(point, scene, outcomes)
+            notices |= {notice: None for each in outcomes for notice in each.get("notices", ())}
+        rows += own
+        cells.append(summary.cell_of(point, own, tolerance, theory))
+    for notice in notices:
+        notify(notice)
+    return tuple(rows), tuple(cells)
+
+
+def _contents(
+    comparison: Comparison, grid: Grid, journal: Journal, tolerance: float
+) -> dict[str, bytes]:
+    from modimg.report import curves
+    from modimg.report.canvas import encode_figure
+
+    figures = {
+        "error": curves.error_figure(comparison),
+        "success": curves.success_figure(comparison, tolerance),
+    }
+    if comparison.score != "error":
+        scene = max(grid.scenes, key=lambda each: comparison.ranges.get(each.name, 0))
+        assert scene.picture is not None
+        outcomes = [journal.get(point, scene, 0) or {} for point in grid.points]
+        pictures = [
+            (outcome, thumbnail_in(outcome, scene.picture) if "thumbnail" in outcome else None)
+            for outcome in outcomes
+        ]
+        original = shown(scene.picture, scene.picture)
+        figures["pictures"] = curves.picture_grid(comparison, pictures, original, str(scene.name))
+        figures["psnr"] = curves.score_figure(comparison)
+    contents = {
+        name: encode_csv(list(table[0]), table)
+        for name, table in (("results.csv", comparison.rows), ("summary.csv", comparison.cells))
+    }
+    for ending in (".png", ".pdf"):
+        contents |= {
+            n + ending: encode_figure(each, Path(n + ending)) for n, each in figures.items()
+        }
+    return contents | {"summary.tex": latex.table(comparison).encode()}

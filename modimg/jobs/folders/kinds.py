@@ -1,5 +1,6 @@
 """The table of what a batch can do to each file."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,11 @@ from modimg import checks, defaults
 from modimg.api.compressive import Result, reconstruct_with, recover_with
 from modimg.api.measured import solve
 from modimg.api.per_pixel import recover_frames
+from modimg.api.requests import dark_frame
 from modimg.api.shown import Shown
 from modimg.api.solution import REPORTED
+from modimg.api.unwrapped import look_of
+from modimg.arrays import Array
 from modimg.compressive.decode import check_decoder
 from modimg.denoising.choice import NAMES as DENOISERS
 from modimg.errors import InputError
@@ -21,6 +25,7 @@ from modimg.io.counts import encode_counts, read_counts
 from modimg.io.dialect import Dialect
 from modimg.io.images import encode_image, format_of_content, format_of_ending, read_picture
 from modimg.io.measurements import encode_solution, read_readouts
+from modimg.io.text import is_table
 from modimg.io.variables import TEXT_ENDINGS
 from modimg.jobs.folders.shared_matrix import SharedMatrix
 from modimg.jobs.workers.tasks import WORKER_OPERATORS
@@ -46,8 +51,10 @@ UNWRAP_KEYS = (
     *("trusted", "estimated_share_right", "method", "R", "noise", "black", "mosaic"),
     *(*OUTPUT_KEYS, "saturation"),
 )
-SOLUTION_KEYS = tuple(key for key in REPORTED if key not in ("status", "message", "seconds"))
-READOUT_KEYS = (*SOLUTION_KEYS, "sensing", *OUTPUT_KEYS)
+SOLUTION_KEYS = tuple(
+    key for key in REPORTED if key not in ("status", "message", "seconds", "brightness_known")
+)
+READOUT_KEYS = (*SOLUTION_KEYS, "sensing", *OUTPUT_KEYS, "brightness_known")
 READOUT_OPTIONS = (
     *("denoiser", "matrix", "R", "shape", "order", "mean", "noise", "bits"),
     *("column", "delimiter", "decimal"),
@@ -64,6 +71,19 @@ class Done:
     output: str
     content: bytes
     thumbnails: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class DarkFrame:
+    """It prints as its checksum, so that a batch knows when it has changed."""
+
+    counts: Array
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.counts, dtype)
+
+    def __repr__(self) -> str:
+        return f"dark frame {self.counts.shape} {hashlib.sha256(self.counts.tobytes()).hexdigest()}"
 
 
 @dataclass(frozen=True)
@@ -87,7 +107,8 @@ def _is_capture(path: Path) -> bool:
 
 
 def _is_readouts(path: Path) -> bool:
-    return path.suffix.lower() in (*TEXT_ENDINGS, ".npy", ".npz", ".mat", ".h5", ".hdf5")
+    endings = *TEXT_ENDINGS, ".npy", ".npz", ".mat", ".h5", ".hdf5"
+    return path.suffix.lower() in endings or is_table(path)
 
 
 def _only(options: Options, names: tuple[str, ...], task: str) -> None:
@@ -133,8 +154,10 @@ def _unwrap_options(options: Options) -> Options:
     checks.one_of("mosaic", str(given.get("mosaic", ORDERS[0])).upper(), ORDERS)
     for name in ("R", "saturation"):
         checks.positive(name, given.get(name, 1))
-    for name in ("noise", "black"):
-        checks.non_negative(name, given.get(name, 0))
+    checks.non_negative("noise", given.get("noise", 0))
+    if np.ndim(black := dark_frame(given.get("black", 0))):
+        return given | {"black": DarkFrame(checks.real_array("the dark frame", black))}
+    checks.non_negative("black", black)
     return given
 
 
@@ -181,15 +204,23 @@ def _unwrap(source: Path, name: str, ending: str | None, options: Options) -> Do
     if frame.ndim < 2:
         raise InputError(f"{source} holds a 1-D signal, not an image")
     result, output = recover_frames(frame, **options), f"{name}_unwrapped{ending or '.tif'}"
-    pictures = thumbnails.of_unwrapping(frame, result.R, result.counts, result.confidence)
+    pictures = thumbnails.of_unwrapping(
+        frame, result.R, result.counts, result.confidence, look_of(result)
+    )
     return Done(result, output, encode_counts(Path(output), result.counts), pictures)
 
 
 KINDS = {
     "reconstruct": Kind(
-        "images", _is_image, _reconstruct_options, _reconstruct, SCORE_KEYS + COMPRESSIVE_KEYS
+        "images",
+        _is_image,
+        _reconstruct_options,
+        _reconstruct,
+        (*SCORE_KEYS, *COMPRESSIVE_KEYS, "tone_mapped_psnr_db", "converter"),
     ),
-    "recover": Kind("captures", _is_capture, _recover_options, _recover, COMPRESSIVE_KEYS),
+    "recover": Kind(
+        "captures", _is_capture, _recover_options, _recover, (*COMPRESSIVE_KEYS, "converter")
+    ),
     "unwrap": Kind("images", _is_image, _unwrap_options, _unwrap, UNWRAP_KEYS),
 }
 _READOUTS = Kind("readout files", _is_readouts, _readout_options, _solve, READOUT_KEYS)

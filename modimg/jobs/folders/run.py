@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from modimg import checks
+from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.verdict.judge import STATUSES
 from modimg.errors import InputError
-from modimg.io.files import PathLike, check_destinations, read_bytes, write_atomically
+from modimg.io.files import PathLike, check_destinations, check_outside, read_bytes
 from modimg.io.images import output_format
 from modimg.jobs.folders.discover import find_inputs, size_hint
 from modimg.jobs.folders.kinds import KINDS, kind_of
-from modimg.jobs.folders.records import Records, exclusively
+from modimg.jobs.folders.records import Records
 from modimg.jobs.folders.task import ImageTask, Recipe, error_outcome, process
+from modimg.jobs.outputs import OutputFolder, exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
 from modimg.report import page
 from modimg.report.tables import encode_csv
@@ -60,7 +62,7 @@ def batch(
     scheduler: str | None = None,
     format: str | None = None,
     figure: str | None = None,
-    method: str = "auto",
+    method: Method | str = "auto",
     denoiser: Denoiser | str | None = None,
     progress: TaskProgress | None = None,
     **camera: Any,
@@ -111,14 +113,29 @@ def batch(
     if isinstance(matrix := camera.get("matrix"), str | Path):  # it may lie among its readouts
         matrix = Path(matrix).resolve()
         names = [name for name in names if not (folder / name).resolve().is_relative_to(matrix)]
-    with exclusively(output):
-        rows, counts, reused = _run(folder, output, names, recipe, jobs, scheduler, progress)
+    given = [camera.get("matrix"), camera.get("black")]
+    _check_apart(
+        folder, output, names, [Path(each) for each in given if isinstance(each, str | Path)]
+    )
+    with exclusively(output) as held:
+        rows, counts, reused = _run(folder, held, names, recipe, jobs, scheduler, progress)
     return BatchResult(rows, counts, reused, time.perf_counter() - started, output)
+
+
+def _check_apart(folder: Path, output: Path, names: list[str], inputs: list[Path]) -> None:
+    """No result may land where the same command would read it."""
+    is_within = output.resolve().is_relative_to(folder.resolve())  # it is then passed over
+    for result in {(output / name).with_name("results.csv") for name in ["_", *names]}:
+        check_outside(result, inputs)
+        if result.resolve().is_relative_to(folder.resolve()) and not is_within:
+            raise InputError(f"the results for {result.parent.name} would land in {folder} itself")
+    if (output / "results.csv").resolve() in map(Path.resolve, inputs):
+        raise InputError(f"{output / 'results.csv'} is an input, and inputs are never overwritten")
 
 
 def _run(
     folder: Path,
-    output: Path,
+    output: OutputFolder,
     names: list[str],
     recipe: Recipe,
     jobs: int | None,
@@ -127,7 +144,7 @@ def _run(
 ) -> tuple[tuple[dict[str, Any], ...], dict[str, int], int]:
     columns = ("file", "status", *kind_of(recipe.task, recipe.options).columns)
     records = Records(output, recipe)
-    table, report = output / "results.csv", output / "report.html"
+    table, report = output.path / "results.csv", output.path / "report.html"
     check_destinations([table, report])
 
     rows = {name: row for name in names if (row := records.finished_row(name, folder / name))}
@@ -156,10 +173,8 @@ def _run(
     ordered = tuple({column: rows[name].get(column) for column in columns} for name in names)
     tally = Counter(row["status"] for row in ordered)
     counts = {status: tally[status] for status in (*STATUSES, "error")}
-    write_atomically(table, encode_csv(columns, ordered))
-    write_atomically(
-        report, page.render(folder.resolve().name, recipe.task, ordered, counts, records.thumbnails)
-    )
+    pieces = page.render(folder.resolve().name, recipe.task, ordered, counts, records.thumbnails)
+    output.write({table: encode_csv(columns, ordered), report: pieces})
     return ordered, counts, reused
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from modimg.errors import InputError, collected_notices, first_line
+from modimg.errors import collected_notices, described
 from modimg.io.silence import owning_streams
 from modimg.jobs.folders.kinds import Options, kind_of
 
@@ -47,9 +47,7 @@ def process(task: ImageTask) -> ImageOutcome:
             source.write_bytes(task.content)
             outcome = _run(task, source)
         except Exception as error:
-            reason = f"{type(error).__name__}: {first_line(error)}"
-            reason = str(error) if isinstance(error, InputError) else reason
-            return error_outcome(task.name, reason.replace(str(source), task.name))
+            return error_outcome(task.name, described(error).replace(str(source), task.name))
     outcome.row["notices"] = "; ".join(notices).replace(str(source), task.name)
     return outcome
 

@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. Tasks carry their data, so no file system is shared."""
 
+import multiprocessing
 import pickle
 import threading
 import time
@@ -12,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from modimg.errors import InputError, first_line, missing_extra
+from modimg.jobs.workers.local import LocalWorkers
 from modimg.threads import at_most
 
 try:
@@ -22,10 +24,12 @@ except ImportError:
 CONNECT_SECONDS = 3
 POLL_SECONDS = 1
 NO_WORKER_SECONDS = 60  # long enough for a dead worker to be restarted
-TASKS_PER_WORKER = 2  # one running, and one on its way
+TASKS_PER_THREAD = 2  # one running, and one on its way
+IDLE_SECONDS = 60  # after which a worker lets a helper go
 
 # The operator cache and the collecting of notices belong to a whole process.
 _one_at_a_time = threading.Lock()
+_idle_helpers: dict[LocalWorkers, threading.Timer] = {}
 
 
 class ClusterWorkers:
@@ -41,10 +45,10 @@ class ClusterWorkers:
             ) from error
         self._running: list[Any] = []
         self._download: tuple[Any, Future[Any]] | None = None
-        self._workers = len(self._client.nthreads())
+        self._threads = sum(self._client.nthreads().values())
 
     def has_room(self) -> bool:
-        return len(self._running) < TASKS_PER_WORKER * max(self._workers, 1)
+        return len(self._running) < TASKS_PER_THREAD * max(self._threads, 1)
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Any:
         # The scheduler unpacks what it is given, and may not have modimg, so this is sealed.
@@ -57,7 +61,7 @@ class ClusterWorkers:
     def next_finished(self) -> tuple[Any, Any]:
         last_seen = time.monotonic()
         while (finished := self._poll()) is None:
-            if self._workers:
+            if self._threads:
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > NO_WORKER_SECONDS:
                 raise InputError(f"the Dask scheduler at {self._address} has no workers")
@@ -68,7 +72,7 @@ class ClusterWorkers:
         try:
             if self._client.status != "running":
                 raise OSError("the connection closed")
-            self._workers = len(self._client.nthreads())
+            self._threads = sum(self._client.nthreads().values())
             with suppress(TimeoutError), self._client.as_current():
                 if self._download is None:
                     done = distributed.wait(self._running, POLL_SECONDS, "FIRST_COMPLETED").done
@@ -110,6 +114,28 @@ def _download(future: Any) -> tuple[Any, Future[Any]]:
 
 
 def _run(function: Callable[[Any], Any], task: Any) -> Any:
-    """Tasks take turns on a worker, and each uses the threads that the worker was given."""
-    with _one_at_a_time, at_most(distributed.get_worker().state.nthreads):
-        return function(task)
+    """Each of a worker's threads gets a process: the worker's own, or else a helper."""
+    if _one_at_a_time.acquire(blocking=False):
+        try:
+            with at_most(1):
+                return function(task)
+        finally:
+            _one_at_a_time.release()
+    multiprocessing.current_process().daemon = False  # as a nanny starts it, it may have no child
+    try:
+        helper, dismissal = _idle_helpers.popitem()
+        dismissal.cancel()
+    except KeyError:
+        helper = LocalWorkers(1, 1, daemon=True)
+    try:
+        helper.submit(function, task)
+        return helper.next_finished()[1]
+    finally:
+        dismissal = threading.Timer(IDLE_SECONDS, _dismiss, [helper])
+        dismissal.daemon, _idle_helpers[helper] = True, dismissal
+        dismissal.start()
+
+
+def _dismiss(helper: LocalWorkers) -> None:
+    if _idle_helpers.pop(helper, None) is not None:
+        helper.close()

@@ -39,8 +39,9 @@ class _Worker:
 
 
 class LocalWorkers:
-    def __init__(self, jobs: int | None, tasks: int) -> None:
-        cores = loky.cpu_count()
+    def __init__(self, jobs: int | None, tasks: int, *, daemon: bool = False) -> None:
+        """Python ends a `daemon` as it exits, where it would wait for another."""
+        cores, self._daemon = loky.cpu_count(), daemon
         self._size = max(1, min(jobs or cores, tasks))
         # One thread to a job, unless there are too few tasks to use every job.
         self._threads = max(1, min(min(jobs or cores, cores) // self._size, allowed_threads()))
@@ -83,6 +84,7 @@ class LocalWorkers:
         )
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs, os.getpid(), self._threads))
+        process.daemon = self._daemon
         process.start()
         theirs.close()
         return _Worker(process, ours)
@@ -90,6 +92,9 @@ class LocalWorkers:
 
 def _serve(pipe: Connection, parent_id: int, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # a fork inherits its handlers
+        if callable(signal.getsignal(getattr(signal, name))):
+            signal.signal(getattr(signal, name), signal.SIG_DFL)
     threading.Thread(target=_leave_with, args=(parent_id,), daemon=True).start()
     with suppress(EOFError, OSError), at_most(threads):
         while True:

@@ -44,7 +44,9 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
     if scheduler is not None:
         if jobs is not None:
             raise InputError("give --jobs or --scheduler, not both")
-        import modimg.jobs.workers.cluster  # noqa: F401  # so that a missing extra shows at once
+        from modimg.jobs.workers.cluster import ClusterWorkers
+
+        ClusterWorkers(scheduler).close()  # so that a fault shows before anything is written
 
 
 def run_tasks(

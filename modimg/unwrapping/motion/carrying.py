@@ -1,41 +1,29 @@
 """A folded frame, unwrapped by a guide that was moved onto it, and by its own neighbours."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array
 from modimg.sensing import mosaic
-from modimg.unwrapping.answer import planes_of
+from modimg.sensing.likelihood import chance_of_nearest
+from modimg.sensing.relation import Relation
+from modimg.unwrapping.answer import Frame, Known, planes_of
 from modimg.unwrapping.motion import doubts, matching, paths
 from modimg.unwrapping.motion.alignment import Alignment
-from modimg.unwrapping.motion.flow import guide_of, planar
+from modimg.unwrapping.motion.flow import planar
 
-FITTING, COLOUR_FITTING = 0.07, 0.13  # mean misfits, in periods, that leave no doubt
+FITTING = 0.07  # a mean misfit, in periods, that leaves no doubt
 UNNOTICED = 0.03  # of the values that fit nothing, all paths agree on a wrong period
-DIP = 0.1  # of a period
 TEMPERATURE = 2.5  # the four paths count much of the evidence twice
 
 
-@dataclass(frozen=True, eq=False)
-class Known:
-    """A picture in periods."""
-
-    light: Array
-    confidence: Array
-
-
-def carried_back(alignment: Alignment, light: Array, order: str | None) -> Array:
-    """The frame's light where the guide has it. Shifts change slowly, so they are just negated."""
-    nothing = np.zeros(light.shape[:2], np.float32)
-    moved = matching.warped(guide_of(light, order), nothing, -alignment.shifts())[0]
-    picture = np.moveaxis(moved, 0, -1)
-    return mosaic.sampled(picture, order) if order else picture.reshape(light.shape)
-
-
-def carried(alignment: Alignment, sureness: Array, frame: Array, order: str | None) -> Known:
+def carried(
+    alignment: Alignment, sureness: Array, frame: Array, relation: Relation, like: Frame
+) -> Known:
     """`sureness` is the confidence in the guide."""
+    order, unwrapped = like.mosaic, partial(_unwrapped_plane, relation)
     pair, shifts = alignment.pair, alignment.shifts()
     doubt = 1 - planar(sureness).min(axis=0)
     moved, doubt, inside = matching.warped(pair.guide, doubt, shifts)
@@ -47,29 +35,29 @@ def carried(alignment: Alignment, sureness: Array, frame: Array, order: str | No
         sites = (planes_of(a, order) for a in (frame, prediction, doubt, inside, light, confidence))
         for values, predicted, unsure, is_seen, found, chances in zip(*sites, strict=True):
             misfits = _sizes(values - predicted)
-            found[:], chances[:] = _unwrapped(values, predicted, unsure, is_seen, misfits, FITTING)
-        return _not_negative(light, confidence, darkest)
+            found[:], chances[:] = unwrapped(values, predicted, unsure, is_seen, misfits)
+        return _not_negative(light, confidence, like, darkest)
 
     # Colour differences are far smoother than the channels, and so cannot speckle.
     green = len(moved) // 2
     light, confidence = np.empty((2, *moved.shape), np.float32)
     misfits = _sizes(pair.frame - moved).mean(axis=0)
-    light[:], confidence[:] = _unwrapped(
-        pair.frame[green], moved[green], doubt, inside, misfits, FITTING
-    )
+    light[:], confidence[:] = unwrapped(pair.frame[green], moved[green], doubt, inside, misfits)
     for channel in {*range(len(moved))} - {green}:
         values, predicted = pair.frame[channel] - pair.frame[green], moved[channel] - moved[green]
         misfits = _sizes(values - predicted)
-        colour, chances = _unwrapped(values, predicted, 0 * doubt, inside, misfits, COLOUR_FITTING)
+        colour, chances = unwrapped(values, predicted, 0 * doubt, inside, misfits)
         light[channel] += colour
         confidence[channel] *= chances
     light, confidence = (np.moveaxis(a, 0, -1).reshape(frame.shape) for a in (light, confidence))
-    return _not_negative(light, confidence, darkest)
+    return _not_negative(light, confidence, like, darkest)
 
 
-def _not_negative(light: Array, confidence: Array, darkest: float) -> Known:
-    """Unless the guide is too, through noise or because the data is signed."""
-    lowest = 1.5 * darkest - DIP if darkest < -DIP / 4 else -1e-4
+def _not_negative(light: Array, confidence: Array, like: Frame, darkest: float) -> Known:
+    """But for noise that the guide shows too, and unless the data is signed."""
+    if like.is_signed:
+        return Known(light, confidence)
+    lowest = -like.sensor.dip * (darkest < 0) - like.step / 2 - 1e-4
     lifts = np.ceil(np.maximum(np.float32(lowest) - light, 0))
     return Known(light + lifts, np.where(lifts, confidence / 2, confidence))
 
@@ -78,14 +66,21 @@ def _sizes(differences: Array) -> Array:
     return np.asarray(np.abs(differences - np.rint(differences)))
 
 
-def _unwrapped(
-    values: Array, prediction: Array, doubt: Array, inside: Array, misfits: Array, fitting: float
+def _unwrapped_plane(
+    relation: Relation,
+    values: Array,
+    prediction: Array,
+    doubt: Array,
+    inside: Array,
+    misfits: Array,
 ) -> tuple[Array, Array]:
     """One plane, and the chance that each value is right."""
     prediction, doubt, inside = map(np.ascontiguousarray, (prediction, doubt, inside))
     nearest = (values + np.rint(prediction - values)).astype(np.float32)
-    misfits, confidence = doubts.box_means(misfits.astype(np.float32), 2), 1 - doubt
-    is_odd = (misfits > fitting) | (np.abs(nearest - prediction) > doubts.FAR_GAP)
+    misfits, gaps = doubts.box_means(misfits.astype(np.float32), 2), nearest - prediction
+    deviation = np.maximum(relation.deviation(prediction / relation.ratio), misfits)
+    confidence = (1 - doubt) * chance_of_nearest(gaps, deviation, relation.rounding, 1e-4)
+    is_odd = (misfits > FITTING) | (np.abs(gaps) > doubts.FAR_GAP)
     is_odd |= (doubt > doubts.DOUBTED) | ~inside
     at = np.flatnonzero(doubts.box_means(is_odd.astype(np.float32), 2) > 0.01)
     if not at.size:
@@ -94,7 +89,6 @@ def _unwrapped(
     places.flat[at] = np.arange(at.size)
     low, count = int(counts.min()), int(np.ptp(counts)) + 1
     checks.fits_in_memory("aligning the frames", 12 * at.size * count, "crop them")
-    misfits = np.maximum(misfits, doubts.box_means(misfits, 4))
     steps, scales, own = doubts.evidence(
         nearest, prediction, misfits, doubt, inside, places, low, count
     )
@@ -104,5 +98,6 @@ def _unwrapped(
     costs -= np.take_along_axis(costs, best[:, None], 1)
     odds = np.exp(costs.clip(max=60) / np.float32(-TEMPERATURE)) @ np.ones(count, np.float32)
     nearest.flat[at] += best + low - counts.take(at)
+    confidence.flat[at] = 1 - doubt.take(at)
     confidence.flat[at] *= (1 - UNNOTICED * (misfits.take(at) / doubts.UNRELATED) ** 2) / odds
     return nearest, confidence

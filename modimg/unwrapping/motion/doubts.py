@@ -12,7 +12,7 @@ from modimg.kernels import allocating_nothing, inlined, kernel
 
 UNRELATED = 0.25  # the mean size of a wrapped difference between unrelated values
 FAR_GAP, DOUBTED = 0.3, 0.02  # a gap, and a doubt in the guide, from which a value is not sure
-LOST, UNSEEN = 2.0, 3.0  # how far out a prediction is where nothing fits, and beyond the guide
+LOST = 2.0  # how far out a prediction is where nothing fits, and beyond the guide
 PULL = 0.2  # of the prediction on each value; the errors of nearby ones are not independent
 
 
@@ -96,7 +96,7 @@ def evidence(
                 continue
             lost, value = min(misfits[row, column] / UNRELATED, 1), nearest[row, column]
             spread = 0.03 + lost * (1.5 * UNRELATED + 0.1 * slope) + lost**3 * (LOST + 0.3 * slope)
-            spread += LOST * doubt[row, column] + (0 if inside[row, column] else UNSEEN)
+            spread += LOST * (doubt[row, column] + (0 if inside[row, column] else 1))
             lowest = value - math.floor(value) + low - prediction[row, column]
             for k in range(count):
                 own[place, k] = ((lowest + k) / spread) ** 2

@@ -5,7 +5,6 @@ Here exp(2 pi i frame) is compared with exp(2 pi i guide), which needs no unwrap
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import fft, ndimage
@@ -17,7 +16,6 @@ from modimg.unwrapping.motion.matching import BLOCK, MARGIN, REACH
 
 OFFERS = 6  # peaks of the correlation, which stand for the camera and the larger things that move
 GLANCE = 1024  # pixels on a side, at most, in which they are sought
-LONGEST_LEAP = 24  # pixels
 WHITENING = 0.7  # of the spectrum; at 1, noise counts as much as the picture
 SAMPLE = 6000  # values
 SWEEPS = 4
@@ -76,7 +74,7 @@ def flow_of(pair: Pair, offers: Array) -> Flow:
     misfits, usual = trials[best], (float(offers[best, 0]), float(offers[best, 1]))
     shifts = np.full((*misfits.shape, 2), usual)
     for number in range(SWEEPS):
-        matching.sweep(pair.arrays, shifts, misfits, usual, offers, _leaps(number), (-1) ** number)
+        matching.sweep(pair.arrays, shifts, misfits, offers, (-1) ** number)
     return Flow(shifts, misfits, usual)
 
 
@@ -99,14 +97,3 @@ def likely_shifts(pair: Pair) -> Array:
         peaks.append((place + size / 2) % size - size / 2)
         scores[near] = 0
     return np.asarray(np.rint(8 * np.array(peaks)) / 8)
-
-
-@cache
-def _leaps(number: int) -> Array:
-    """Whole steps in any direction, as often short as long. They are the same on every run."""
-    index = np.arange(1009) + 1009 * number
-    sizes, angles = (
-        1.5 * (LONGEST_LEAP / 1.5) ** (index * 0.7549 % 1),
-        2 * np.pi * (index * 0.5698 % 1),
-    )
-    return np.rint(np.column_stack([sizes * np.sin(angles), sizes * np.cos(angles)]))

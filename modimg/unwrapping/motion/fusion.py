@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from modimg.unwrapping.motion.carrying import Known
+from modimg.unwrapping.answer import Known
 from modimg.unwrapping.motion.doubts import box_means
 from modimg.unwrapping.motion.flow import planar
 
 NEAR = 2  # pixels around each, over which the surer opinion is chosen
 SUREST = 0.9999
 BRIGHTER = 0.2  # in confidence; one frame alone misses a wrap more often than it invents one
-INDEPENDENT = 0.3  # how far the lesser opinion adds to the greater when they agree
 
 
 def fused(first: Known | None, second: Known | None, are_guesses: bool) -> Known | None:
@@ -23,6 +22,5 @@ def fused(first: Known | None, second: Known | None, are_guesses: bool) -> Known
     is_first = box_means(lead, NEAR) >= 0
     is_first = is_first[..., None] if a.ndim == 3 else is_first
     chosen, other = np.where(is_first, a, b), np.where(is_first, b, a)
-    agreed = 1 - (1 - np.maximum(a, b)) * (1 - np.float32(INDEPENDENT) * np.minimum(a, b))
-    confidence = np.where(differs, chosen * (1 - other) / (1 - chosen * other), agreed)
+    confidence = np.where(differs, chosen * (1 - other) / (1 - chosen * other), np.maximum(a, b))
     return Known(np.where(is_first, first.light, second.light), confidence)

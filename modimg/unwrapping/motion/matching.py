@@ -15,11 +15,8 @@ REACH, AREA = (WINDOW - BLOCK) // 2, WINDOW * WINDOW
 LEVELS, STEPS = np.float32(0.35), np.float32(0.42)  # their weights in a misfit
 NEAR = 2  # pixels around one, which choose its shift from those of the nearest blocks
 CLOSE = 0.04  # a mean misfit that needs no search; unrelated values give 0.25
-POOR = 0.09  # and one that is worth a wide search
-# The cost of each pixel by which a block differs from a neighbour, and from the whole frame.
-ROUGHNESS, STRAYING = 0.0015, 0.0005
+ROUGHNESS = 0.0015  # the cost of each pixel by which a block differs from a neighbour
 CLIFF = 6.0  # pixels, beyond which a difference costs no more
-LEAPS = 20
 CHANCE = 1.3  # how much better another shift must fit so few pixels
 SAME = 0.1  # pixels
 
@@ -78,8 +75,8 @@ def _distance(shift: Any, down: float, across: float) -> float:
 
 
 @allocating_nothing
-def _oddness(shifts: Any, row: int, column: int, shift: Any, usual: Any) -> float:
-    total = STRAYING * _distance(shift, usual[0], usual[1])
+def _oddness(shifts: Any, row: int, column: int, shift: Any) -> float:
+    total = 0.0
     for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
         if 0 <= r < len(shifts) and 0 <= c < shifts.shape[1]:
             total += ROUGHNESS * _distance(shift, shifts[r, c, 0], shifts[r, c, 1])
@@ -89,12 +86,12 @@ def _oddness(shifts: Any, row: int, column: int, shift: Any, usual: Any) -> floa
 @allocating_nothing
 def _offer(pair: Any, state: Any, row: int, column: int, shift: Any) -> None:
     """Keep the shift for this block if it is the better one."""
-    shifts, misfits, usual, work = state
+    shifts, misfits, work = state
     own = shifts[row, column, 0], shifts[row, column, 1]
     if _distance(shift, own[0], own[1]) < SAME:
         return
-    limit = misfits[row, column] + _oddness(shifts, row, column, own, usual)
-    limit -= _oddness(shifts, row, column, shift, usual)
+    limit = misfits[row, column] + _oddness(shifts, row, column, own)
+    limit -= _oddness(shifts, row, column, shift)
     misfit = _block_misfit(pair, row, column, shift, work) if limit > CLOSE / 2 else limit
     if misfit < limit:
         shifts[row, column, 0], shifts[row, column, 1] = shift
@@ -111,25 +108,19 @@ def misfits_at(pair: Any, shift: Any) -> Any:
 
 
 @kernel
-def sweep(
-    pair: Any, shifts: Any, misfits: Any, usual: Any, offers: Any, leaps: Any, way: int
-) -> None:
+def sweep(pair: Any, shifts: Any, misfits: Any, offers: Any, way: int) -> None:
     """One pass of PatchMatch (Barnes et al., 2009), down the frame or up it."""
-    state = shifts, misfits, usual, np.empty(3 * AREA, np.float32)
+    state = shifts, misfits, np.empty(3 * AREA, np.float32)
     rows, columns = misfits.shape
     for index in range(rows * columns):
         row, column = divmod(index if way > 0 else rows * columns - 1 - index, columns)
         for r, c in ((row - way, column), (row, column - way)):
             if 0 <= r < rows and 0 <= c < columns:
                 _offer(pair, state, row, column, (shifts[r, c, 0], shifts[r, c, 1]))
-        if misfits[row, column] > POOR:
+        if misfits[row, column] > CLOSE:
             for number in range(len(offers)):
                 _offer(pair, state, row, column, (offers[number, 0], offers[number, 1]))
-            for number in range(LEAPS):
-                at = (index * LEAPS + number) % len(leaps)
-                shift = shifts[row, column, 0] + leaps[at, 0], shifts[row, column, 1] + leaps[at, 1]
-                _offer(pair, state, row, column, shift)
-        for halvings in range(0 if misfits[row, column] > POOR else 2, 4):
+        for halvings in range(4):
             size = 0.5**halvings * (misfits[row, column] > CLOSE)
             for down, across in ((size, 0.0), (-size, 0.0), (0.0, size), (0.0, -size)):
                 shift = shifts[row, column, 0] + down, shifts[row, column, 1] + across

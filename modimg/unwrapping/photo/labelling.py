@@ -11,7 +11,6 @@ from modimg.unwrapping.photo.features import SLIP, WRAP_CLASSES
 from modimg.unwrapping.photo.regions import Graph
 
 FAR_SLIP_COST = 1.0  # for each period beyond the steps that the network tells apart
-FAR_WRAP_COST = 0.1  # likewise for wrap counts
 BELOW_COST = 150.0  # for a value that noise took further below zero than was allowed for
 COST_STEP = 0.05
 # The work is bounded. A frame with an edge for every pixel is much like noise: it is slow to cut,
@@ -26,9 +25,7 @@ OwnCosts = Callable[[Array], Array]  # what each region pays for its wraps, edge
 def region_costs(graph: Graph, wraps: Array) -> Array:
     known = np.clip(wraps, 0, WRAP_CLASSES - 1)
     costs = graph.wrap_costs.take(np.arange(wraps.size) * WRAP_CLASSES + known)
-    return np.asarray(
-        costs + graph.sizes * np.where(wraps < 0, BELOW_COST, FAR_WRAP_COST * (wraps - known))
-    )
+    return np.asarray(costs + graph.sizes * BELOW_COST * (wraps < 0))
 
 
 def edge_costs(graph: Graph, turns: Array) -> Array:

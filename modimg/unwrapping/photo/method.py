@@ -16,7 +16,7 @@ from modimg.unwrapping.photo.settling import settled
 
 BYTES = 45  # for each value; a little above what was measured
 READ, GUESSED = 0.5, 0.75  # the shares of the time by which these stages end, for the progress bar
-PROVISO = "the scene is like a photograph"
+MISREAD = 0.03  # of the values, which the first guess may put above a true top by mistake
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Unwrapping:
     wraps: Array
     confidence: Array
     saturation: float | None
+    is_contradicted: bool  # the level that the user stated, which was then left out
 
 
 def photo(frame: Frame) -> Answer:
@@ -41,10 +42,15 @@ def photo(frame: Frame) -> Answer:
         return mosaic.sampled(last, frame.mosaic) if frame.mosaic else last.reshape(values.shape)
 
     wraps, confidence = as_frame(found.wraps), as_frame(found.confidence)
+    objection = None
+    if found.is_contradicted and frame.saturation is not None:
+        level = frame.saturation * frame.R
+        objection = f"much of the frame is brighter than --saturation {level:g}, which is ignored"
     return Answer(
         wraps,
         confidence,
-        PROVISO,
+        "the scene is like a photograph",
+        objection,
         weak_spot=lost_highlight(values, wraps, confidence),
         saturation=found.saturation,
     )
@@ -59,7 +65,10 @@ def _unwrapped(
         return lambda share: advance(start + share * (end - start))
 
     planes -= planes >= 1 - sensing.dip
-    reading = guessed(planes, read_graphs(planes, sensing, between(0, READ)), sensing, stated)
+    graphs = read_graphs(planes, sensing, between(0, READ))
+    reading = guessed(planes, graphs, sensing, stated)
+    if is_contradicted := reading.above_top > MISREAD:
+        reading = guessed(planes, graphs, sensing, None)
     advance(GUESSED)
     log_chances = reviewed(planes, reading, sensing, between(GUESSED, 1))
     top, wraps = reading.top, np.empty(planes.shape, np.int8)
@@ -67,8 +76,10 @@ def _unwrapped(
     for plane, out, (graph, guess, is_saturated, logs) in zip(planes, wraps, channels, strict=True):
         by_region, chances = settled(graph, guess, is_saturated, top, logs)
         out[:] = by_region.astype(np.int8)[graph.labels]
-        if top is not None:  # a region may lie under the top, and some of its pixels not
+        # A region may lie under the top, and some of its pixels not. But a top in the first
+        # period is only a white that noise can take over the fold.
+        if top is not None and (top.level > 1 or top.is_stated):
             out -= (plane + out > top.level + top.slack) & (out > 0)
         out -= plane < 0
         plane[:] = chances[graph.labels]
-    return Unwrapping(wraps, planes, None if top is None else top.level)
+    return Unwrapping(wraps, planes, None if top is None else top.level, is_contradicted)

@@ -16,7 +16,7 @@ from modimg.threads import map_tasks
 from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.photo import network, saturation
 from modimg.unwrapping.photo.features import STEP_CLASSES, Sensing, Top, reader_features
-from modimg.unwrapping.photo.labelling import cheapest_wraps, fused, outline_cost, region_costs
+from modimg.unwrapping.photo.labelling import cheapest_wraps, outline_cost, region_costs
 from modimg.unwrapping.photo.regions import CAREFUL, QUICK, Graph, Piece, graph_of, piece_of
 from modimg.unwrapping.photo.saturation import Plateau
 
@@ -24,10 +24,9 @@ SMALL = 2**19  # pixels; a frame of no more is joined with care, and also read i
 # Beside the steps. A surface's wrap counts all rest on the same evidence, so a wide one must not
 # outvote its own outline.
 WRAP_WEIGHT = 0.005
-MOST_WRAPS, LIFTS = 100, 3
+MOST_WRAPS = 100
 STRAYS = 0.005  # share of values that a wrong wrap may have put too low
 VOTES = 2.0  # summed log-odds, from which a region counts as saturated
-VOTE_WEIGHT = 0.6  # next to the log-odds of a step
 TEARING = 0.4  # what each saturated pixel may cost the outlines; saturation should mend them
 
 
@@ -39,6 +38,7 @@ class Reading:
     wraps: list[Array]
     saturated: list[Array]
     top: Top | None
+    above_top: float = 0.0  # the share of values that seem to pass a top that was only stated
 
 
 def read_graphs(planes: Array, sensing: Sensing, advance: Advance) -> list[Graph]:
@@ -77,8 +77,9 @@ def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float 
     """`stated` is the level at which the sensor saturates, if the user knows it."""
     wraps = list(map_tasks(lambda graph: _freely(graph, sensing), graphs))
     plateau = saturation.measured_plateau(planes, graphs, sensing)
+    measured = plateau
     if stated is not None:
-        plateau = _as_stated(plateau, stated, sensing)
+        plateau = _as_stated(measured, stated, sensing)
     free = Reading(graphs, wraps, [np.zeros(each.size, bool) for each in wraps], None)
     if plateau is None:
         return free
@@ -98,7 +99,10 @@ def guessed(planes: Array, graphs: list[Graph], sensing: Sensing, stated: float 
         torn = outline_cost(graphs, topped) - outline_cost(graphs, wraps)
         if torn > TEARING * saturation.expected_pixels(plateau, planes, graphs):
             return free  # a flat wall, or a block that compression has levelled
-    return Reading(graphs, topped, saturated, Top(level, stated is not None, plateau.slack))
+    top = Top(level, stated is not None, plateau.slack)
+    pairs = zip(graphs, wraps, strict=True)
+    above = sum(graph.sizes[graph.means + each > level + top.slack].sum() for graph, each in pairs)
+    return Reading(graphs, topped, saturated, top, (plateau is not measured) * above / planes.size)
 
 
 def _as_stated(measured: Plateau | None, level: float, sensing: Sensing) -> Plateau:
@@ -114,9 +118,8 @@ def _freely(graph: Graph, sensing: Sensing) -> Array:
         return WRAP_WEIGHT * region_costs(graph, wraps)
 
     start = graph.wrap_costs.argmin(axis=1)
-    return _grounded(
-        graph, cheapest_wraps(graph, own_costs, start, sensing.least_wraps, MOST_WRAPS)
-    )
+    wraps = cheapest_wraps(graph, own_costs, start, sensing.least_wraps, MOST_WRAPS)
+    return _grounded(graph, wraps)
 
 
 def _topped(graph: Graph, wraps: Array, votes: Array, most: Array, sensing: Sensing) -> Array:
@@ -124,16 +127,11 @@ def _topped(graph: Graph, wraps: Array, votes: Array, most: Array, sensing: Sens
     is_full, most = votes > VOTES, np.maximum(most, sensing.least_wraps)
 
     def own_costs(wraps: Array) -> Array:
-        shortfall = VOTE_WEIGHT * votes * is_full * np.sqrt(most - wraps)
+        shortfall = votes * is_full * np.sqrt(most - wraps)
         return np.asarray(WRAP_WEIGHT * region_costs(graph, wraps) + shortfall)
 
-    # Surfaces get the chance to follow their saturated parts up, before those may come down.
-    wraps = np.where(is_full, most, np.minimum(wraps, most))
-    for _ in range(LIFTS):
-        before, wraps = wraps, fused(graph, own_costs, wraps, np.minimum(wraps + 1, most))
-        if np.array_equal(before, wraps):
-            break
-    wraps = cheapest_wraps(graph, own_costs, wraps, sensing.least_wraps, most)
+    start = np.where(is_full, most, np.minimum(wraps, most))
+    wraps = cheapest_wraps(graph, own_costs, start, sensing.least_wraps, most)
     return np.where((wraps == most) & is_full, wraps, _grounded(graph, wraps))
 
 

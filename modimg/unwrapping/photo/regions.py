@@ -13,7 +13,6 @@ from modimg.arrays import Array
 from modimg.unwrapping.photo.features import SLIP, STEP_CLASSES, WRAP_CLASSES
 
 BOLDNESS = 0.35  # a large step is rare, but that should not count at each pixel of an outline
-DEAREST = 20.0  # the network is never trusted to be surer than this
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def piece_of(plane: Array, rows: slice, columns: slice, logits: Array, joining: 
         first.append((at[0] + rows.start) * plane.shape[1] + at[1] + columns.start)
         second.append(first[-1] + (1 if axis else plane.shape[1]))
         chosen = step[:, at[0], at[1]]
-        step_costs.append(np.minimum(chosen.max(axis=0) - chosen, DEAREST).T)
+        step_costs.append((chosen.max(axis=0) - chosen).T)
     ends = np.concatenate(first, dtype=np.int32), np.concatenate(second, dtype=np.int32)
     # A large frame holds all its pieces at once, so they are kept small.
     labels = labels.astype(np.min_scalar_type(labels.max()))

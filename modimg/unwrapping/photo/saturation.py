@@ -20,7 +20,6 @@ MOST_BINS = 4096
 UNLIKELY = -6.0  # log-odds; pixels below this are not counted
 LEAST_PIXELS = 12.0  # expected at one count, for a frame to have a plateau at all
 SHARP = 4.0  # times the next counts: the plateau then has no noise
-SUREST = 6.0  # log-odds; the reader's opinions on a plateau's pixels are not independent
 MOST_PERIODS = 16
 
 
@@ -63,7 +62,7 @@ def votes_for(plateau: Plateau, plane: Array, graph: Graph) -> Array:
     at = np.abs(gaps) < 4
     # A saturated pixel could have had any count, and this one has just the plateau's.
     odds = graph.saturation_odds[at] - gaps[at] ** 2 / 2 - np.log(2.5 * plateau.deviation)
-    return np.bincount(graph.labels[at], odds.clip(0, SUREST), graph.sizes.size)
+    return np.bincount(graph.labels[at], odds.clip(0), graph.sizes.size)
 
 
 def expected_pixels(plateau: Plateau, planes: Array, graphs: list[Graph]) -> float:

@@ -1,105 +1,87 @@
-"""Frames at several exposures, with the exposures and the black level checked against them."""
+"""Frames at several exposures, merged by one model of the sensor that is fitted to them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.errors import InputError
-from modimg.sensing.sensor import wrap
-from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.stacks import exposure_fit, moved, recursion
+from modimg.sensing.sensor import Sensor, modulo
+from modimg.unwrapping.answer import Answer, Frame, Known
+from modimg.unwrapping.stacks import recursion
+from modimg.unwrapping.stacks.calibration import calibrated
+from modimg.unwrapping.stacks.dips import without_dips
+from modimg.unwrapping.stacks.links import Link, check_ratio, linked
 from modimg.unwrapping.stacks.shortest import first_estimate
 
-SEVERAL_FRAMES = ("uhdr", "uhdr-robust", "matched")
-DISAGREEING = 0.05  # share of doubtful values; unrelated frames give 0.2
-STEADY = "the frames differ by a steady amount: check --black"
-CLIPPED = (
-    "a longer frame clipped and did not wrap: it holds one count wherever the light is too bright, "
-    "so take a shorter exposure, or check that the sensor folds"
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Merged:
-    answer: Answer  # for the longest frame, once `black` is taken from it
-    times: list[float]
-    black: float  # in periods, beyond what was declared
-
-
-def check_ratios(ratios: list[float], step: float) -> None:
-    if max(ratios) * step > 1 + 1e-9:
-        raise InputError(
-            f"two exposures differ by a factor of {max(ratios):g}, more than R can bridge; "
-            "add a frame between them"
-        )
+RECURSIONS = {"uhdr": recursion.uhdr, "uhdr-robust": recursion.uhdr_robust}
+SEVERAL_FRAMES = ("likelihood", *RECURSIONS, "matched")
 
 
 def merged(
-    shortest: Frame, longer: list[Array], times: list[float], method: str, black_known: bool
-) -> Merged:
-    step, is_signed = shortest.step, shortest.is_signed
-    frames = [wrap(shortest.values, 1) if is_signed else shortest.values, *longer]
+    shortest: Frame, longer: list[Array], times: list[float], method: str
+) -> tuple[Answer, list[float]]:
+    """The answer for the longest frame, and the exposures as the frames show them."""
+    step, given = shortest.step, longer[-1]
+    moves = False if method == "uhdr" else None
     ratios = [float(ratio) for ratio in np.divide(times[1:], times[:-1])]
-    check_ratios(ratios, step)
-    ratios[0], levels, has_moved = _first_pair(shortest, frames, ratios[0], method)
-    black = levels[0] if levels and not black_known else 0.0
-    if black:
-        frames = [wrap(f - black, 1) if is_signed else (f - black) % 1 for f in frames]
-    lined_up = None if has_moved else frames[1]
-    found = first_estimate(replace(shortest, values=frames[0]), lined_up, ratios[0])
-    estimate, confidence, objection = frames[0] + found.wraps, found.confidence, found.objection
-    if levels is not None and (len(levels) != 1 or black_known):
-        objection, confidence = STEADY, confidence / max(len(levels), 2)
+    check_ratio(max(ratios), step)
 
-    first, motion = estimate, 0.0
-    for index, frame in enumerate(frames[1:]):
-        stated = ratios[index]
-        if index:
-            pair = exposure_fit.sample(estimate, frame)
-            ratios[index] = exposure_fit.fitted_ratio(*pair, stated, step)
-            has_moved = method != "uhdr" and not moved.stays_put(
-                estimate, frame, ratios[index], step
-            )
-        clipped = exposure_fit.clipped(estimate, frame, ratios[index], step)
-        may_follow = has_moved and clipped is None
-        if may_follow and (
-            followed := moved.followed(estimate, confidence, frame, stated, shortest)
-        ):
-            estimate, confidence = followed.estimate, followed.confidence
-            ratios[index], motion = followed.ratio, motion + followed.motion
-            continue
-        estimate, chances, doubtful = recursion.robust(estimate, frame, ratios[index], step)
-        confidence = confidence * chances
-        if clipped is not None:
-            confidence, objection = np.where(clipped, np.float32(0), confidence), CLIPPED
-        elif doubtful > DISAGREEING:
-            confidence = np.minimum(confidence, 0.4)
-            objection = (
-                f"the frames disagree at {doubtful:.0%} of their values, and no motion explains "
-                "it: check --exposures and their order, or take exposures closer together"
-            )
-    if method == "uhdr":
-        floors = recursion.plain([first, *frames[1:]], ratios, step)
-        agrees = np.abs(floors.clip(0) - estimate.clip(0)) < 0.5
-        estimate, confidence = floors, np.where(agrees, confidence, 0)
-    refined = [times[-1] / float(np.prod(ratios[index:])) for index in range(len(times))]
-    wraps = np.rint(estimate - frames[-1])
-    answer = Answer(wraps, confidence, found.proviso, objection, None, motion=motion)
-    return Merged(answer, refined, black)
+    def link_to(frame: Array, light: Array, stated: float) -> Link:
+        return linked(light, frame, stated, shortest, moves=moves)
+
+    found = calibrated(shortest, longer[0], ratios[0], moves=moves)
+    link, level, sensor, unsure = found.link, found.level, found.sensor, found.doubt
+    if level:
+        values, *longer = (modulo(frame - level, 1) for frame in (shortest.values, *longer))
+        shortest = replace(shortest, values=values, black=level, is_black_stated=True)
+    if link.motion or link.objection or unsure:
+        shortest = replace(shortest, noise=sensor.noise)
+        read = without_dips(shortest, shortest.sensor)
+    else:
+        read = without_dips(shortest, sensor, longer[0], link.relation)
+
+    def is_refuted(window: tuple[slice, ...], wraps: Array) -> bool:
+        """A wrap brings more shot noise, and unless the ratio is whole, another count."""
+        light, frame = read.light[window][wraps > 0], longer[0][window][wraps > 0]
+        as_read, wrapped = (
+            link.relation.log_likelihood(e, frame) for e in (light, light + wraps[wraps > 0])
+        )
+        return as_read > wrapped + 0.1 * light.size and not link.motion
+
+    first = first_estimate(shortest, read, is_refuted)
+    known = Known(shortest.values + first.wraps, first.confidence)
+    if first.objection:
+        link = link_to(longer[0], known.light, ratios[0])
+
+    objection, motion, published = unsure or first.objection, 0.0, known.light
+    for index, frame in enumerate(longer):
+        link = link_to(frame, known.light, ratios[index]) if index else link
+        weak_spot = None if motion else _weak_spot(known.confidence)
+        known, ratios[index] = link.followed(known, frame, shortest), link.ratio(ratios[index])
+        objection, motion = link.objection or objection, motion + link.motion
+        if method in RECURSIONS:
+            by_rule = RECURSIONS[method](published, frame, ratios[index], step)
+            published = known.light if link.motion else by_rule
+    confidence = known.confidence / 2 if unsure else known.confidence
+    if method in RECURSIONS:
+        agrees = np.abs(published.clip(0) - known.light.clip(0)) < 0.5
+        known, confidence = Known(published, confidence), np.where(agrees, confidence, 0)
+    answer = replace(
+        first,
+        wraps=np.rint(known.light + level - given),
+        confidence=confidence,
+        objection=objection,
+        weak_spot=weak_spot,
+        cure=None if objection else "less noise, or exposures closer together, is the cure",
+        fitted=Sensor(1, sensor.noise, step, level, sensor.electrons),
+        motion=motion,
+    )
+    return answer, [times[-1] / float(np.prod(ratios[index:])) for index in range(len(times))]
 
 
-def _first_pair(
-    shortest: Frame, frames: list[Array], stated: float, method: str
-) -> tuple[float, list[float] | None, bool]:
-    """The ratio, the black levels that would fit, and whether the scene moved."""
-    step, pair = shortest.step, exposure_fit.sample(frames[0], frames[1])
-    ratio = exposure_fit.fitted_ratio(*pair, stated, step)
-    levels = exposure_fit.black_levels(*pair, ratio, step)
-    shift = levels[0] * (ratio - 1) if levels else 0
-    light = frames[0] if shortest.is_signed else recursion.nearest_zero(frames[0], shortest.noise)
-    if method == "uhdr" or moved.stays_put(light, frames[1] + shift, ratio, step):
-        return ratio, levels, False
-    # What was fitted to frames that do not line up is worth nothing.
-    found = moved.sensor_behind(light, frames[1], stated, shortest)
-    return (ratio, levels, False) if found is None else (*found, True)
+def _weak_spot(confidence: Array) -> str | None:
+    """A wrong period before the last frame is many periods in the result, so one is too many."""
+    if (1 - confidence[confidence < 0.99]).sum() < 0.2:
+        return None
+    place = np.unravel_index(confidence.argmin(), confidence.shape)[:2]
+    return f"the value at {', '.join(map(str, place))} may be several periods out"

@@ -1,71 +1,95 @@
 """Whether the shortest frame wrapped. At a whole ratio, the longer frames cannot show it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.answer import Answer, Frame, Known
 from modimg.unwrapping.one_frame import by_itself, default_for
-from modimg.unwrapping.stacks import recursion
 from modimg.unwrapping.wrap_lines import steep_steps
 
+GLANCE = 192  # pixels on a side; a larger frame is first searched where it is steepest
 MATTERS = 0.001  # of the values
 # A step in periods, and how many such lie within so many pixels of each step of an outline.
 STEEP, STEEP_OUTLINE, NEAR = 0.25, 0.5, 2
 PROVISO = "the shortest frame did not wrap"
-WRAPPED = "even the shortest frame wrapped; a shorter exposure is the cure"
-SHARP_PATCHES = (
-    "the shortest frame has sharp patches at its top count, which may have wrapped; "
-    "a shorter exposure is the cure"
-)
+
+Refutes = Callable[
+    [tuple[slice, ...], Array], bool
+]  # given a window, and wraps for the frame there
 
 
-def first_estimate(shortest: Frame, longer: Array | None = None, ratio: float = 1) -> Answer:
-    """Its values may be signed. Only a longer frame that lines up with it can tell of its dips."""
-    values = light = shortest.values
-    if not shortest.is_signed and longer is None:
-        light = recursion.nearest_zero(values, shortest.noise)
-    elif not shortest.is_signed and longer is not None:
-        light = recursion.without_dips(values, longer, ratio, shortest.step)
-    reduced = replace(shortest, values=values % 1)
-    if (guess := _unwrapped(reduced, light)) is not None:
-        light = reduced.values + np.rint(guess.wraps)
+def first_estimate(shortest: Frame, read: Known, is_refuted: Refutes | None = None) -> Answer:
+    """`read` is the frame with its dips below zero."""
+    if (guess := _unwrapped(shortest, read.light, is_refuted)) is not None:
+        light = read.light + np.rint(guess.wraps).clip(0)
         light -= np.rint(light.mean()) * shortest.is_signed
-        return Answer(np.rint(light - values), guess.confidence, PROVISO, WRAPPED, None)
-    objection = SHARP_PATCHES if _saturates_abruptly(reduced, light) else None
-    return Answer(
-        np.rint(light - values), np.ones(light.shape, np.float32), PROVISO, objection, None
-    )
+        objection = "even the shortest frame wrapped; a shorter exposure is the cure"
+        return Answer(light - shortest.values, guess.confidence, PROVISO, objection, None)
+    answer = Answer(np.rint(read.light - shortest.values), read.confidence, PROVISO, None, None)
+    if _saturates_abruptly(shortest, read.light):
+        sharp = "the shortest frame has sharp patches at its top count, which may have wrapped"
+        return replace(answer, objection=f"{sharp}; a shorter exposure is the cure")
+    return answer
 
 
-def _unwrapped(shortest: Frame, without_dips: Array) -> Answer | None:
+def _unwrapped(shortest: Frame, light: Array, is_refuted: Refutes | None) -> Answer | None:
     """None if nothing is seen to have wrapped."""
-    steps = steep_steps(without_dips, shortest.mosaic)
-    if steps.like_noise or (shortest.values.ndim == 1 and not steps.like_wraps):
+
+    def part(window: tuple[slice, ...]) -> Frame:
+        """Neither a dip nor a signed value that crosses zero is a wrap, so they are not shown."""
+        shown = light[window] + 0.5 if shortest.is_signed else light[window].clip(0, 1 - 1e-6)
+        valid = None if shortest.valid is None else shortest.valid[window]
+        return replace(shortest, values=shown % 1, valid=valid)
+
+    glance = part(window := _steepest(light))
+    steps = steep_steps(glance.values, shortest.mosaic)
+    if steps.like_noise or (light.ndim == 1 and not steps.like_wraps):
         return None
-    if (method := default_for(shortest)) != "photo" and steps.never_wrapped:
+    if (method := default_for(glance)) != "photo" and steps.never_wrapped:
         return None
-    # Neither a dip nor a signed value that crosses zero is a wrap, so they are asked about first.
-    shown = (without_dips + 0.5) % 1 if shortest.is_signed else without_dips.clip(0) % 1
-    for values in (shown,) if np.array_equal(shown, shortest.values) else (shown, shortest.values):
-        guess = by_itself(replace(shortest, values=values), method)[0]
-        if not np.any(guess.wraps > 0.5):
-            return None
-    return guess
+    guess = by_itself(glance, method)[0]
+    wraps = np.rint(guess.wraps).clip(0)
+    if wraps.mean() > 50 * MATTERS and glance.values.max() < 0.9:
+        return None  # so much could not pass the top and leave no value near it
+    if not wraps.any() or (is_refuted is not None and is_refuted(window, wraps)):
+        return None
+    return guess if wraps.shape == light.shape else by_itself(part((slice(None),)), method)[0]
 
 
-def _saturates_abruptly(shortest: Frame, without_dips: Array) -> bool:
+def _steepest(light: Array) -> tuple[slice, ...]:
+    """The window with the steepest steps, since a wrap makes one of most of a period."""
+    if light.ndim == 1 or light.shape[0] * light.shape[1] <= 2 * GLANCE**2:
+        return (slice(None),)
+    side = GLANCE // 4
+
+    def steepness(rows: slice) -> Array:
+        steps = np.maximum(np.abs(light[rows, 2:] - light[rows, :-2]) - 0.3, 0) ** 2
+        columns = steps.sum(axis=0).reshape(steps.shape[1], -1).sum(axis=1)
+        return np.bincount(np.arange(len(columns)) // side, columns, 1)
+
+    cells = np.array([steepness(slice(top, top + side)) for top in range(0, len(light), side)])
+    middle = np.unravel_index(cells.argmax(), cells.shape)
+    starts = [
+        max(min(int(at) * side - GLANCE * 3 // 8, n - GLANCE), 0) & ~1
+        for at, n in zip(middle, light.shape, strict=False)
+    ]
+    return tuple(slice(start, start + GLANCE) for start in starts)
+
+
+def _saturates_abruptly(shortest: Frame, light: Array) -> bool:
     """Lamps that saturate a period up look like lamps that just fill the frame."""
-    top = 1 - 2 * shortest.step
-    if without_dips.ndim == 1 or np.mean(without_dips >= top) <= MATTERS:
+    top = 1 - shortest.black - 2 * shortest.step
+    if light.ndim == 1 or np.mean(light >= top) <= MATTERS:
         return False
-    if steep_steps(without_dips, shortest.mosaic).like_noise:  # it takes every count by chance
+    if steep_steps(light, shortest.mosaic).like_noise:  # it takes every count by chance
         return False
     from scipy import ndimage  # slow to import
 
     outline = steep = 0
-    for plane in shortest.planes(without_dips):
+    for plane in shortest.planes(light):
         is_full = plane >= top
         is_near = ndimage.binary_dilation(is_full, iterations=NEAR)
         for axis in (0, 1):

@@ -47,7 +47,7 @@ def _classical(unwrap: Callable[[Array, Array | None, Frame], Array]) -> PlaneMe
     def run(plane: Array, valid: Array | None, frame: Frame) -> tuple[Array, Array, str | None]:
         values = unwrap(plane, valid, frame)
         values = offset.darkest_unwrapped(
-            values if valid is None else np.where(valid, values, np.nan), plane
+            values if valid is None else np.where(valid, values, np.nan)
         )
         steep = offset.steep_share(values)
         objection = f"{100 * steep:.2g}% of its steps exceed R/2" if steep else None

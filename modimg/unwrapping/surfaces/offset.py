@@ -7,25 +7,21 @@ from modimg.arrays import Array
 from modimg.sensing.sensor import wrap
 
 WELL_FILLED = 1 / 3  # of the fullest period; a lower one with fewer values is taken for errors
-MAX_DIP = 0.25  # of a period, that noise may take the darkest value below zero
 CROWDED = 0.2  # of the values around one; as many lie beside an edge that runs through them
 EDGE_HARM = 4.0  # values that an edge leads astray, for each that lies on it
 SMOOTH = 1 / 16  # of a period: second differences all under this leave no room for an edge
 
 
-def darkest_unwrapped(values: Array, frame: Array) -> Array:
+def darkest_unwrapped(values: Array) -> Array:
     """Shift by whole periods so that the darkest part of the picture lies in the first one.
 
     Here and below, NaN marks a hole.
     """
-    if values.ndim == 1:  # steep steps are normal in a signal, and say nothing of noise
-        return np.asarray(values - np.floor(np.nanmin(values) + 1e-9))
-    if steep_share(values):  # some wraps are then wrong, and the very darkest may be among them
+    # Steep steps are normal in a signal. In a map they are errors, which may be the very darkest.
+    if values.ndim > 1 and steep_share(values):
         periods, counts = np.unique(np.floor(values[~np.isnan(values)]), return_counts=True)
         return np.asarray(values - periods[np.argmax(counts >= WELL_FILLED * counts.max())])
-    # Under white noise this is about five standard deviations; on a smooth surface, nothing.
-    dip = min(3 * float(np.median(_bends(frame))), MAX_DIP)
-    return np.asarray(values - np.floor(np.nanmin(values) + dip + 1e-9))
+    return np.asarray(values - np.floor(np.nanmin(values) + 1e-9))
 
 
 def steep_share(values: Array) -> float:

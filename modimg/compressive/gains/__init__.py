@@ -1,0 +1,1 @@
+"""Converters with a gain for each readout, and converters that saturate."""

@@ -1,0 +1,91 @@
+"""A user's function of (A, y, R) as a method, with the same standing as ours."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from modimg import checks
+from modimg.arrays import Array, shape_text
+from modimg.compressive.gains.ranges import WIDE
+from modimg.compressive.methods import Attempt
+from modimg.compressive.preparation import Posed
+from modimg.compressive.problem import Answer, Problem, Report
+from modimg.errors import InputError
+from modimg.sensing.linear import Multiplied, Operator
+from modimg.sensing.sensor import modulo
+
+Method = Callable[..., Any]
+
+
+def name_of(method: Method | str) -> str:
+    if isinstance(method, str):
+        return method
+    inner = getattr(method, "func", method)  # of a partial
+    return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+def extras_of(method: Method) -> list[str]:
+    """Which of `s` and `noise` the function takes."""
+    try:
+        signature = inspect.signature(method)
+    except (TypeError, ValueError):  # a compiled function may not say
+        return []
+    named = {name for name, p in signature.parameters.items() if p.kind != p.POSITIONAL_ONLY}
+    extras: list[str] = [
+        name for name in ("s", "noise") if name in named - set(list(signature.parameters)[:3])
+    ]
+    try:
+        signature.bind(None, None, None, **dict.fromkeys(extras))
+    except TypeError as error:
+        raise InputError(f"method {name_of(method)} must take (A, y, R): {error}") from None
+    return extras
+
+
+class _InUsersUnits(Operator):
+    is_normalised = False
+
+    def __init__(self, A: Operator, given: Posed) -> None:
+        super().__init__(*A.shape)
+        self._A, self._given = A, given
+
+    def forward(self, x: Array) -> Array:
+        readouts = self._A.forward(self._given.from_users(x).astype(x.dtype, copy=False))
+        return np.asarray(readouts * self._given.readout_unit, x.dtype)
+
+    def backward(self, r: Array) -> Array:
+        terms = self._A.backward(r) * self._given.readout_unit / self._given.term_units**2
+        return self._given.as_users(terms).astype(r.dtype, copy=False)
+
+
+def attempt_with(method: Method, given: Posed) -> Attempt:
+    name, unit, setup = name_of(method), given.readout_unit, given.setup
+    known = {"s": setup.s, "noise": setup.sensor.noise_variance**0.5}
+    parameters = inspect.signature(method).parameters if extras_of(method) else {}
+    extras = {
+        key: known[key]
+        for key in extras_of(method)
+        if known[key] is not None or parameters[key].default is inspect.Parameter.empty
+    }
+
+    def solver(problem: Problem, report: Report) -> Answer:
+        R, n = setup.sensor.R, problem.A.shape[1]
+        report(np.zeros(problem.y.size), np.zeros(n).copy)
+        A: Operator = _InUsersUnits(problem.A, given)
+        y = problem.y * unit
+        if problem.ranges is not None:  # it sees the gains as the sizes of the rows
+            gains = R * (WIDE if setup.sensor.saturates else 1) / (problem.ranges.periods * unit)
+            A, y = Multiplied(A, gains), y * gains
+        R, y = (math.inf, y) if setup.sensor.saturates else (R, modulo(y, R))
+        if (returned := method(A, y, R, **extras)) is None or isinstance(returned, tuple):
+            raise InputError(f"method {name} must return x, not {type(returned).__name__}")
+        x = checks.real_array(f"the result of method {name}", returned)
+        if x.size != n or x.size != max(x.shape, default=1):
+            raise InputError(f"method {name} returned {shape_text(x.shape)}, and x has {n} values")
+        terms = given.from_users(x.ravel().astype(np.float64))
+        report(problem.A.forward(terms), terms.copy)
+        return Answer(terms)
+
+    return Attempt(name, solver, is_ours=False)

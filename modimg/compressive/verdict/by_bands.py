@@ -1,0 +1,90 @@
+"""Measuring an answer's error under `multiscale` patterns, one band of frequencies at a time."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modimg.arrays import Array, energy
+from modimg.compressive.priors.band_priors import rings_of
+from modimg.compressive.problem import (
+    Answer,
+    Problem,
+    Solver,
+    robust_deviation,
+    unreported,
+    wrapped_variance,
+)
+from modimg.compressive.verdict.held_out import Measured, are_bins_safe, some_of
+from modimg.sensing.multiscale import Band, MultiscaleOperator
+from modimg.sensing.scrambled import cosine_transform
+from modimg.sensing.wavelets import on_pixels
+
+SURE_BINS = 1 / 6.5  # of R: with this error in a prediction, one bin in 900 is wrong
+MUCH = 0.1  # of the fine detail that is shown
+LEVEL = 0.4  # a fine term's energy over a middle one's: under 0.3 in a photograph, and 1 in a star
+
+
+def _operator(problem: Problem) -> MultiscaleOperator:
+    assert problem.basis is not None
+    A = on_pixels(problem.A, problem.basis)
+    assert isinstance(A, MultiscaleOperator)
+    return A
+
+
+def rows_to_hold_out(problem: Problem) -> Array:
+    """None of the coarse band, which has no readout to spare, and all of the fine one."""
+    counts = [band.shape[0] for band in _operator(problem).bands]
+    parts = [np.zeros(counts[0], bool), *map(some_of, counts[1:2]), np.ones(sum(counts[2:]), bool)]
+    return np.concatenate(parts)
+
+
+def by_bands(problem: Problem, answer: Answer, solver: Solver) -> Measured:
+    A, hidden = _operator(problem), problem.held_out
+    assert problem.basis is not None and hidden is not None
+    rehearsal = answer.rehearsal
+    if rehearsal is None:
+        rehearsal = solver(problem.rows(~hidden), unreported).x
+    rows = [slice(*ends) for ends in itertools.pairwise([0, *A.ends, A.shape[0]])]
+    bands = [problem.band(at, band, problem.y[at]) for at, band in zip(rows, A.bands, strict=True)]
+    misfit, noise = problem.misfit(answer.x), [band.noise_variance for band in bands]
+    fitted = [wrapped_variance(misfit[at], band.R) for at, band in zip(rows, bands, strict=True)]
+    picture = problem.basis.synthesise(answer.x)
+    unevenness = picture.size * robust_deviation(picture - np.median(picture)) ** 2
+    spectrum = cosine_transform(picture, inverse=False).ravel()
+
+    # Nothing else sees a coarse readout, so a wrong bin brings its whole period into the picture.
+    R, coarse = bands[0].R, _variance_given_the_rest(A.bands[0], spectrum) + fitted[0] + 1e-14
+    if 4 * unevenness < R**2 / bands[0].y.size:  # around a lamp, even one would be plain to see
+        coarse = 1e-14
+    error = max(noise[0], fitted[0] - noise[0]) + R**2 * math.erfc(R / math.sqrt(8 * coarse))
+    is_unfolded, missed = coarse < (SURE_BINS * R) ** 2, 0.0
+    if len(bands) > 1:
+        (m, n), held = A.bands[1].shape, problem.misfit(rehearsal)[rows[1]][hidden[rows[1]]]
+        total = wrapped_variance(held, bands[1].R) if held.size else bands[1].R ** 2
+        middle = (1 - m / n) * max(total - noise[1], 0) + m / n * abs(fitted[1] - noise[1])
+        # With no fine band to measure, as much is taken to lie beyond the middle one as it misses.
+        missed = middle * (n + A.bands[0].shape[1] < A.shape[1])
+        missed = max(fitted[2] - noise[2], 0) if fitted[2:] else missed
+        error += middle + missed
+        is_unfolded &= are_bins_safe(replace(problem, R=bands[1].R), total)
+    return Measured(error, is_unfolded, misses_fine_detail=_is_fine(A, spectrum, missed, error))
+
+
+def _is_fine(A: MultiscaleOperator, spectrum: Array, missed: float, error: float) -> bool:
+    """Whether the fine band is much of the error, in a scene whose spectrum hardly falls."""
+    if len(A.bands) < 3:
+        return False
+    middle, fine = (spectrum[band.terms] for band in A.bands[1:])
+    at_least = missed / (1 + math.sqrt(2 / A.bands[2].shape[0]))  # few readouts measured it
+    is_level = (energy(fine) + at_least) / fine.size > LEVEL * energy(middle) / middle.size
+    return is_level and missed > max(error / 2, MUCH * energy(fine))
+
+
+def _variance_given_the_rest(band: Band, spectrum: Array) -> float:
+    """Of a readout in a complete band, if terms of about the same frequency share a variance."""
+    squares = np.append(0, spectrum[band.terms[1:]] ** 2)
+    rings = rings_of(squares.size)
+    power = np.bincount(rings, squares) / np.bincount(rings) + 1e-30
+    return float(squares.size / np.mean(1 / power[rings]))

@@ -1,0 +1,232 @@
+"""Measuring a picture's error under patterns that are not like a random matrix.
+
+Such patterns may miss whole kinds of detail, or leave no readout to spare. So the readouts held
+out give only the scale of the error, and the smooth prior its shape and the odds of each bin.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modimg.arrays import Array, energy
+from modimg.compressive.calibration.limits import LOG_CHANCE
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.problem import (
+    Answer,
+    Problem,
+    Solver,
+    detail_of,
+    unreported,
+    wrapped_variance,
+)
+from modimg.compressive.smooth.bin_search import Unfolded
+from modimg.compressive.smooth.descent import Fit
+from modimg.compressive.smooth.groups import groups_of
+from modimg.compressive.smooth.one_detector import (
+    level_split,
+    precision_of,
+    second_look,
+    with_free_level,
+)
+from modimg.compressive.smooth.prior import SmoothPrior
+from modimg.compressive.smooth.unfolding import Unfolding, likeliest_noise, without
+from modimg.compressive.verdict.by_bands import SURE_BINS
+from modimg.compressive.verdict.held_out import ENOUGH, STANDARD_ERRORS, Measured, misfit_of
+from modimg.sensing.linear import Operator, Rows
+from modimg.sensing.scrambled import cosine_transform
+from modimg.sensing.wavelets import on_pixels
+
+SHARE, MOST = 0.08, 600  # of the independent readouts
+LARGEST_SHARE = 0.2  # of those in the groups, which may be only a sample
+LARGEST_FAMILY = 12  # a readout on which more depend is never held out
+ROUGH = 24  # readouts; with fewer, an error that is measured may be far too low
+SAMPLES = 3  # made-up pictures
+COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
+PARAMETER_COST = 5.0  # in log-probability: a fitted fault could have had some 150 distinct sizes
+CAUTION = 4.0  # a bin is right or wrong, so one with a fair chance of being wrong counts in full
+SPOILING = 0.15  # of the detail: a smaller error from wrong bins only lowers the estimate
+
+
+def rows_to_hold_out(problem: Problem) -> Array:
+    """Some independent readouts, each with all that depend on it."""
+    assert problem.basis is not None
+    groups = groups_of(on_pixels(problem.A, problem.basis), problem.basis.shape)
+    random, hidden = np.random.default_rng(0), np.zeros(problem.y.size, bool)
+    total = sum(covariance.dependence.leaders.size for _, covariance in groups) or 1
+    count = SHARE * total * hidden.size / sum(rows.size for rows, _ in groups)
+    share = min(min(max(count, ENOUGH), MOST) / total, LARGEST_SHARE)
+    for rows, covariance in groups:
+        families = covariance.dependence.families
+        able = np.flatnonzero(np.diff(families.indptr) <= LARGEST_FAMILY)
+        chosen = random.permutation(able)[: int(share * families.shape[0] + random.random())]
+        hidden[rows[families[chosen].indices]] = True
+    return hidden
+
+
+def by_prior(problem: Problem, answer: Answer, solver: Solver) -> Measured:
+    """The error of the detail, whether the bins can be believed, and how well the mean is known."""
+    basis, hidden = problem.basis, problem.held_out
+    assert basis is not None and hidden is not None
+    A, prior = on_pixels(problem.A, basis), SmoothPrior(basis.shape)
+    rehearsed = replace(answer, x=answer.rehearsal) if answer.rehearsal is not None else None
+    rehearsed = rehearsed or solver(problem.rows(~hidden), unreported)
+    held_misfit = misfit_of(problem, rehearsed.x, rehearsed.fit, ~hidden)
+    misfit = misfit_of(problem, answer.x, answer.fit, ~hidden)
+    found = _unfolding(problem, A, problem.A.forward(answer.x) + misfit, answer.fit)
+    covariance, picture = found.groups[0][1].covariance, basis.synthesise(answer.x)
+
+    # A readout that nothing else predicts may be periods from its rehearsal, and still be right.
+    gaps = found.z - problem.A.forward(rehearsed.x)
+    gaps -= np.median((gaps - held_misfit)[~hidden])
+    error, unseen = _squared_error(problem, found, A, prior, gaps), 0.0
+    fitted = float(np.mean(misfit[found.fit.kept(misfit.size)] ** 2))
+    noise = _noise_variance(problem, found)
+    if covariance.dependence.rank > COMPLETE * basis.size:
+        # A rehearsal misses what it was not shown, but an answer misses only its misfit and noise.
+        error = min(error, fitted + noise)
+        noise = noise if covariance.measures_noise else problem.noise_variance
+        finest = _finest_power(picture)
+        if not covariance.measures_noise and fitted < SPOILING * finest:  # it took in any noise
+            unseen = finest
+    error = max(error, fitted - noise)
+
+    from_bins = _error_from_bins(found, A, prior)
+    is_unfolded = from_bins < max(SPOILING * detail_of(problem, answer.x), error)
+    is_unfolded &= _is_beyond_chance(found, held_misfit[hidden])
+    flat = A.forward(np.ones(basis.size))
+    if not covariance.many_pixels:
+        is_unfolded &= not _may_hide_regions(np.abs(flat).max() * picture, found.fit.period)
+    brightness = _brightness_error(problem, found, float(flat.mean())) * math.sqrt(basis.size)
+    return Measured(error + from_bins, is_unfolded, brightness_error=brightness, unseen=unseen)
+
+
+def _error_from_bins(found: Unfolding, A: Operator, prior: SmoothPrior) -> float:
+    """What each wrong bin would add to the error, times its chance."""
+    chances = [_wrong_bin_chances(found, rows, group, A, prior) for rows, group in found.groups]
+    damages = [group.wrong_bin_errors for _, group in found.groups]
+    return float(np.minimum(CAUTION * np.concatenate(chances), 1) @ np.concatenate(damages))
+
+
+def _is_beyond_chance(found: Unfolding, held_misfit: Array) -> bool:
+    """Whether random readouts could not have been unfolded into so smooth a picture."""
+    (rows, _), *others = found.groups
+    if not others and rows.size < found.z.size:  # the readouts outside the sample were predicted
+        period = found.fit.period
+        if wrapped_variance(held_misfit, period) >= (SURE_BINS * period) ** 2:
+            return False
+    log_chance = max(group.log_chance for _, group in found.groups)
+    return log_chance + PARAMETER_COST * found.fit.unsteadiness.parameters < LOG_CHANCE
+
+
+def _brightness_error(problem: Problem, found: Unfolding, common: float) -> float:
+    """Of the mean pixel. `common` is the mean readout of a flat picture of ones."""
+    rows, group = found.groups[0]
+    if group.covariance.unknown is None:
+        return 0.0
+    with_offset = replace(found, groups=[(rows, replace(group, z=group.z + found.fit.offset))])
+    return level_split(with_offset, common, problem.unknown).brightness_error
+
+
+def _finest_power(picture: Array) -> float:
+    """The energy of white noise as strong as the finest detail. No readout tells the two apart."""
+    spectrum = cosine_transform(picture.copy(), inverse=False)
+    return (
+        float(np.mean(spectrum[len(spectrum) // 2 :, spectrum.shape[1] // 2 :] ** 2)) * picture.size
+    )
+
+
+def _unfolding(problem: Problem, A: Operator, z: Array, fit: Calibration | None) -> Unfolding:
+    """The readouts `z` in the periods that an answer puts them, under the noise that suits them."""
+    assert problem.basis is not None
+    groups, fit = groups_of(A, problem.basis.shape), fit or Calibration(problem.R)
+    if len(groups) == 1 and problem.traits.has_mean:
+        common = float(A.forward(np.ones(A.shape[1])).mean())
+        groups = [(groups[0][0], with_free_level(groups[0][1], common))]
+    sound, none = fit.kept(z.size), np.zeros(0)
+    found = [Unfolded(z[rows], fit.period, each, sound[rows], none) for rows, each in groups]
+    noise = likeliest_noise(found[:: 1 + len(found) // 8 | 1])
+    noisy = {id(each): replace(each, noise=noise) for _, each in groups}
+    for at, group in enumerate(found):
+        covariance = noisy[id(group.covariance)]
+        found[at] = replace(
+            group, covariance=covariance, precision=precision_of(covariance, group.sound)
+        )
+    return Unfolding(z, fit, [(rows, each) for (rows, _), each in zip(groups, found, strict=True)])
+
+
+def _wrong_bin_chances(
+    found: Unfolding, rows: Array, group: Unfolded, A: Operator, prior: SmoothPrior
+) -> Array:
+    """For each family of a group. One that a second look would move is taken to be wrong."""
+    looked = second_look(group, rows, A, prior) if len(found.groups) == 1 else group
+    leaders = group.covariance.dependence.leaders
+    is_moved = np.abs(looked.z - group.z)[leaders[group.sound[leaders]]] > group.R / 2
+    return np.where(is_moved, 1, looked.wrong_bin_chances)
+
+
+def _noise_variance(problem: Problem, found: Unfolding) -> float:
+    shown = np.median([group.contrast * group.covariance.nugget for _, group in found.groups])
+    return max(problem.noise_variance, float(shown))
+
+
+def _squared_error(
+    problem: Problem, found: Unfolding, A: Operator, prior: SmoothPrior, misfit: Array
+) -> float:
+    """The prior's error in the picture, scaled by how the readouts held out compare with it."""
+    assert problem.held_out is not None
+    hidden, (scored, variances) = problem.held_out, found.predicted_without(problem.held_out)
+    (rows, group), *others = found.groups
+    scale = group.contrast
+    if scored.size:  # from very few, it is raised by as much as it may then be too low
+        roughness = max(math.sqrt(2 / scored.size) - math.sqrt(2 / ROUGH), 0)
+        scale = float(np.mean(misfit[scored] ** 2 / variances)) * math.exp(
+            STANDARD_ERRORS * roughness
+        )
+    # A few readouts say little of finer frequencies, or of the few pixels at edges.
+    if not group.covariance.averaging:
+        scale = max(scale, group.contrast)
+    elif not problem.traits.sees_all:  # the denoiser gains less on detail that no pattern sees
+        scale = max(scale, math.sqrt(scale * group.contrast))
+    if others:
+        return max(scale - problem.noise_variance, 0.1 * scale)
+
+    # Noise that is neither declared nor measured is taken for fine texture, most of which is lost,
+    # so that the estimate of quality errs low. Complete patterns would lose none.
+    covariance, random = group.covariance, np.random.default_rng(1)
+    noise = min(problem.noise_variance / group.contrast, covariance.nugget)
+    if covariance.measures_noise or covariance.dependence.rank > COMPLETE * A.shape[1]:
+        noise = covariance.nugget
+    grain = ((covariance.nugget - noise) / covariance.energies.mean()) ** 0.5
+
+    def made_up_error(precision: Array) -> Array:
+        picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
+        z = A.forward(picture)[rows] + noise**0.5 * random.standard_normal(rows.size)
+        error = picture - prior.detail(A.backward(np.bincount(rows, precision @ z, hidden.size)))
+        return np.asarray(error - error.mean())
+
+    if rows.size == hidden.size or not scored.size:
+        return scale * float(
+            np.mean([energy(made_up_error(group.precision)) for _ in range(SAMPLES)])
+        )
+    # The readouts outside the sample take away the part of that error which they see.
+    error, slack = (
+        made_up_error(without(group.precision, hidden[rows] & group.sound)),
+        1e-4 * A.shape[1],
+    )
+    shown = Fit(Rows(A, ~hidden), np.zeros(np.count_nonzero(~hidden)))
+    left = A.forward(shown(error, slack, closely=True))[scored]
+    error = Fit(A, np.zeros(hidden.size))(error, slack, closely=True)
+    return scale * energy(error) / float(np.mean((left**2 + noise) / variances))
+
+
+def _may_hide_regions(picture: Array, period: float) -> bool:
+    """For patterns that each see few pixels: whether a whole region may be a period out.
+
+    A region whose whole rim is a step of over half a period is folded away without a trace. The
+    steps of that height which do show tell how likely that is.
+    """
+    if np.ptp(picture) < 0.98 * period:  # it shows no sign of having wrapped
+        return False
+    steep = sum(np.count_nonzero(np.abs(np.diff(picture, axis=a)) > period / 2) for a in (0, 1))
+    return bool(steep > 1)

@@ -1,0 +1,80 @@
+"""Lamps, taken out of a picture before it is denoised.
+
+A lamp may be a million sigmas bright. The network never saw such a thing: it rings, and lets the
+noise around the lamp through. What lies above a knee is known well enough as it is.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.denoising.bands import WHITE, Bands
+from modimg.denoising.choice import LEARNED
+from modimg.sensing.scrambled import cosine_transform
+
+# The knee lies above the median by so many sigmas, and so many times as far as the top decile.
+SIGMAS, DECILES = 3.0, 2.0
+LAMP = (
+    10.0  # times as far as that decile; the network does better itself with a picture that has less
+)
+RINGING = 300.0  # sigmas, up to which it also supplies the fine band of a star
+NOISE_DECILE = 1.28  # in sigmas
+SAMPLE = 2**14  # pixels, which are enough to place it
+STEPS = 60
+SETTLED = 0.03  # sigmas, which a mere glint reaches in a few steps
+MOMENTUM = 0.85
+
+
+def with_lamps_aside(denoiser: Callable[..., Array]) -> Callable[..., Array]:
+    """The Wiener filters take a lamp in their stride, and a user's denoiser is left as it is."""
+    if denoiser != LEARNED:
+        return denoiser
+
+    def denoise(image: Array, sigma: float, bands: Bands = WHITE) -> Array:
+        rest, lamps = _split(image, sigma, bands)
+        return LEARNED(rest, sigma, bands) + lamps
+
+    return denoise
+
+
+def _split(image: Array, sigma: float, bands: Bands) -> tuple[Array, Array | float]:
+    """The picture without its highlights, and those.
+
+    If the fine band was not seen, a lamp rings across the whole picture. The highlights are then
+    given the fine detail that stops the ringing, as in Papoulis and Gerchberg's extrapolation.
+    """
+    median, rise = _bulk_of(image, sigma)
+    least = LAMP * rise + (SIGMAS if bands.seen >= 1 else RINGING) * sigma
+    if image.max() < median + least:
+        return image, 0.0
+    highlights = _above_the_knee(image, sigma)
+    if bands.seen >= 1:
+        return image - highlights, highlights
+    is_fine = bands.of_terms(image.shape) == 2
+
+    def fine_part(picture: Array) -> Array:
+        spectrum = cosine_transform(picture.copy(), inverse=False)
+        return cosine_transform(spectrum * is_fine, inverse=True)
+
+    seen, last = image - fine_part(image), highlights
+    for _ in range(STEPS):
+        ahead = highlights + MOMENTUM * (highlights - last)
+        last, highlights = highlights, _above_the_knee(seen + fine_part(ahead), sigma)
+        if np.abs(highlights - last).max() < SETTLED * sigma:
+            break
+    return seen + fine_part(highlights) - highlights, highlights
+
+
+def _above_the_knee(image: Array, sigma: float) -> Array:
+    median, rise = _bulk_of(image, sigma)
+    return np.asarray(np.maximum(image - (median + SIGMAS * sigma + DECILES * rise), 0))
+
+
+def _bulk_of(image: Array, sigma: float) -> tuple[float, float]:
+    """The median, and how far the top decile would lie above it without the noise."""
+    sample = image.ravel()[:: 1 + 2 * (image.size // (2 * SAMPLE))]
+    places = [sample.size // 2, 9 * sample.size // 10]
+    median, decile = map(float, np.partition(sample, places)[places])
+    return median, math.sqrt(max((decile - median) ** 2 - (NOISE_DECILE * sigma) ** 2, 0))

@@ -1,0 +1,66 @@
+"""What a clip's first cycle of exposures shows: where the cycle starts, and the sensor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.errors import notify
+from modimg.sensing.sensor import Sensor, wrap
+from modimg.unwrapping.request import Request
+from modimg.unwrapping.stacks.calibration import Calibration, calibrated
+from modimg.unwrapping.stacks.links import CLEARLY
+from modimg.unwrapping.undo import Task
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    exposures: list[float]  # from the clip's first frame on
+    sensor: Sensor | None = None  # in periods
+    request: Request | None = None  # with the black level as found
+    narrower: int | None = None
+    doubt: str | None = None
+
+    def amended(self, request: Request) -> Request:
+        if self.request is None:
+            return request
+        return replace(self.request, valid=request.valid, doubt=request.doubt or self.doubt)
+
+
+def opening_of(frames: list[Array], exposures: list[float], request: Request) -> Opening:
+    if (found := _fitted(frames, exposures, request)) is None:
+        return Opening(exposures)
+    # A shorter exposure has smaller steps between its neighbours.
+    steps = [np.abs(wrap(np.diff(frame[::4].astype(float), 2, 1), request.R)) for frame in frames]
+    roughness = np.log([each.mean() + request.R * 1e-6 for each in steps])
+    cycles = [exposures[by:] + exposures[:by] for by in range(len(exposures))]
+    turned = max(
+        cycles, key=lambda c: np.log(np.resize(c, len(frames))) @ (roughness - roughness.mean())
+    )
+    rival = None if turned == exposures else _fitted(frames, turned, request)
+    if rival and rival[1].link.relation.evidence > found[1].link.relation.evidence + CLEARLY:
+        listed = ",".join(f"{time:g}" for time in turned)
+        notify(f"the cycle of exposures is out of step with the frames, and is taken as {listed}")
+        found, exposures = rival, turned
+    task, calibration = found
+    black = round((request.black or 0) + calibration.level * request.R, 9)
+    request = replace(
+        task.request, black=black, method=request.method, saturation=request.saturation
+    )
+    return Opening(exposures, calibration.sensor, request, task.narrower, calibration.doubt)
+
+
+def _fitted(
+    frames: list[Array], cycle: list[float], request: Request
+) -> tuple[Task, Calibration] | None:
+    """From a short frame and a longer one beside it, if there is such a pair."""
+    times = np.resize(cycle, len(frames))
+    for short in np.flatnonzero(times == min(cycle)):
+        for other in (short + 1, short - 1):
+            if 0 <= other < len(frames) and times[other] > times[short]:
+                pair, ratio = [frames[short], frames[other]], float(times[other] / times[short])
+                plain = replace(request, method="auto", saturation=None)
+                task = Task.of(pair, [times[short], times[other]], plain)
+                shortest, (longer,) = task.frames.shortest, task.frames.longer
+                return task, calibrated(shortest, longer, ratio)
+    return None

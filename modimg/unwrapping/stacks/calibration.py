@@ -1,0 +1,62 @@
+"""What the first two frames of a stack or a clip show of the sensor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modimg.arrays import Array
+from modimg.sensing.sensor import Sensor, modulo
+from modimg.unwrapping.answer import Frame
+from modimg.unwrapping.stacks.black import black_level
+from modimg.unwrapping.stacks.dips import LONE, without_dips
+from modimg.unwrapping.stacks.fitting import fitted, sample_of
+from modimg.unwrapping.stacks.links import CLEARLY, Link, linked
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    level: float  # a black level that is still to be taken from the frames
+    sensor: Sensor  # once it is
+    link: Link  # likewise
+    doubt: str | None  # about that level
+
+
+def calibrated(
+    shortest: Frame, frame: Array, ratio: float, moves: bool | None = None
+) -> Calibration:
+    light = without_dips(shortest, shortest.sensor).light
+    link = linked(light, frame, ratio, shortest, moves=moves)
+    if link.objection or link.motion:  # highlights over the top may be all that is amiss
+        still = fitted(sample_of(light, frame, shortest), ratio)
+        settled = without_dips(
+            shortest, shortest.sensor, frame, replace(still, outliers=LONE)
+        ).light
+        rival = fitted(sample_of(settled, frame, shortest), ratio)
+        if rival.outliers < still.outliers / 3 and rival.evidence > still.evidence:
+            link = linked(light := settled, frame, ratio, shortest, moves=moves)
+    if link.objection or link.is_cut:  # such frames tell nothing of the sensor
+        return Calibration(0, shortest.sensor, link, None)
+    black = black_level(link.relation, shortest, has_moved=bool(link.motion))
+    level, doubt = 0 if shortest.is_black_stated else black.level, None
+    if not black.is_sure or level != black.level:
+        likeliest = f" of {(shortest.black + black.level) * shortest.R:.3g}" * bool(black.level)
+        doubt = f"the frames may have a black level{likeliest}: check --black"
+    if level:
+        like = replace(shortest, is_black_stated=True)
+        link = linked(light - level, frame - level, ratio, like, moves=moves)
+    sensor = link.relation.sensor(black.zero - level)
+    if link.motion:  # what an alignment leaves looks like noise
+        sensor = replace(sensor, noise=min(sensor.noise, shortest.noise), electrons=None)
+    return Calibration(level, sensor, link, doubt)
+
+
+def fits_better_at(period: float, shortest: Frame, frame: Array, ratio: float) -> bool:
+    """Whether the frames agree clearly better if they wrap at this share of R."""
+
+    def evidence(period: float) -> float:
+        like = replace(shortest, step=shortest.step / period, noise=shortest.noise / period)
+        short, long = (modulo(v + shortest.black, 1) / period for v in (shortest.values, frame))
+        return fitted(sample_of(short, long, like), ratio).evidence - float(np.log(period))
+
+    is_explained = np.abs(frame[::7] - ratio * shortest.values[::7]).max() < period / 2
+    return not is_explained and evidence(period) > max(evidence(1), -np.log(period)) + CLEARLY
