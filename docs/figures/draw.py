@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import modimg
 from modimg.cli.main import run
+from modimg.report.shades import Look
 
 HERE = Path(__file__).resolve().parent
 
@@ -52,6 +53,22 @@ def draw_patterns() -> None:
     figure.savefig(HERE / "patterns.png", dpi=130)
 
 
+def draw_lamp() -> None:
+    scene = modimg.read_image(modimg.sample_path("lamp"))
+    camera = {"sparsify": False, "sensing": "dct", "bits": 4}
+    results = [modimg.reconstruct(scene, converter=c, **camera) for c in ("saturating", "adaptive")]
+    look, ratio = Look.of(scene), round(results[0].peak_over_median, -3)
+    shown = {f"the scene: peak {ratio:,.0f} times the median": scene}
+    for name, result in zip(("clips", "folds, with rising gain"), results, strict=True):
+        shown[f"4 bits, {name}: {result.tone_mapped_psnr_db:.0f} dB"] = result.image
+    figure = Figure((10, 3.6), layout="constrained")
+    for axes, (title, picture) in zip(figure.subplots(1, 3), shown.items(), strict=True):
+        axes.imshow(look.shades(picture))
+        axes.set_title(title, fontsize=10)
+        axes.set_axis_off()
+    figure.savefig(HERE / "lamp.png", dpi=90)
+
+
 def run_the_guide() -> None:
     guide = (HERE.parent / "guide.md").read_text("utf-8")
     run(["samples", "--quiet"])
@@ -63,12 +80,13 @@ def run_the_guide() -> None:
             exec(code, names)
         for line in code.splitlines() if language == "sh" else ():
             run(shlex.split(line)[1:])
-    for name in ("reconstruct", "recover", "unwrap", "clip"):
+    for name in ("reconstruct", "gains", "recover", "unwrap", "clip"):
         shutil.copy(f"{name}.png", HERE)
 
 
 if __name__ == "__main__":
     draw_modulo()
     draw_patterns()
+    draw_lamp()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         run_the_guide()
