@@ -84,8 +84,9 @@ def test_text_is_known_by_its_content(tmp_path, title, footer, mark):
     assert modimg.read_counts(path).tolist() == values
 
 
-def test_a_map_loses_its_row_numbers_and_a_ramp_keeps_its_first_column(tmp_path):
-    ramp = np.add.outer(np.arange(10), 2 * np.arange(12))
+@pytest.mark.parametrize("down, across", [(1, 1), (1, 2), (3, 1), (0, 1)])
+def test_a_map_loses_its_row_numbers_and_a_ramp_is_kept_whole(tmp_path, down, across):
+    ramp = np.add.outer(down * np.arange(10), across * np.arange(12))
     np.savetxt(tmp_path / "ramp.asc", ramp, "%d")
     np.savetxt(tmp_path / "map.asc", np.c_[1:11, CLIP[0, ..., 0]], "%d", delimiter="\t")
     assert np.array_equal(modimg.read_counts(tmp_path / "ramp.asc"), ramp)
