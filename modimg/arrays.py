@@ -21,6 +21,11 @@ def energy(values: Array) -> float:
     return float(flat @ flat)
 
 
+def robust_deviation(values: Array) -> float:
+    """The standard deviation of a zero-mean Gaussian, whatever a few of its values are."""
+    return 1.4826 * float(np.median(np.abs(values)))
+
+
 def rms(values: Array) -> float:
     """Root mean square."""
     return float(np.sqrt(energy(values) / max(values.size, 1)))

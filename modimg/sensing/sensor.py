@@ -75,6 +75,11 @@ def wrap(values: Array, R: float) -> Array:
     return np.asarray(values - R * np.rint(values / R))
 
 
+def circular_mean(values: Array, R: float) -> float:
+    """The level, in [-R/2, R/2], about which folded values gather."""
+    return float(np.angle(np.exp(2j * np.pi / R * values).sum())) * R / (2 * np.pi)
+
+
 def order_taken(m: int, seed: int) -> Array:
     """An adaptive camera's. Neighbouring rows of a fast transform are too alike to make a round."""
     return streams.permutation(seed, streams.Purpose.ROWS, m, block=1)

@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from modimg.arrays import Array
+from modimg.arrays import Array, robust_deviation
 from modimg.unwrapping.answer import Answer, Frame
 
-NOISE_REACH = 5.5  # standard deviations below zero
 MAX_DIP = 0.5  # of a period
-MEDIAN_SIZE = 0.6745  # of a standard normal variable
 ORDERS = (2, 4, 6)  # of the differences in which a signal's noise is sought
 
 
@@ -28,7 +26,7 @@ def grounded(answer: Answer, frame: Frame) -> Answer:
         if not among.any() or (darkest := found[among].min()) < period - MAX_DIP:
             continue
         noise = frame.noise if values.ndim == 2 else _noise_along_rows(found)
-        is_dip = darkest >= period - NOISE_REACH * noise - 2 * frame.step
+        is_dip = darkest >= period - replace(frame.sensor, noise=noise).dip - frame.step
         if is_dip and darkest < period <= found[among].max():
             wraps = wraps.copy() if wraps is answer.wraps else wraps
             frame.planes(wraps)[index][:] -= period
@@ -38,8 +36,8 @@ def grounded(answer: Answer, frame: Frame) -> Answer:
 def _noise_along_rows(found: Array) -> float:
     """The least that any order of differences shows, as the signal adds to each."""
     sizes = (
-        np.median(np.abs(np.diff(found, order))) / math.comb(2 * order, order) ** 0.5
+        robust_deviation(np.diff(found, order)) / math.comb(2 * order, order) ** 0.5
         for order in ORDERS
         if order < found.shape[-1]
     )
-    return float(min(sizes, default=0)) / MEDIAN_SIZE
+    return float(min(sizes, default=0))

@@ -9,6 +9,7 @@ from modimg.arrays import Array
 from modimg.sensing import mosaic
 from modimg.sensing.likelihood import chance_of_nearest
 from modimg.sensing.relation import Relation
+from modimg.sensing.sensor import wrap
 from modimg.unwrapping.answer import Frame, Known, planes_of
 from modimg.unwrapping.motion import doubts, matching, paths
 from modimg.unwrapping.motion.alignment import Alignment
@@ -34,18 +35,18 @@ def carried(
         light, confidence = np.empty((2, *frame.shape), np.float32)
         sites = (planes_of(a, order) for a in (frame, prediction, doubt, inside, light, confidence))
         for values, predicted, unsure, is_seen, found, chances in zip(*sites, strict=True):
-            misfits = _sizes(values - predicted)
+            misfits = np.abs(wrap(values - predicted, 1))
             found[:], chances[:] = unwrapped(values, predicted, unsure, is_seen, misfits)
         return _not_negative(light, confidence, like, darkest)
 
     # Colour differences are far smoother than the channels, and so cannot speckle.
     green = len(moved) // 2
     light, confidence = np.empty((2, *moved.shape), np.float32)
-    misfits = _sizes(pair.frame - moved).mean(axis=0)
+    misfits = np.abs(wrap(pair.frame - moved, 1)).mean(axis=0)
     light[:], confidence[:] = unwrapped(pair.frame[green], moved[green], doubt, inside, misfits)
     for channel in {*range(len(moved))} - {green}:
         values, predicted = pair.frame[channel] - pair.frame[green], moved[channel] - moved[green]
-        misfits = _sizes(values - predicted)
+        misfits = np.abs(wrap(values - predicted, 1))
         colour, chances = unwrapped(values, predicted, 0 * doubt, inside, misfits)
         light[channel] += colour
         confidence[channel] *= chances
@@ -60,10 +61,6 @@ def _not_negative(light: Array, confidence: Array, like: Frame, darkest: float) 
     lowest = -like.sensor.dip * (darkest < 0) - like.step / 2 - 1e-4
     lifts = np.ceil(np.maximum(np.float32(lowest) - light, 0))
     return Known(light + lifts, np.where(lifts, confidence / 2, confidence))
-
-
-def _sizes(differences: Array) -> Array:
-    return np.asarray(np.abs(differences - np.rint(differences)))
 
 
 def _unwrapped_plane(

@@ -8,7 +8,7 @@ from scipy.fft import dctn, idctn
 from scipy.sparse.linalg import LinearOperator, cg
 
 from modimg.arrays import Array, energy
-from modimg.sensing.sensor import wrap
+from modimg.sensing.sensor import circular_mean, wrap
 
 HOLE_WEIGHT = 1e-5  # enough to carry the level across a hole, and too little to bend the rest
 MAX_STEPS = 80
@@ -60,9 +60,9 @@ def integrate(steps: list[Array], valid: Array | None) -> Array:
 def integrate_wrapped_differences(frame: Array, valid: Array | None = None) -> Array:
     """The surface whose differences best match the frame's wrapped ones, aligned with it."""
     surface = integrate([wrap(np.diff(frame, axis=axis), 1) for axis in range(frame.ndim)], valid)
-    turns = np.exp(2j * np.pi * (frame - surface))
     if valid is None:
-        return np.asarray(surface + np.angle(turns.sum()) / (2 * np.pi))
+        return np.asarray(surface + circular_mean(frame - surface, 1))
+    turns = np.exp(2j * np.pi * (frame - surface))
     parts = ndimage.label(valid)[0]  # each island has a constant of its own
     sums = np.bincount(parts.ravel(), turns.real.ravel()) + 1j * np.bincount(
         parts.ravel(), turns.imag.ravel()

@@ -13,7 +13,7 @@ COST_STEP = 2.0**-16  # finer than a count of a 16-bit frame
 EXACT_UP_TO = 2**14  # values; a cut's time grows faster than its size
 GENTLE = 0.2  # of a period; in a larger frame, neighbours this close move together
 CELL = 8  # but only within a cell so wide, so that a wrong join cannot spread
-MOST_GROUPS, MOST_MOVES, SWEEPS = 2**16, 24, 4
+MOST_GROUPS, MOST_MOVES = 2**16, 24
 
 
 def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
@@ -38,11 +38,7 @@ def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
         starts.append(frame + np.rint(fit_surface(frame, valid).surface - frame))
     values = min((start.ravel() for start in starts), key=total)
     for _ in range(frame.size if is_exact else MOST_MOVES):
-        if is_exact:
-            groups = np.arange(values.size)
-        else:
-            values = _each_alone(values, frame.shape, first, second, power)
-            groups = _groups(values, frame.shape, first, second)
+        groups = np.arange(values.size) if is_exact else _groups(values, frame.shape, first, second)
         apart = groups[first] != groups[second]
         gaps = values[first[apart]] - values[second[apart]]
         pair = (cost(gaps), cost(gaps + 1), cost(gaps - 1), cost(gaps))
@@ -52,22 +48,6 @@ def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
             break
         values = moved
     return values.reshape(frame.shape)
-
-
-def _each_alone(
-    values: Array, shape: tuple[int, ...], first: Array, second: Array, power: float
-) -> Array:
-    """Single values moved where that pays: the black squares of a chessboard, then the white."""
-    colours = np.indices(shape).sum(axis=0).ravel() % 2
-    for sweep in range(SWEEPS):
-        gaps = values[first] - values[second]
-        wider, narrower = (np.abs(gaps + by) ** power - np.abs(gaps) ** power for by in (1, -1))
-        up, down = (
-            np.bincount(first, a, values.size) + np.bincount(second, b, values.size)
-            for a, b in ((wider, narrower), (narrower, wider))
-        )
-        values = values + (colours == sweep % 2) * (1.0 * (up < 0) - (down < 0))
-    return values
 
 
 def _groups(values: Array, shape: tuple[int, ...], first: Array, second: Array) -> Array:
