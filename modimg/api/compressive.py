@@ -323,15 +323,15 @@ def recover_with(
     error = found.mean_squared_error
     return Result(
         image=image_of(found.channels(), capture.shape, OPERATORS[capture.sensing].colour),
-        status=found.status,
-        message=found.message,
-        method=found.method,
+        status=found.worst.status,
+        message=found.worst.message,
+        method=found.worst.method,
         iterations=found.iterations,
         seconds=time.perf_counter() - started - found.repeating,
         estimated_psnr_db=None if error is None else decibels(capture.peak**2, error),
         capture=capture,
-        history=found.history,
-        denoiser=found.denoiser,
+        history=tuple(each.history for each in found.outcomes),
+        denoiser=found.worst.denoiser,
     )
 
 

@@ -190,39 +190,41 @@ def solve(
     x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in channels])
     if of_capture is not None:
         x = np.stack([of_capture.basis.analyse(channel) for channel in channels])
-    timing = sorted(found.timing, key=lambda t: t.drift + t.flicker + t.lag)[len(y) // 2]
+    worst, outcomes = found.worst, found.outcomes
+    timings = sorted((each.timing for each in outcomes), key=lambda t: t.drift + t.flicker + t.lag)
+    timing, glitches = timings[len(y) // 2], sum(each.glitches for each in outcomes)
+    terms = max(int(np.count_nonzero(each.terms)) for each in outcomes)
+    deviation = max(each.deviation for each in outcomes)
     solution = Solution(
         x=x if len(x) > 1 else x[0],
         image=None if basis is None else signal,
-        status=found.status,
-        message=found.message,
-        method=found.method,
-        denoiser=found.denoiser,
+        status=worst.status,
+        message=worst.message,
+        method=worst.method,
+        denoiser=worst.denoiser,
         m=y.shape[1],
-        s=found.terms if found.status == "exact" else None,
+        s=terms if worst.status == "exact" else None,
         R=R,
         iterations=found.iterations,
         seconds=time.perf_counter() - started - found.repeating,
-        brightness_known=found.brightness_known,
-        estimated_snr_db=None
-        if found.relative_error is None
-        else decibels(1, found.relative_error),
+        brightness_known=all(each.brightness_known for each in outcomes),
+        estimated_snr_db=found.estimated_snr_db,
         estimated_psnr_db=None if error is None else decibels(peak_of(signal) ** 2, error),
-        history=max(found.history, key=len),
-        fitted_R=statistics.median(sensor.R for sensor in found.sensors),
-        fitted_offset=statistics.median(sensor.offset for sensor in found.sensors),
-        fitted_noise=statistics.median(sensor.noise for sensor in found.sensors),
+        history=max((each.history for each in outcomes), key=len),
+        fitted_R=statistics.median(each.sensor.R for each in outcomes),
+        fitted_offset=statistics.median(each.sensor.offset for each in outcomes),
+        fitted_noise=statistics.median(each.sensor.noise for each in outcomes),
         fitted_drift=timing.drift,
         fitted_flicker=timing.flicker,
         fitted_flicker_period=timing.flicker_period,
         fitted_lag=timing.lag,
-        glitches=found.glitches,
-        set_aside=found.glitches + int(np.isnan(y).sum()),
-        next_gain=None if gains is None else _next_gain(found.deviation, setup.sensor, gains, y),
+        glitches=glitches,
+        set_aside=glitches + int(np.isnan(y).sum()),
+        next_gain=None if gains is None else _next_gain(deviation, setup.sensor, gains, y),
         converter="adaptive"
         if converter == "folding" and gains is not None and np.ptp(gains)
         else converter,
-        _tracks=tuple(found.tracks),
+        _tracks=tuple(each.track for each in outcomes),
     )
     if truth is None:
         return solution

@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
 from modimg import checks
-from modimg.arrays import Array, energy
+from modimg.arrays import Array, decibels, energy
 from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.gains.track import Track
@@ -19,13 +20,7 @@ from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Answer, Denoiser, Problem, Progress, Step
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
-from modimg.compressive.verdict.judge import (
-    STATUSES,
-    Cause,
-    Verdict,
-    judge,
-    with_rows_held_out,
-)
+from modimg.compressive.verdict.judge import STATUSES, Cause, judge, with_rows_held_out
 from modimg.denoising.choice import NAMES, BuiltIn
 from modimg.errors import InputError, notify
 from modimg.sensing.sensor import Sensor
@@ -43,37 +38,73 @@ class Timing:
 
 
 @dataclass(frozen=True, eq=False)
-class Decoded:
-    """The signal in its own units, with the verdict on its worst channel."""
+class Outcome:
+    """One channel's answer and its verdict, in the user's units."""
 
-    packed: list[tuple[Array | slice, Array]]  # each channel's terms, and where they go
-    setup: Setup
+    places: Array | slice  # of its terms; a large sparse picture is kept without its zeros
+    terms: Array
+    rank: tuple[bool, int, float]  # among the attempts on this channel; the lowest is kept
     status: str
     message: str
     method: str
     denoiser: str | None  # the name of the one that made the answer, if any did
-    terms: int  # that are not zero, in the channel with the most
-    mean_squared_error: float | None  # of one value, as estimated; None after a failure
-    relative_error: float | None  # the same, as a share of the signal's energy
-    sensors: list[Sensor]  # for each channel, as fitted
-    timing: list[Timing]  # likewise
+    squared_error: float | None  # as estimated; None after a failure
+    sensor: Sensor  # as fitted
+    timing: Timing
     glitches: int
-    history: tuple[tuple[float, ...], ...]
+    history: tuple[float, ...]  # Step.residual at the start and after each iteration
     brightness_known: bool
     repeating: float  # the seconds that went on measuring a user's method, and not on its answer
-    tracks: list[Track | None]  # for each channel's next round
-    deviation: float  # of the next prediction, in the worst channel; only if there are gains
-
-    def channels(self) -> Iterator[Array]:
-        """Each a picture, or without a basis a vector."""
-        for places, values in self.packed:
-            terms = np.zeros(self.setup.A.shape[1])
-            terms[places] = values
-            yield terms if self.setup.basis is None else self.setup.basis.synthesise(terms)
+    track: Track | None  # for the next round
+    deviation: float  # of the next prediction, if there are gains
+    has_lost: bool  # readouts whose gain was too high
 
     @property
     def iterations(self) -> int:
-        return max(map(len, self.history)) - 1
+        return len(self.history) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The outcome for each channel. The verdict on the whole is that on the worst."""
+
+    setup: Setup
+    outcomes: list[Outcome]
+
+    def channels(self) -> Iterator[Array]:
+        """Each a picture, or without a basis a vector."""
+        for outcome in self.outcomes:
+            terms = np.zeros(self.setup.A.shape[1])
+            terms[outcome.places] = outcome.terms
+            yield terms if self.setup.basis is None else self.setup.basis.synthesise(terms)
+
+    @property
+    def worst(self) -> Outcome:
+        def badness(outcome: Outcome) -> tuple[int, bool, bool]:
+            return STATUSES.index(outcome.status), not outcome.brightness_known, outcome.has_lost
+
+        return max(self.outcomes, key=badness)
+
+    @property
+    def mean_squared_error(self) -> float | None:
+        """Of one value, as estimated; None after a failure."""
+        errors = [each.squared_error or 0 for each in self.outcomes]
+        return None if self.worst.status == "failed" else fmean(errors) / self.setup.A.shape[1]
+
+    @property
+    def estimated_snr_db(self) -> float | None:
+        if (error := self.mean_squared_error) is None:
+            return None
+        signal = fmean(energy(each.terms) for each in self.outcomes) or 1
+        return decibels(signal, error * self.setup.A.shape[1])
+
+    @property
+    def iterations(self) -> int:
+        return max(each.iterations for each in self.outcomes)
+
+    @property
+    def repeating(self) -> float:
+        return sum(each.repeating for each in self.outcomes)
 
 
 def check_method(method: Method | str) -> None:
@@ -103,104 +134,17 @@ def decode(
 ) -> Decoded:
     """`readouts` has a row for each channel. Nothing here has seen the scene."""
     check_decoder(method, denoiser)
-    channels = []
+    outcomes = []
     for index, y in enumerate(readouts):
         given = posed(setup, y, index, denoiser)
         watch = _watching(progress, given, index, len(readouts))
-        channels.append(_decode_channel(setup, given, method, watch))
-    worst = max(
-        channels,
-        key=lambda each: (STATUSES.index(each.status), not each.brightness_known, each.has_lost),
-    )
-    if denoiser not in (None, "auto") and not any(channel.denoiser for channel in channels):
+        outcomes.append(min(_outcomes(given, method, watch), key=lambda outcome: outcome.rank))
+    if denoiser not in (None, "auto") and not any(outcome.denoiser for outcome in outcomes):
         notify("the denoiser had no effect: the answer came from the prior for a sparse scene")
-    errors = [channel.squared_error for channel in channels if channel.squared_error is not None]
-    error, supported = math.fsum(errors), len(errors) == len(channels)
-    return Decoded(
-        packed=[channel.packed for channel in channels],
-        setup=setup,
-        status=worst.status,
-        message=worst.message,
-        method=worst.method,
-        denoiser=worst.denoiser,
-        terms=max(int(np.count_nonzero(channel.packed[1])) for channel in channels),
-        sensors=[channel.sensor for channel in channels],
-        timing=[channel.timing for channel in channels],
-        glitches=sum(channel.glitches for channel in channels),
-        mean_squared_error=error / (len(channels) * setup.A.shape[1]) if supported else None,
-        relative_error=error / (sum(energy(c.packed[1]) for c in channels) or 1)
-        if supported
-        else None,
-        history=tuple(channel.history for channel in channels),
-        brightness_known=all(channel.brightness_known for channel in channels),
-        repeating=sum(channel.repeating for channel in channels),
-        tracks=[channel.track for channel in channels],
-        deviation=max(channel.deviation for channel in channels),
-    )
+    return Decoded(setup, outcomes)
 
 
-@dataclass(frozen=True, eq=False)
-class _Channel:
-    packed: tuple[Array | slice, Array]
-    status: str
-    message: str
-    method: str
-    denoiser: str | None
-    squared_error: float | None
-    sensor: Sensor
-    timing: Timing
-    glitches: int
-    history: tuple[float, ...]
-    brightness_known: bool
-    repeating: float
-    track: Track | None
-    deviation: float
-    has_lost: bool
-
-
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    verdict: Verdict
-    method: str
-    denoiser: str | None
-    history: tuple[float, ...]  # Step.residual at the start and after each iteration
-    repeating: float
-    track: Track | None
-
-
-def _decode_channel(
-    setup: Setup, given: Posed, method: Method | str, progress: Progress | None
-) -> _Channel:
-    outcome = min(_outcomes(given, method, progress), key=lambda outcome: outcome.verdict.rank)
-    verdict, found, track = outcome.verdict, outcome.verdict.estimate, outcome.track
-    if verdict.measured.lost is not None or verdict.cause is Cause.WRAPS:
-        track = None  # it may have locked on to wrong periods, which it would never leave
-    terms = found.x * given.term_units
-    places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
-    gain = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
-    fit = None if verdict.status == "failed" else found.fit
-    return _Channel(
-        packed=(places, terms[places]),
-        status=verdict.status,
-        message=message_for(
-            verdict, given.problem, outcome.method, setup.simulated, given.readout_unit
-        ),
-        method=outcome.method,
-        denoiser=outcome.denoiser,
-        squared_error=None if verdict.cause else found.squared_error * gain,
-        sensor=_sensor(setup, fit, given.readout_unit),
-        timing=_timing(given.problem, found.x, fit),
-        glitches=fit.glitches.size if fit else 0,
-        history=outcome.history,
-        brightness_known=verdict.brightness_known,
-        repeating=outcome.repeating,
-        track=track and track.scaled(given.term_units, given.readout_unit),
-        deviation=(track or verdict.measured).deviation * given.readout_unit,
-        has_lost=verdict.measured.lost is not None,
-    )
-
-
-def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> Iterator[_Outcome]:
+def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> Iterator[Outcome]:
     """The outcome of each attempt in turn, until one settles the matter."""
     tried: list[Tried] = []
     if callable(method):
@@ -212,19 +156,38 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
         history = History(problem, progress, 36 if attempt.method == "smooth" else 13)
         answer, started = _solved(attempt, problem, history), time.perf_counter()
         verdict = judge(problem, answer, attempt, given.spread)
-        is_compared = (
-            not attempt.is_ours or attempt.method in PUBLISHED
-        )  # timed by its answer alone
-        repeating = is_compared * (time.perf_counter() - started)
-        is_unfolded = verdict.cause is not Cause.WRAPS and verdict.measured.lost is None
-        tried.append(Tried(verdict.estimate, not verdict.cause, is_unfolded))
-        if attempt.only_if_exact and not problem.is_solved_by(verdict.estimate):
+        judging = time.perf_counter() - started
+        found, has_lost = verdict.estimate, verdict.measured.lost is not None
+        is_unfolded = verdict.cause is not Cause.WRAPS and not has_lost
+        tried.append(Tried(found, not verdict.cause, is_unfolded))
+        if attempt.only_if_exact and not problem.is_solved_by(found):
             continue
         if attempt.only_if_exact and verdict.cause and not attempt.hurried:
             continue
-        residuals = tuple(history.residuals)
-        yield _Outcome(
-            verdict, attempt.method, _denoiser_name(problem), residuals, repeating, answer.track
+        # A track may have locked on to wrong periods, which it would never leave.
+        track = answer.track if is_unfolded else None
+        terms, unit = found.x * given.term_units, given.readout_unit
+        places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
+        gain = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
+        fit = None if verdict.cause else found.fit
+        yield Outcome(
+            places=places,
+            terms=terms[places],
+            rank=verdict.rank,
+            status=verdict.status,
+            message=message_for(verdict, given, attempt.method),
+            method=attempt.method,
+            denoiser=_denoiser_name(problem),
+            squared_error=None if verdict.cause else found.squared_error * gain,
+            sensor=_sensor(given.setup, fit, unit),
+            timing=_timing(given.problem, found.x, fit),
+            glitches=fit.glitches.size if fit else 0,
+            history=tuple(history.residuals),
+            brightness_known=verdict.brightness_known,
+            repeating=judging * (not attempt.is_ours or attempt.method in PUBLISHED),
+            track=track and track.scaled(given.term_units, unit),
+            deviation=(track or verdict.measured).deviation * unit,
+            has_lost=has_lost,
         )
         if verdict.status == "exact" or (verdict.cause is Cause.RIVAL and verdict.brightness_known):
             return

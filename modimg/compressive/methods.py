@@ -16,7 +16,6 @@ from modimg.compressive.problem import (
     Problem,
     Report,
     Solver,
-    detail_of,
     wrapped_variance,
 )
 from modimg.denoising.choice import WIENER, BuiltIn, is_of_flat_shapes
@@ -26,7 +25,6 @@ METHODS = ("moram", "amp", "smooth", *PUBLISHED)
 
 TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
 LOOKS_SPARSE = 1.25  # times the denoiser's error; on a photograph the sparse prior leaves more
-VERY_SOFT = 0.5  # of the detail shown; with a larger error, another method may well do better
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def _by_method(
         is_first = suits_moram and TWO_PERIODS * spread <= problem.R
         yield from [_MORAM, _SPARSE_AMP] if is_first else [_SPARSE_AMP]
         # Message passing can diverge on a matrix far from Gaussian, which MoRAM does not mind.
-        if method == "auto" and not is_first and (is_clean or not last().is_accepted):
+        if method == "auto" and not is_first and not last().is_accepted:
             yield _MORAM
     else:
         yield from _for_a_picture(method, problem, spread, last)
@@ -167,8 +165,7 @@ def _for_a_picture(
             if gain < LOOKS_SPARSE or not (best.is_accepted and as_sparse.is_unfolded):
                 yield _SPARSE_AMP
                 best = last() if last().is_accepted else best
-        is_soft = best.estimate.squared_error > VERY_SOFT * detail_of(problem, best.estimate.x)
-        if not is_auto or not problem.unknown or (best.is_accepted and not is_soft):
+        if not is_auto or not problem.unknown or best.is_accepted:
             return
     yield from _then_sparse(Attempt("smooth", _smooth, photograph=True), problem, last)
 

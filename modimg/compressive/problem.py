@@ -240,11 +240,6 @@ def spread_is_visible(residual: Array, R: float) -> bool:
     return bool(np.mean(np.cos(residual * (2 * np.pi / R))) > 3 / np.sqrt(2 * residual.size))
 
 
-def robust_deviation(residual: Array) -> float:
-    """The standard deviation of a zero-mean Gaussian, whatever a few of its values are."""
-    return 1.4826 * float(np.median(np.abs(residual)))
-
-
 def float64_tolerance(R: float) -> float:
     """The misfit that is only rounding. A vast R costs digits, but exact still means 120 dB."""
     return min(max(1e-10, 1e-15 * R), 1e-7)

@@ -93,3 +93,14 @@ def test_three_rows_give_a_colour_picture(scene, turned, seed):
     y = (A @ colour.reshape(-1, 3)).T % 80
     found = modimg.solve(A, y.T if turned else y, 80, shape=scene.shape, reference=colour)
     assert found.status == "exact" and found.psnr_db > 120 and found.x.shape == (3, 1024)
+
+
+def test_moram_follows_where_message_passing_diverges(random):
+    """The matrix is too large for the search over sparse explanations."""
+    A = random.standard_normal((900, 5000)) * (random.random((900, 5000)) < 0.05)
+    x = np.zeros(5000)
+    x[random.choice(5000, 12, replace=False)] = random.choice([-1, 1], 12)
+    spread = (A @ x).std()
+    y = (A @ x + 0.01 * spread * random.standard_normal(900)) % (8 * spread)
+    found = modimg.solve(A, y, 8 * spread, noise=0.01 * spread, reference=x)
+    assert found.status == "approximate" and found.snr_db > 30

@@ -61,7 +61,7 @@ def test_gains_show_the_shadows_that_one_gain_and_clipping_lose(reconstruct, lam
         for converter in ("adaptive", "folding", "saturating")
     )
     assert adaptive.tone_mapped_psnr_db > reconstruct(lamp, **WHOLE).tone_mapped_psnr_db - 4
-    assert adaptive.psnr_db > clipping.psnr_db + 3 > fixed.psnr_db + 3
+    assert adaptive.psnr_db > clipping.psnr_db + 3 > fixed.psnr_db + 6
     for result in (adaptive, clipping):
         assert result.status == "approximate"
         assert result.estimated_psnr_db == pytest.approx(result.psnr_db, abs=4)
@@ -144,7 +144,8 @@ def test_a_bench_that_follows_next_gain(sparse_problem, random, amplifier):
     found, _ = bench(A, x, 8.0, 4, range(64, 401, 24), amplifier)
     error = np.linalg.norm(found.x - x)
     assert found.status == "approximate" and error < 1e-3
-    assert 60 < found.estimated_snr_db < 5 - 20 * np.log10(error)
+    snr = -20 * np.log10(error)
+    assert min(snr, 130) - 9 < found.estimated_snr_db < snr + 5  # float32 shows no finer error
 
 
 @pytest.mark.parametrize("kind", ["ours", "random"])
@@ -266,14 +267,17 @@ def test_multiscale_keeps_one_gain_and_format_1_for_an_ordinary_photograph(tmp_p
         assert stored["format_version"] == 1 and "readout_gains" not in stored
 
 
-def test_a_sparse_dark_scene_under_multiscale_is_exact(reconstruct, small, lamp):
-    result = reconstruct(dark_scenes(small, lamp)[2], sensing="multiscale", s=60)
-    assert result.capture.readout_gains.min() < 1 and result.status == "exact"
+@pytest.mark.parametrize("index", range(4))
+def test_a_sparse_dark_scene_under_multiscale_is_exact(reconstruct, small, lamp, index):
+    result = reconstruct(dark_scenes(small, lamp)[index], sensing="multiscale", s=60)
+    assert result.status == "exact"
+    assert index != 2 or result.capture.readout_gains.min() < 1
 
 
-def test_multiscale_says_when_dct_would_see_more(reconstruct, small, random):
+@pytest.mark.parametrize("denoiser", ["auto", "wiener"])
+def test_multiscale_says_when_dct_would_see_more(reconstruct, small, random, denoiser):
     stars = 0.01 * small + (random.random(small.shape) < 0.004)
-    options = {"sparsify": False, "rate": 0.08, "sensing": "multiscale", "denoiser": "wiener"}
+    options = {"sparsify": False, "rate": 0.08, "sensing": "multiscale", "denoiser": denoiser}
     assert "--sensing dct" in reconstruct(stars, **options).message
     assert "dct" not in reconstruct(small, **options).message
 

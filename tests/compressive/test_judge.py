@@ -141,6 +141,26 @@ def test_complete_haar_patterns_are_right_or_fail(small):
         assert found.status == "failed" or found.snr_db > 30
 
 
+@pytest.mark.parametrize("seen_by", [3, 4, 5, 6])
+def test_a_method_may_not_set_the_signal_aside_as_glitches(random, monkeypatch, seen_by):
+    """Most readouts are zero, and two terms can be fitted to the two real glitches."""
+    rows = np.arange(20 * seen_by)
+    A = (rows[:, None] % 20 == np.arange(20)) * random.uniform(0.5, 1, (rows.size, 1))
+    x = np.r_[1.3, -0.9, np.zeros(18)]
+
+    def solver(problem, report):
+        wrong = np.r_[1.0, 1.0, np.zeros(18)]
+        report(problem.y, wrong.copy)
+        if problem.y.size < rows.size:
+            return Answer(0 * wrong)
+        wrong[:2] = problem.y[:2] / problem.A.forward(wrong)[:2]
+        return Answer(wrong, Calibration(problem.R, glitches=np.flatnonzero(A @ x)[2:]))
+
+    monkeypatch.setattr(methods, "_MORAM", methods.Attempt("moram", solver))
+    y = np.where(rows < 2, 0.01, A @ x % 40)
+    assert modimg.solve(A, y, 40, method="moram").status == "failed"
+
+
 @pytest.mark.parametrize("name", ["moon", "brick", "cell"])
 def test_a_guess_at_the_brightness_is_declared(name):
     x = transform.resize(getattr(data, name)()[:400, :400], (32, 32))

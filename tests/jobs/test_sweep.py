@@ -181,8 +181,9 @@ def test_theory_is_near_where_amp_begins_to_succeed():
         [260, 380, 740], rel=0.08
     )
     assert least_m(3000, 100, 0.5, 0, 1e-3) is None
-    result = modimg.sweep(method="amp", n=1000, s=40, m=[70, 200], trials=4, theory=True, jobs=1)
-    assert [cell["success_rate"] for cell in result.cells] == [0, 1]
+    result = modimg.sweep(method="amp", n=1000, s=40, m=[70, 160], trials=12, theory=True, jobs=1)
+    too_few, enough = (cell["success_rate"] for cell in result.cells)
+    assert too_few == 0 and enough > 0.8
     assert 70 < (least := result.cells[0]["least_m"]) < 160
     assert [least, least] in [list(line.get_xdata()) for line in result.plot().axes[0].lines]
 

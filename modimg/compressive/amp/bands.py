@@ -11,8 +11,9 @@ import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive.amp.channel import Channel
-from modimg.compressive.amp.passing import LAST_STEPS, LEAST_VARIANCE, MessagePassing
+from modimg.compressive.amp.passing import LAST_STEPS, MessagePassing
 from modimg.compressive.amp.starting_points import starts
+from modimg.compressive.calibration.limits import LEAST_VARIANCE
 from modimg.compressive.gains.channel import channel_of
 from modimg.compressive.priors.band_priors import MiddleBandPrior, RingPrior
 from modimg.compressive.problem import Answer, Problem, Report, unreported

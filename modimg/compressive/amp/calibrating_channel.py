@@ -7,19 +7,23 @@ import math
 
 import numpy as np
 
-from modimg.arrays import Array
+from modimg.arrays import Array, robust_deviation
 from modimg.compressive.amp.channel import Channel
 from modimg.compressive.calibration.fitter import SensorFitter
-from modimg.compressive.calibration.limits import GLITCH_SHARE, SIGNIFICANT
+from modimg.compressive.calibration.limits import (
+    GLITCH_SHARE,
+    LEAST_VARIANCE,
+    LOST_BINS,
+    SIGNIFICANT,
+    SURE_BINS,
+)
 from modimg.compressive.calibration.model import Calibration, Unknown
-from modimg.compressive.problem import Problem, robust_deviation, wrapped_variance
+from modimg.compressive.problem import Problem, wrapped_variance
 from modimg.sensing.sensor import wrap
 
 EM_STEPS = 2
 FIRST_GLITCH_SHARE = 0.01
-NARROW = 1 / 7  # of R: a misfit this small is hardly ever wrapped
 PERIODS = np.arange(-2, 3)[:, None]  # beside the nearest; a wider misfit is all but uniform
-LEAST_VARIANCE = 1e-14  # float32 rounding
 
 
 class CalibratingChannel(Channel):
@@ -72,7 +76,7 @@ class CalibratingChannel(Channel):
         self.misfit = wrap(gap, self.R)
         self._bins = np.rint((gap - self.misfit) / self.R)
         rough = robust_deviation(self.misfit) ** 2
-        if rough > (NARROW * self.R) ** 2:
+        if rough > (SURE_BINS * self.R) ** 2:
             rough = wrapped_variance(self.misfit, self.R)
         self._weights, self._gaps = self._weigh(max(rough, LEAST_VARIANCE))
         self._sound = self._weights.sum(axis=0)
@@ -90,7 +94,7 @@ class CalibratingChannel(Channel):
         self._share = min(max(1 - float(self._sound.mean()), 0.1 / self._sound.size), GLITCH_SHARE)
         variance = max(self.variance, LEAST_VARIANCE)
         # While many bins are in doubt, no new fault is believed.
-        is_unfolded = variance < (1.5 * NARROW * self.R) ** 2
+        is_unfolded = variance < (LOST_BINS * self.R) ** 2
         self._fitter.unknown = (
             self.problem.unknown if is_unfolded else self._fitter.shown & Unknown.OFFSET
         )

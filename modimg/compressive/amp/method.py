@@ -10,8 +10,9 @@ import numpy as np
 from modimg.arrays import Array, energy
 from modimg.compressive import polishing, sparse_fit
 from modimg.compressive.amp.calibrating_channel import CalibratingChannel
-from modimg.compressive.amp.passing import CONVERGED, FOLDED, LAST_STEPS, MessagePassing, Prior
+from modimg.compressive.amp.passing import CONVERGED, LAST_STEPS, MessagePassing, Prior
 from modimg.compressive.amp.starting_points import starts
+from modimg.compressive.calibration.limits import SURE_BINS
 from modimg.compressive.gains.channel import GainedChannel, channel_of
 from modimg.compressive.gains.track import Track
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
@@ -20,7 +21,6 @@ from modimg.compressive.problem import Estimate, Problem, Report
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 
-KNOWN_SPARSE = 3  # times the patience, when there is sure to be an exact answer to collapse to
 PLAIN_SUPPORT = 0.3  # of the noise variance: with a smaller error, the support is plain
 RELEARNING = 10  # steps of EM, with which a prior catches up on the rounds before
 MOSTLY_NOISE = 0.5  # with no noise, the priors explain more of the misfit than this
@@ -32,7 +32,7 @@ def amp(problem: Problem, report: Report) -> Estimate:
     attempts = []
     for start in starts(shown):
         attempts.append(_from_start(problem, shown, start, report))
-        if attempts[-1].squared_error < (FOLDED * problem.R) ** 2 or problem.hurried:
+        if attempts[-1].squared_error < (SURE_BINS * problem.R) ** 2 or problem.hurried:
             break
     return min(attempts, key=lambda attempt: attempt.squared_error)
 
@@ -124,7 +124,6 @@ def _prior(
         return DenoiserPrior(problem.basis.shape, basis, problem.denoiser)
     is_resumed = problem.start is not None
     prior = MixturePrior((readouts, start.size), problem.basis, v + is_resumed * energy(start))
-    prior.patience *= KNOWN_SPARSE if problem.sparse else 1
     prior.lessons += RELEARNING * is_resumed
     return prior
 

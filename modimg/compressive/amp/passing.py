@@ -18,6 +18,7 @@ import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive.amp.channel import Channel
+from modimg.compressive.calibration.limits import LEAST_VARIANCE, SURE_BINS
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.problem import Problem, Report
 from modimg.sensing.linear import Operator
@@ -30,10 +31,8 @@ HEADWAY = 0.98  # an iteration counts as progress if it leaves less of the error
 SLOW = 0.7  # ... and as slow progress if it leaves more than this
 AT_NOISE_PATIENCE = 4
 HURRIED_PATIENCE = 1
-FOLDED = 1 / 6  # of R: with a larger error, many bins are still in doubt
-FOLDED_PATIENCE = 12  # and progress comes in fits
+FOLDED_PATIENCE = 12  # while many bins are in doubt, progress comes in fits
 CONVERGED = 1e-8  # squared error at which the support is plain and least squares is quicker
-LEAST_VARIANCE = 1e-14  # float32 rounding
 LEAST_INFORMATION = 1e-4  # below this the readouts say nothing that a step could use
 DIVERGED = 100.0  # times the starting error
 LEAST_NOISE = 0.02  # of that in r, which orthogonal rows may cancel all but this share of
@@ -152,7 +151,7 @@ class MessagePassing:
 
     @property
     def _folded_variance(self) -> float:
-        return (FOLDED * self.channel.problem.R) ** 2
+        return (SURE_BINS * self.channel.problem.R) ** 2
 
     def _patience(self, prior: Prior) -> int:
         if self.channel.problem.hurried:

@@ -37,9 +37,6 @@ class SensorFitter:
         """From the range of the readouts alone."""
         return Calibration(self._range.shown() if Unknown.PERIOD in self.unknown else self.R)
 
-    def plausible_period(self, estimate: float, deviation: float) -> float:
-        return self._range.plausible(estimate, deviation)
-
     def refit(
         self,
         sensor: Calibration,
@@ -60,7 +57,7 @@ class SensorFitter:
         period = sensor.period
         if Unknown.PERIOD in self.unknown:
             period = self._period(period, misfit, bins - mean_bin, precision)
-            period = self.plausible_period(period, deviation)
+            period = self._range.plausible(period, deviation)
         if free_offset and (Unknown.OFFSET in self.shown or period != self.R):
             shift -= (period - sensor.period) * mean_bin
             sensor = replace(sensor, offset=sensor.offset + shift)

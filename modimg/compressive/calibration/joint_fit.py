@@ -9,12 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from modimg.arrays import Array
+from modimg.arrays import Array, robust_deviation
 from modimg.compressive import polishing, sparse_fit
 from modimg.compressive.calibration.fitter import SensorFitter
-from modimg.compressive.calibration.limits import GLITCH_SHARE, OUTLYING, PERIOD_ERROR, SIGNIFICANT
+from modimg.compressive.calibration.limits import (
+    GLITCH_SHARE,
+    OUTLYING,
+    PERIOD_ERROR,
+    SIGNIFICANT,
+    SURE_BINS,
+)
 from modimg.compressive.calibration.model import Calibration, Unknown
-from modimg.compressive.problem import Estimate, Problem, robust_deviation
+from modimg.compressive.problem import Estimate, Problem
 from modimg.sensing.linear import Projected
 from modimg.sensing.sensor import wrap
 
@@ -22,14 +28,13 @@ PASSES = 3  # each may show glitches that a rougher fit hid
 UNFOLDED = 1e6  # a period that no readout of about unit spread reaches
 NEARLY_EXACT = 1e-3  # of the spread: a misfit this small may be missing terms, and not noise
 QUIET = 0.01  # of the spread: with more noise, regression is biased and the period stays as found
-HOPELESS = 1 / 6  # of R: with a larger misfit, many bins are in doubt
 
 
 def joint_fit(problem: Problem, found: Estimate) -> Estimate | None:
     """None if the signal is plainly not sparse, or the readouts are not yet unfolded."""
     m, fit = problem.y.size, found.fit or Calibration(problem.R)
     deviation = math.sqrt(found.squared_error + fit.noise_variance + problem.noise_variance)
-    if deviation > HOPELESS * problem.R or (problem.denoiser and deviation > NEARLY_EXACT):
+    if deviation > SURE_BINS * problem.R or (problem.denoiser and deviation > NEARLY_EXACT):
         return None
     x = sparse_fit.prune(found.x, deviation / math.sqrt(m), m)
     # Where A is not even, an offset could stand in for the picture's brightness.

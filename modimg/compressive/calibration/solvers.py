@@ -14,14 +14,12 @@ from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
 from modimg.compressive.moram.tuned import descend
 from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of, unreported
 from modimg.sensing.linear import centred
-from modimg.sensing.sensor import wrap
+from modimg.sensing.sensor import circular_mean, wrap
 
 STEADYING_PASSES = 3  # each sharper picture shows the lamp more exactly
 WORTHWHILE = 0.03  # of the misfit's variance; a smaller correction is not worth solving again
 CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
 PROMISING = 0.1  # of the detail: the most that a sparse fit may leave, for it to be pursued
-PERSISTENT_PIXELS = 48 * 48  # on a larger picture, thorough rounds take longer than all the rest
-
 
 Estimator = Callable[[Problem, Report], Estimate]
 
@@ -76,8 +74,7 @@ def without_mean(solver: Estimator, problem: Problem, report: Report) -> Estimat
     """Patterns with a mean are patterns without one, and an offset common to all readouts."""
     if not problem.traits.has_mean:
         return solver(problem, report)
-    R = problem.R
-    shift = float(np.angle(np.exp(2j * np.pi / R * problem.y).mean())) * R / (2 * np.pi)
+    R, shift = problem.R, circular_mean(problem.y, problem.R)
     posed = replace(
         problem, A=centred(problem.A), y=wrap(problem.y - shift, R), raw=problem.as_read - shift
     )
@@ -94,13 +91,10 @@ def without_mean(solver: Estimator, problem: Problem, report: Report) -> Estimat
 def sparse_from(start: Answer, problem: Problem, report: Report) -> Answer:
     """With the readouts unfolded, a scene that is sparse can be found exactly on most matrices."""
     as_posed, problem = problem, problem.unfolded_by(start.x)
-    (m, n), sound = problem.A.shape, problem.calibrated(start.fit)
+    m, sound = problem.y.size, problem.calibrated(start.fit)
     sparse = descend(
         sound, keep_largest(start.x, m // 6), unreported, persistent=not problem.unknown
     )
-    is_promising = sparse.squared_error < PROMISING * detail_of(problem, start.x)
-    if is_promising and n <= PERSISTENT_PIXELS and not problem.is_solved_by(sparse):
-        sparse = descend(sound, sparse.x, unreported, stalls=1)
     if problem.unknown and sparse.squared_error < PROMISING * detail_of(problem, start.x):
         sparse = joint_fit(problem, replace(sparse, fit=start.fit)) or sparse
     report(as_posed.y - as_posed.misfit(sparse.x), sparse.x.copy)

@@ -1,8 +1,8 @@
 """A search over sparse explanations of a small problem, on any matrix.
 
 A term of x, a glitch, an offset and an error in the period are each one column of a dictionary,
-with prior odds and a prior variance. Columns are added, dropped and swapped while that makes the
-readouts likelier.
+with prior odds and a prior variance. Columns are added and dropped while that makes the readouts
+likelier.
 """
 
 import math
@@ -13,7 +13,6 @@ from scipy.linalg import qr, solve_triangular
 
 from modimg.arrays import Array, energy, largest
 from modimg.compressive.calibration import line_search
-from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.chance import error_bound
@@ -24,7 +23,7 @@ from modimg.sensing.sensor import wrap
 
 MAX_ENTRIES = 2**22
 MAX_WORK = 4e9  # multiplications that a whole search may take, which is about a second
-GLITCH_ODDS, PERIOD_ODDS, NEVER = -4.0, -3.0, -1e9  # logarithms
+GLITCH_ODDS, PERIOD_ODDS = -4.0, -3.0  # logarithms
 OFFSET_ODDS = -3.0  # beside a term's, since a constant column should be read as a term
 DETOUR = 6  # columns to add on trust: several that are missing can each hide the others
 DEPENDENT = 1e-12  # a column with less of its energy outside a span lies in it
@@ -41,8 +40,7 @@ class Explanation:
     evidence: float  # the logarithm of its probability, up to a constant
     misfit: Array
     information: Array  # for each column in use, its energy outside the span of the others
-    mixes: Array  # each column of the dictionary, as far as those in use can make it
-    outside: Array  # the energy that they cannot
+    outside: Array  # for each column of the dictionary, its energy outside the span of those
     correlations: Array  # its product with the misfit
 
 
@@ -70,14 +68,6 @@ def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
         while best is not last and search.sensor(best.columns, best.weights)[1].glitches.size:
             last, x = best, search.sensor(best.columns, best.weights)[0]
             best = search.better(best, next(lines.widened([x], 1)))
-    fitted = search.sensor(best.columns, best.weights)[1].period
-    fitter = SensorFitter(problem.as_read, problem.R, problem.unknown)
-    period = fitter.plausible_period(fitted, math.sqrt(best.variance))
-    if period != fitted:
-        search.R, search.period_odds = period, NEVER
-        best = search.descended(
-            search.explain(best.columns[best.columns != search.period], best.bins)
-        )
     return search.estimate(best)
 
 
@@ -90,7 +80,7 @@ def _first_terms(problem: Problem, found: Estimate) -> Array:
 
 class _Search:
     def __init__(self, problem: Problem, found: Estimate) -> None:
-        self.problem, self.R, self.period_odds = problem, problem.R, PERIOD_ODDS
+        self.problem, self.R = problem, problem.R
         self.m, self.n = m, n = problem.A.shape
         self.offset, self.period = n + m, n + m + 1  # the last two columns
         self.dictionary = np.hstack([problem.A.written_out(), np.eye(m), np.ones((m, 2))])
@@ -112,7 +102,7 @@ class _Search:
         odds = min(math.log((terms + 1) / (self.n - terms + 1)), 0)
         counts = [self.n, self.m, 1, 1]
         return (
-            np.repeat([odds, GLITCH_ODDS, odds + OFFSET_ODDS, self.period_odds], counts),
+            np.repeat([odds, GLITCH_ODDS, odds + OFFSET_ODDS, PERIOD_ODDS], counts),
             np.repeat(
                 [self.term_variance, R**2 / 6, R**2 / 6, (PERIOD_ERROR * R / 2) ** 2], counts
             ),
@@ -149,7 +139,6 @@ class _Search:
             - float(cost + weights**2 @ (1 / variances)) / 2,
             misfit=misfit,
             information=1 / np.einsum("ij,ij->i", inverse, inverse),
-            mixes=inverse @ inside,
             outside=np.where(outside > DEPENDENT * energies, outside, 0),
             correlations=misfit @ self.dictionary,
         )
@@ -193,24 +182,10 @@ class _Search:
         fit = np.where(outside > 0, correlations**2, 0) / (at.variance * precision)
         return np.asarray(odds + (fit - np.log1p(variances * outside / at.variance)) / 2)
 
-    def additions(self, at: Explanation) -> Array:
-        gains = self.gains(at, at.correlations, at.outside, slice(None))
-        gains[at.columns] = -np.inf
-        return gains
-
-    def swaps(self, at: Explanation) -> tuple[Array, Array]:
-        """The gain of keeping each column in use, and that of each other in its place."""
-        keeping = self.gains(at, at.weights * at.information, at.information, at.columns)
-        outside = at.outside + at.information[:, None] * at.mixes**2
-        correlations = at.correlations + (at.information * at.weights)[:, None] * at.mixes
-        outside[outside < DEPENDENT] = 0
-        gains = self.gains(at, correlations, outside, slice(None)) - keeping[:, None]
-        gains[:, at.columns] = -np.inf
-        return keeping, gains
-
     def _grown(self, at: Explanation) -> Array | None:
         """The columns in use and the best one more, if there is room for it."""
-        gains = np.where(at.outside > 0, self.additions(at), -np.inf)
+        gains = self.gains(at, at.correlations, at.outside, slice(None))
+        gains[at.outside <= 0] = gains[at.columns] = -np.inf
         glitches = np.count_nonzero((at.columns >= self.n) & (at.columns < self.offset))
         if glitches >= most_glitches(self.m):
             gains[self.n : self.offset] = -np.inf
@@ -222,13 +197,11 @@ class _Search:
 
     def climbed(self, at: Explanation) -> Explanation:
         while self.steps_left > 0 and at.columns.size:
-            keeping, swaps = self.swaps(at)
-            out, into = np.unravel_index(swaps.argmax(), swaps.shape)
+            keeping = self.gains(at, at.weights * at.information, at.information, at.columns)
             moves = [
                 at.columns[keeping > 0] if 1 < np.sum(keeping <= 0) < keeping.size else None,
                 np.delete(at.columns, keeping.argmin()) if keeping.size > 1 else None,
                 self._grown(at),
-                np.append(np.delete(at.columns, out), into) if swaps[out, into] > -1 else None,
             ]
             trials = (self.explain(move, at.bins) for move in moves if move is not None)
             better = next((t for t in trials if t.evidence > at.evidence + 1e-3), None)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from modimg.arrays import Array
+from modimg.compressive.calibration.limits import LEAST_VARIANCE
 from modimg.sensing.sensor import Sensor, wrap
 
 GLITCHES = 1e-3  # the share of readouts that are taken to be anywhere in their period
@@ -20,7 +21,6 @@ FAR_TAIL = 1e-9  # the least probability of a code, so that one glitch cannot ru
 SAMPLE = 4000  # readouts, which give a variance to 2%
 PLAUSIBLE = 2.0  # nats below the greatest likelihood: about two standard errors
 VISIBLE = 4.0  # nats by which misfits must be likelier than uniform ones
-LEAST_VARIANCE = 1e-14  # float32 rounding
 WIDE = 1024  # times a saturating converter's range: a period in which nothing wraps
 FINE_STEP = 1e-7  # of that range, in place of none
 LEAST_GROUP = 8  # readouts at one gain; with fewer, the level that they share cannot be fitted

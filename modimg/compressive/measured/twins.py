@@ -6,7 +6,7 @@ import numpy as np
 
 from modimg.arrays import Array, rms
 from modimg.sensing.linear import Operator
-from modimg.sensing.sensor import wrap
+from modimg.sensing.sensor import circular_mean, wrap
 
 PROBES = 3
 SAME = 1e-5  # of the responses' RMS; float32 rounding stays below it
@@ -31,9 +31,7 @@ class Twins:
         A pattern and its complement add up to the same total, whatever the pattern.
         """
         gaps, complements = self.signs * y - y[self.first], self.signs < 0
-        if complements.any():
-            total = np.angle(np.exp(2j * np.pi / R * gaps[complements]).sum()) * R / (2 * np.pi)
-            gaps[complements] -= total
+        gaps[complements] -= circular_mean(gaps[complements], R)
         shifts = np.bincount(self.first, wrap(gaps, R), y.size)[self.kept] / self.counts
         return np.asarray(y[self.kept] + shifts)
 

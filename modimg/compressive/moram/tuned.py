@@ -41,11 +41,9 @@ def moram(problem: Problem, report: Report) -> Estimate:
     return descend(problem, np.zeros(n), report)
 
 
-def descend(
-    problem: Problem, x: Array, report: Report, stalls: int = 0, persistent: bool = True
-) -> Estimate:
+def descend(problem: Problem, x: Array, report: Report, persistent: bool = True) -> Estimate:
     """Rounds from x. A stall is met with thorough rounds, if `persistent`."""
-    m, best = problem.y.size, x
+    m, best, stalls = problem.y.size, x, 0
     misfit = problem.misfit(x.astype(np.float32)) if x.any() else problem.y
     error = best_error = rms(misfit)
     # Readouts folded so often that they look uniform give thorough rounds nothing to work on.

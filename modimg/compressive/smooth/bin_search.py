@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from modimg.arrays import Array
+from modimg.arrays import Array, robust_deviation
 from modimg.compressive.calibration.limits import OUTLYING, most_glitches
-from modimg.compressive.problem import robust_deviation
 from modimg.compressive.smooth.covariance import Covariance, chain_of
 from modimg.sensing.sensor import wrap
 

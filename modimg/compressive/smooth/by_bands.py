@@ -10,6 +10,7 @@ The coarse band is read nearly in full, and is taken as p + u. The denoiser supp
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -81,18 +82,20 @@ class BandPassing:
         self._reach = STANDARD_ERRORS * brightness_error
         self.brightening = 0.0  # due to the pictures, which keep the start's offset
 
-    def read(self, fit: Fit) -> None:
-        """The readouts that the next steps go by."""
+    def run(self, fit: Fit, passes: int) -> Iterator[Array]:
+        """Each step's picture, by these readouts. A network's last is averaged over turns."""
         self._fit, probe = fit, self._middle * self._random.choice([-1.0, 1.0], self._p.shape)
         seen = self._change(fit.A.forward(_picture(probe).ravel()))
         self._gain = float(np.vdot(seen, probe)) / energy(probe)
         sums = fit.A.forward(np.ones(probe.size))
-        self._brightness_leak = self._change(
-            sums - sums.mean()
-        )  # what brightness passes for, if it is short
+        leak = self._change(sums - sums.mean())  # what brightness passes for, if it is short
+        for _ in range(passes):
+            yield self._step(leak)
+        if self._denoiser == LEARNED:
+            yield _picture(np.mean([self._denoised(self._r, turn) for turn in TURNS], axis=0))
 
-    def step(self) -> Array:
-        middle, gain, fit, leak = self._middle, self._gain, self._fit, self._brightness_leak
+    def _step(self, leak: Array) -> Array:
+        middle, gain, fit = self._middle, self._gain, self._fit
         change = self._change(fit.z - fit.A.forward(_picture(self._p).ravel()))
         brightening = np.vdot(change, leak) / (energy(leak) or 1)
         self.brightening = float(np.clip(brightening, -self._reach, self._reach))
@@ -113,11 +116,6 @@ class BandPassing:
         self._p = self._p + (DAMPING if self._steps else 1) * (extrinsic - self._p)
         self._steps += 1
         return _picture(clean)
-
-    def settled(self) -> Array:
-        """The last step's picture. A network's is averaged over turns."""
-        turns = TURNS if self._denoiser == LEARNED else TURNS[:1]
-        return _picture(np.mean([self._denoised(self._r, turn) for turn in turns], axis=0))
 
     def _change(self, misfit: Array) -> Array:
         return _spectrum(self._fit.change(misfit, SLACK * self._p.size).reshape(self._p.shape))

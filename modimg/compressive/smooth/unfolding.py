@@ -30,6 +30,14 @@ class Unfolding:
     groups: list[tuple[Array, Unfolded]]  # with the indices of their readouts
     brightness_error: float = 0.0  # the standard error of the picture's mean
 
+    def noise_variance(self, believed: float = 1.0) -> float:
+        """Where no readouts are redundant it may be fine texture, and only a share is believed."""
+        shown = [
+            each.contrast * each.covariance.nugget * (each.covariance.measures_noise or believed)
+            for _, each in self.groups
+        ]
+        return float(np.median(shown))
+
     def predicted_without(self, hidden: Array) -> tuple[Array, Array]:
         """The independent readouts among those hidden, and the variance of each, given the rest."""
         variances = np.zeros(hidden.size)

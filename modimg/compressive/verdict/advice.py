@@ -3,6 +3,7 @@
 import numpy as np
 
 from modimg.compressive.calibration.period import PeriodRange
+from modimg.compressive.preparation import Posed
 from modimg.compressive.problem import Estimate, Problem
 from modimg.compressive.verdict.brightness import GIVE_MEAN
 from modimg.compressive.verdict.judge import Cause, Verdict
@@ -10,24 +11,22 @@ from modimg.compressive.verdict.judge import Cause, Verdict
 LOPSIDED = 4  # its peak over its lowest value; a difference of colours goes both ways
 
 
-def message_for(
-    verdict: Verdict, problem: Problem, method: str, simulated: bool, unit: float
-) -> str:
-    """`unit` is 1 in the problem's readouts, in the user's units."""
-    remarks = [_outcome(verdict, problem, method, simulated, unit)]
+def message_for(verdict: Verdict, given: Posed, method: str) -> str:
+    remarks = [_outcome(verdict, given, method)]
     if (lost := verdict.measured.lost) is not None and verdict.cause in (None, Cause.READOUTS):
         remarks.append(
             f"the gain was too high for {lost.sum()} of the {lost.size} readouts, "
             "so this is the answer from the others"
         )
-    if verdict.measured.misses_fine_detail and simulated:
+    if verdict.measured.misses_fine_detail and given.setup.simulated:
         remarks.append(
             "multiscale patterns miss much of this scene's fine detail: try --sensing dct"
         )
     return "; ".join(remarks)
 
 
-def _outcome(verdict: Verdict, problem: Problem, method: str, simulated: bool, unit: float) -> str:
+def _outcome(verdict: Verdict, given: Posed, method: str) -> str:
+    problem, simulated = given.problem, given.setup.simulated
     if verdict.cause is None and not verdict.brightness_known:
         return f"the detail is recovered, but the mean brightness is a guess: {GIVE_MEAN}"
     if verdict.cause is Cause.CONVERTER:
@@ -52,7 +51,7 @@ def _outcome(verdict: Verdict, problem: Problem, method: str, simulated: bool, u
         )
     if simulated:
         return _for_a_simulation(verdict, problem, method)
-    return _for_stored_readouts(verdict.cause, problem, unit)
+    return _for_stored_readouts(verdict.cause, problem, given.readout_unit)
 
 
 def _drowns_the_shadows(problem: Problem, estimate: Estimate) -> bool:

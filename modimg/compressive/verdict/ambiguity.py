@@ -16,7 +16,7 @@ from modimg.compressive.problem import Estimate, Problem
 from modimg.compressive.sparse_fit import MAX_SUPPORT
 from modimg.compressive.verdict.lattice import invisible_signals, nearest_points
 from modimg.sensing.linear import Operator, centred
-from modimg.sensing.sensor import wrap
+from modimg.sensing.sensor import circular_mean, wrap
 
 LIKE_SIZE = 1.5  # a rival is this many times as large as the answer, at most;
 # or larger, if it is not this many times as rare and spreads over no more than this share of R.
@@ -87,8 +87,7 @@ def with_offset_mended(problem: Problem, before: Estimate, after: Estimate) -> E
     if after.fit is None or after.x is before.x:
         return after
     fit, moved = after.fit, problem.A.forward(before.x - after.x)
-    turn = np.angle(np.exp(2j * np.pi / fit.period * (fit.offset + moved)).sum())
-    offset = float(turn) * fit.period / (2 * np.pi)
+    offset = circular_mean(fit.offset + moved, fit.period)
     if abs(offset - fit.offset) < SPANNED * fit.period:
         return after
     return replace(after, fit=replace(fit, offset=offset))

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from modimg.arrays import Array, energy
+from modimg.arrays import Array, energy, robust_deviation
+from modimg.compressive.calibration.limits import LEAST_VARIANCE, SURE_BINS
 from modimg.compressive.priors.band_priors import rings_of
 from modimg.compressive.problem import (
     Answer,
     Problem,
     Solver,
-    robust_deviation,
     unreported,
     wrapped_variance,
 )
@@ -21,7 +21,6 @@ from modimg.sensing.multiscale import Band, MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.wavelets import on_pixels
 
-SURE_BINS = 1 / 6.5  # of R: with this error in a prediction, one bin in 900 is wrong
 MUCH = 0.1  # of the fine detail that is shown
 LEVEL = 0.4  # a fine term's energy over a middle one's: under 0.3 in a photograph, and 1 in a star
 
@@ -55,9 +54,10 @@ def by_bands(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     spectrum = cosine_transform(picture, inverse=False).ravel()
 
     # Nothing else sees a coarse readout, so a wrong bin brings its whole period into the picture.
-    R, coarse = bands[0].R, _variance_given_the_rest(A.bands[0], spectrum) + fitted[0] + 1e-14
+    coarse = _variance_given_the_rest(A.bands[0], spectrum) + fitted[0] + LEAST_VARIANCE
+    R = bands[0].R
     if 4 * unevenness < R**2 / bands[0].y.size:  # around a lamp, even one would be plain to see
-        coarse = 1e-14
+        coarse = LEAST_VARIANCE
     error = max(noise[0], fitted[0] - noise[0]) + R**2 * math.erfc(R / math.sqrt(8 * coarse))
     is_unfolded, missed = coarse < (SURE_BINS * R) ** 2, 0.0
     if len(bands) > 1:

@@ -6,11 +6,12 @@ out give only the scale of the error, and the smooth prior its shape and the odd
 
 import math
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
-from modimg.arrays import Array, energy
-from modimg.compressive.calibration.limits import LOG_CHANCE
+from modimg.arrays import Array
+from modimg.compressive.calibration.limits import LOG_CHANCE, SURE_BINS
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.problem import (
     Answer,
@@ -21,7 +22,6 @@ from modimg.compressive.problem import (
     wrapped_variance,
 )
 from modimg.compressive.smooth.bin_search import Unfolded
-from modimg.compressive.smooth.descent import Fit
 from modimg.compressive.smooth.groups import groups_of
 from modimg.compressive.smooth.one_detector import (
     level_split,
@@ -30,10 +30,9 @@ from modimg.compressive.smooth.one_detector import (
     with_free_level,
 )
 from modimg.compressive.smooth.prior import SmoothPrior
-from modimg.compressive.smooth.unfolding import Unfolding, likeliest_noise, without
-from modimg.compressive.verdict.by_bands import SURE_BINS
+from modimg.compressive.smooth.unfolding import Unfolding, likeliest_noise
 from modimg.compressive.verdict.held_out import ENOUGH, STANDARD_ERRORS, Measured, misfit_of
-from modimg.sensing.linear import Operator, Rows
+from modimg.sensing.linear import Operator
 from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.wavelets import on_pixels
 
@@ -81,7 +80,7 @@ def by_prior(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     gaps -= np.median((gaps - held_misfit)[~hidden])
     error, unseen = _squared_error(problem, found, A, prior, gaps), 0.0
     fitted = float(np.mean(misfit[found.fit.kept(misfit.size)] ** 2))
-    noise = _noise_variance(problem, found)
+    noise = max(problem.noise_variance, found.noise_variance())
     if covariance.dependence.rank > COMPLETE * basis.size:
         # A rehearsal misses what it was not shown, but an answer misses only its misfit and noise.
         error = min(error, fitted + noise)
@@ -165,11 +164,6 @@ def _wrong_bin_chances(
     return np.where(is_moved, 1, looked.wrong_bin_chances)
 
 
-def _noise_variance(problem: Problem, found: Unfolding) -> float:
-    shown = np.median([group.contrast * group.covariance.nugget for _, group in found.groups])
-    return max(problem.noise_variance, float(shown))
-
-
 def _squared_error(
     problem: Problem, found: Unfolding, A: Operator, prior: SmoothPrior, misfit: Array
 ) -> float:
@@ -199,25 +193,13 @@ def _squared_error(
         noise = covariance.nugget
     grain = ((covariance.nugget - noise) / covariance.energies.mean()) ** 0.5
 
-    def made_up_error(precision: Array) -> Array:
+    def made_up_error() -> float:
         picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
         z = A.forward(picture)[rows] + noise**0.5 * random.standard_normal(rows.size)
-        error = picture - prior.detail(A.backward(np.bincount(rows, precision @ z, hidden.size)))
-        return np.asarray(error - error.mean())
+        weights = np.bincount(rows, group.precision @ z, hidden.size)
+        return float(np.var(picture - prior.detail(A.backward(weights))) * picture.size)
 
-    if rows.size == hidden.size or not scored.size:
-        return scale * float(
-            np.mean([energy(made_up_error(group.precision)) for _ in range(SAMPLES)])
-        )
-    # The readouts outside the sample take away the part of that error which they see.
-    error, slack = (
-        made_up_error(without(group.precision, hidden[rows] & group.sound)),
-        1e-4 * A.shape[1],
-    )
-    shown = Fit(Rows(A, ~hidden), np.zeros(np.count_nonzero(~hidden)))
-    left = A.forward(shown(error, slack, closely=True))[scored]
-    error = Fit(A, np.zeros(hidden.size))(error, slack, closely=True)
-    return scale * energy(error) / float(np.mean((left**2 + noise) / variances))
+    return scale * fmean(made_up_error() for _ in range(SAMPLES))
 
 
 def _may_hide_regions(picture: Array, period: float) -> bool:

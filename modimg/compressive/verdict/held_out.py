@@ -11,7 +11,7 @@ import numpy as np
 
 from modimg.arrays import Array, energy, rms
 from modimg.compressive import sparse_fit
-from modimg.compressive.calibration.limits import GLITCH_SHARE, SIGNIFICANT
+from modimg.compressive.calibration.limits import GLITCH_SHARE, LOST_BINS, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.chance import error_bound
 from modimg.compressive.problem import (
@@ -22,13 +22,12 @@ from modimg.compressive.problem import (
     unreported,
     wrapped_variance,
 )
-from modimg.sensing.sensor import wrap
+from modimg.sensing.sensor import circular_mean, wrap
 
 SHARE = 0.04  # of the readouts, as a rule
 ENOUGH, PLENTY = 60, 3000  # readouts; the fewer give a variance to within a fifth
 FOLDS = 6  # at most a sixth is held out, so that the rest still make much the same problem
 STANDARD_ERRORS = 2.5  # by which a measured error may be out
-LEAST_CONCENTRATION = 0.3  # of the held-out misfit; at this, one bin in 20 is wrong
 HOPELESS = 0.5  # of a vector's energy, as the error of a single rehearsal
 CLOSE = 0.01  # of the detail; a rougher sparse fit may have chosen its terms to suit the noise
 
@@ -62,22 +61,20 @@ def misfit_of(problem: Problem, x: Array, fit: Calibration | None, shown: Array)
     misfit = wrap(problem.as_read - sensor.offset - problem.A.forward(x), sensor.period)
     if fit is None or not (fit.offset or problem.traits.has_mean):
         return misfit
-    turn = np.angle(np.exp(2j * np.pi / fit.period * misfit[shown]).sum()) / (2 * np.pi)
-    return wrap(misfit - turn * fit.period, fit.period)
+    return wrap(misfit - circular_mean(misfit[shown], fit.period), fit.period)
 
 
 def levelled(problem: Problem, x: Array) -> Array:
     """x, moved along the mean pattern until its misfit has no common part."""
-    m, R = problem.y.size, problem.R
-    level = np.angle(np.exp(2j * np.pi / R * problem.misfit(x)).sum()) * R / (2 * np.pi)
+    m, level = problem.y.size, circular_mean(problem.misfit(x), problem.R)
     mean_pattern = problem.A.backward(np.full(m, 1 / m))
     return np.asarray(x + level * mean_pattern / energy(mean_pattern))
 
 
 def are_bins_safe(problem: Problem, variance: float) -> bool:
     """Whether readouts that are predicted with this variance mostly go to the right period."""
-    concentration = math.exp(-2 * math.pi**2 * variance / problem.R**2)
-    return concentration > LEAST_CONCENTRATION + 2 / math.sqrt(problem.y.size)
+    found, least = np.exp(-2 * np.pi**2 * np.array([variance / problem.R**2, LOST_BINS**2]))
+    return bool(found > least + 2 / math.sqrt(problem.y.size))  # mean cosines of the misfit
 
 
 def by_sparse_fit(problem: Problem, answer: Answer) -> Measured | None:

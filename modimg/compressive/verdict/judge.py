@@ -144,8 +144,9 @@ def _decided(
 def _credible(problem: Problem, x: Array, fit: Calibration) -> Calibration:
     """The sensor as a method fitted it, less the faults that would only excuse its own errors."""
     m = problem.y.size
-    # Beside an answer of zero, the readouts that were set aside are all the signal that there is.
-    if fit.glitches.size > max(most_glitches(m), GLITCH_SHARE * m) * x.any():
+    # Readouts that x leaves at zero are no evidence for it, and those set aside may be the signal.
+    explained = int(np.sum(np.abs(problem.A.forward(x)[fit.kept(m)]) > problem.tolerance))
+    if fit.glitches.size > min(max(most_glitches(m), GLITCH_SHARE * m), explained):
         fit = replace(fit, glitches=fit.glitches[:0])
     # What passes for noise may as well be the texture of a photograph.
     most = USABLE_DETAIL * detail_of(problem, x) * bool(problem.denoiser)

@@ -6,12 +6,11 @@ from modimg.arrays import Array
 
 FINEST_GRID = 1e-5  # of a column's largest entry; rounding could fake a finer one
 PRIMES = (2, 3, 5, 7)
-LOVASZ = 0.9
 BEAM = 500
 
 
 def invisible_signals(columns: Array) -> Array:
-    """Short rows d, whose whole combinations are those for which `columns @ d` is whole."""
+    """Rows d, whose whole combinations are those for which `columns @ d` is whole."""
     grids = np.array([grid_of(column) for column in columns.T])
     on_grid = np.flatnonzero(grids)
     whole = np.rint(columns[:, on_grid] / grids[on_grid]).astype(np.int64)
@@ -23,11 +22,11 @@ def invisible_signals(columns: Array) -> Array:
         while (mix := _null_vector(whole % prime, prime)) is not None:
             last = np.flatnonzero(mix)[-1]
             whole[:, last], basis[last] = whole @ mix // prime, mix @ basis / prime
-    return _reduced(basis)
+    return np.asarray(basis)
 
 
 def nearest_points(basis: Array, target: Array) -> Array:
-    """The whole combinations of short rows that lie nearest the target, by a beam search."""
+    """The whole combinations of the rows that lie nearest the target, by a beam search."""
     axes, triangle = np.linalg.qr(basis.T)
     left, counts, costs = (target @ axes)[None], np.zeros((1, len(basis))), np.zeros(1)
     for at in reversed(range(len(basis))):
@@ -69,20 +68,3 @@ def _null_vector(matrix: Array, prime: int) -> Array | None:
                 table[:, index + 1 :] - np.outer(table[:, index], factors)
             ) % prime
     return None
-
-
-def _reduced(basis: Array) -> Array:
-    """Lenstra, Lenstra and Lovasz's reduction, which leaves the rows short."""
-    at = 1
-    while at < len(basis):
-        triangle = np.asarray(np.linalg.qr(basis[: at + 1].T, mode="r"))
-        for earlier in range(at - 1, -1, -1):
-            if times := round(triangle[earlier, at] / triangle[earlier, earlier]):
-                basis[at] -= times * basis[earlier]
-                triangle[:, at] -= times * triangle[:, earlier]
-        if np.sum(triangle[at - 1 :, at] ** 2) >= LOVASZ * triangle[at - 1, at - 1] ** 2:
-            at += 1
-        else:
-            basis[[at - 1, at]] = basis[[at, at - 1]]
-            at = max(at - 1, 1)
-    return basis

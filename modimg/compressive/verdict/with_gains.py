@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from modimg.arrays import Array, energy
+from modimg.compressive.calibration.limits import LOST_BINS
 from modimg.compressive.gains.ranges import WIDE
 from modimg.compressive.problem import Answer, Problem, Solver, unreported
 from modimg.compressive.verdict.held_out import FOLDS, Measured, count_to_hold_out
 from modimg.sensing.linear import centred
 
-FOLLOWED = 4.0  # deviations; in a narrower period, more than one bin in 20 is wrong
 STRAYS = 0.02  # of the readouts; so few may go unfolded at the end of any run
 CLIPPING = 3  # times as many are held out, as a clipped readout says little of an error
 PROBES = 4
@@ -43,9 +43,8 @@ def with_gains(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     # Where rounding hides the error, the readouts only bound it.
     v = max(held.likeliest, held.most / 2.2, fitted.least)
     v = max(v, max(math.sqrt(energy(rehearsal - answer.x)) - math.sqrt(held.most), 0) ** 2)
-    is_lost = ranges.periods < FOLLOWED * np.sqrt(
-        max(held.least, fitted.least) + ranges.noise_variance
-    )
+    deviation = math.sqrt(max(held.least, fitted.least) + ranges.noise_variance)
+    is_lost = deviation > LOST_BINS * ranges.periods
     error, read = v * _unseen_share(problem), 0.0
     if problem.traits.orthogonal or problem.A.padded():  # the error lies mostly in rows not read
         read = float(np.sum(~is_lost * v / (v + ranges.variances))) / n

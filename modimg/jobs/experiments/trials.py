@@ -107,9 +107,10 @@ def _vector_trial(point: Point, scene: Scene, number: int) -> Outcome:
     y, started = sensor.converted(signal), time.perf_counter()
     found = decode(setup, y[None], point.method)
     seconds = time.perf_counter() - started - found.repeating
-    outcome = _outcome(found, math.sqrt(energy(next(found.channels()) - x)), seconds)
-    if found.relative_error is not None:
-        outcome["estimated_snr_db"] = decibels(1, found.relative_error)
+    error = math.sqrt(energy(next(found.channels()) - x))
+    outcome = _outcome(found.worst, error, seconds)
+    if found.estimated_snr_db is not None:
+        outcome["estimated_snr_db"] = found.estimated_snr_db
     return outcome
 
 
