@@ -70,9 +70,8 @@ class Table:
         is_narrow = width == 2 or (width <= CHANNELS and (height > TALL * width or self._is_named))
         table, at = self, self._time_column(is_narrow, channels)
         if at is not None:
-            which = ("the first column", "the second column", f"column {self.places[at]}")[
-                min(at, 2)
-            ]
+            which = {0: "the first column", 1: "the second column"}.get(at)
+            which = which or f"column {self.places[at]}"
             notify(f"{self.path}: {which} is taken for time or an index, and left out")
             if not _is_even(self.values[:, at]):
                 notify(f"{self.path}: its steps are uneven, so samples may be missing")

@@ -75,7 +75,7 @@ def _is_data(row: Row, numeric: list[int], last: Row) -> bool:
 
 
 def _is_numbered_heading(path: Path, rows: list[Row], start: int, numeric: list[int]) -> bool:
-    """pandas heads columns that have no names with 0, 1, 2 and so on."""
+    """pandas heads columns that have no names with 0, 1, 2 and so on. A ramp counts in all rows."""
     first, *below = rows[start:]
     cells = [first.cell(at) for at in numeric]
     numbers = [str(count) for count in range(len(cells) + 1)]
@@ -83,21 +83,16 @@ def _is_numbered_heading(path: Path, rows: list[Row], start: int, numeric: list[
         return False
     if len(cells) > 1 and not is_number(cells[0]) and cells[1:] in (numbers[:-2], numbers[1:-1]):
         return True
-    if cells != numbers[:-1] or (len(cells) > 3 and _rises_evenly(below[0], numeric)):
-        return False  # in a ramp, every row counts
+    origin = below[0].cell(numeric[0])
+    ramp = re.fullmatch("[0-9]{1,9}", origin) and [str(int(origin) + int(k)) for k in numbers[:-1]]
+    if cells != numbers[:-1] or (len(cells) > 3 and [below[0].cell(at) for at in numeric] == ramp):
+        return False
     # It writes a whole number among fractions as 3.0, so a bare one was not written with them.
     bare = any(re.fullmatch(r"-?\d+", row.cell(at)) for row in below for at in numeric)
     is_heading = len(cells) > 3 or not bare
     fate = "is taken for pandas' heading" if is_heading else "is kept; if it is pandas', remove it"
     notify(f"{path}, line {first.line}: {first.text.strip()[:20]!r} {fate}")
     return is_heading
-
-
-def _rises_evenly(row: Row, numeric: list[int]) -> bool:
-    cells = [row.cell(at) for at in numeric]
-    if not all(re.fullmatch(r"-?[0-9]{1,15}", cell) for cell in cells):
-        return False
-    return {int(after) - int(before) for before, after in itertools.pairwise(cells)} == {1}
 
 
 def _heading(path: Path, above: list[Row], numeric: list[int]) -> Row | None:

@@ -155,8 +155,12 @@ def level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding:
         error = math.sqrt(error**2 + found.contrast * found.covariance.nugget)
     periods = R * round(left / R)
     gap, is_placed = left - periods, TOLD_APART * error < R
-    has_offset = Unknown.OFFSET in unknown and abs(gap) > SIGNIFICANT * error
-    offset, is_pinned = float(gap * has_offset), is_placed and not has_offset
+    chance = float(Unknown.OFFSET in unknown and abs(gap) > SIGNIFICANT * error)
+    if is_placed and Unknown.OFFSET in unknown and not chance and error:
+        # Half of all sensors are taken to have no offset, and the rest any.
+        density = math.exp(-((gap / error) ** 2) / 2) / (math.sqrt(2 * math.pi) * error)
+        chance = 1 / (1 + R * density)
+    offset, is_pinned = float(chance * gap), is_placed and chance < 0.5
     return replace(
         whole,
         z=whole.z - periods - offset,
