@@ -160,6 +160,17 @@ def test_a_mirror_array_with_gains(lamp, random, seed, kind):
     assert modimg.dry_run(scene, A, converter="saturating", **options).psnr_db > 40
 
 
+@pytest.mark.parametrize("shift, gain", [(0.5, 1.5), (0.2, 3), (0.5, 20), (0.9, 4)])
+def test_a_lamp_whose_readouts_all_clip_is_not_measured(lamp, random, shift, gain):
+    scene, A = lamp.reshape(32, 2, 32, 2).mean(axis=(1, 3)), random.integers(0, 2, (320, 32, 32))
+    light = np.tensordot(A, scene)
+    light = (light - light.min()) / np.ptp(light) - shift
+    y = np.clip(np.floor(16 * gain * light + 8), 0, 15)
+    gains = np.full(320, gain / np.ptp(np.tensordot(A, scene)))
+    found = modimg.solve(A, y, 1, bits=4, gains=gains, converter="saturating", reference=scene)
+    assert found.status == "failed" or found.estimated_psnr_db < found.psnr_db + 6
+
+
 @pytest.mark.parametrize("lost", [slice(300, None), slice(200, 280)])
 def test_a_gain_that_is_too_high_is_named_and_does_no_harm(sparse_problem, random, lost):
     A, x = random.standard_normal((400, 300)), sparse_problem[1]

@@ -214,3 +214,35 @@ def test_faint_columns_are_known_to_magnify_the_noise(random):
         found = modimg.solve(A, random.normal(z, 0.002 * R) % R, R, reference=x)
         misses.append(found.estimated_snr_db - found.snr_db)
     assert abs(np.mean(misses)) < 4
+
+
+@pytest.mark.parametrize("levels", [(0, 1), (-1, 1)])
+@pytest.mark.parametrize("R", [2.5, 3, 5, 6])
+def test_one_lamp_is_neither_a_period_too_dark_nor_taken_for_a_wrong_R(small, random, levels, R):
+    scene = 1e-3 * (0.05 + small[::2, ::2])
+    scene[tuple(random.integers(32, size=2))] = 1
+    found = modimg.dry_run(scene, random.choice(levels, (320, 32, 32)), R=R)
+    assert found.image.max() == pytest.approx(1, abs=0.01) or "ambiguous" in found.message
+    assert found.status == "failed" or found.estimated_psnr_db < found.psnr_db + 6
+
+
+@pytest.mark.parametrize("converter", ["folding", "saturating"])
+@pytest.mark.parametrize("bits", [3, 4])
+def test_rounding_that_one_lamp_makes_alike_is_counted(small, random, converter, bits):
+    scene = 1e-3 * (0.05 + small[::2, ::2])
+    scene[tuple(random.integers(32, size=2))] = 1
+    A = random.integers(0, 2, (320, 32, 32))
+    found = modimg.dry_run(scene, A, R=6.3, bits=bits, converter=converter)
+    assert found.psnr_db > 40
+    assert found.status == "failed" or found.estimated_psnr_db < found.psnr_db + 6
+
+
+@pytest.mark.parametrize("converter", ["folding", "adaptive", "saturating"])
+@pytest.mark.parametrize("size", [0.3, 8])
+def test_an_answer_of_the_wrong_size_fails_under_any_converter(reconstruct, small, converter, size):
+    def scaled(A, y, R):
+        return size * truth
+
+    options = {"size": 24, "sparsify": False, "rate": 0.5, "bits": 4, "converter": converter}
+    truth = modimg.WaveletBasis((24, 24)).analyse(reconstruct(small, **options).original)
+    assert reconstruct(small, method=scaled, **options).status == "failed"

@@ -26,7 +26,7 @@ from modimg.sensing.linear import Operator
 MAX_ITERATIONS = 300
 LAST_STEPS = 3  # with the readouts that were held out
 DAMPING = 0.8  # undamped, small problems oscillate
-CAUTION = 1.7  # times the variance of the noise
+MOSTLY_CLIPPED, CAUTION = 0.3, 1.7  # the share of readouts in use, and times the noise variance
 HEADWAY = 0.98  # an iteration counts as progress if it leaves less of the error than this
 SLOW = 0.7  # ... and as slow progress if it leaves more than this
 AT_NOISE_PATIENCE = 4
@@ -120,7 +120,9 @@ class MessagePassing:
             return None
 
         estimate, divergence = prior(r[:n], r_variance)
-        if self.channel.problem.ranges is not None and divergence * n > m * information:
+        ranges = self.channel.problem.ranges
+        may_clip = ranges is not None and ranges.clipped is not None
+        if may_clip and information < min(divergence * n / m, MOSTLY_CLIPPED):
             # It has more freedom than the few readouts in use can check, so it must smooth harder.
             estimate, divergence = prior(r[:n], CAUTION * r_variance)
         c = min(max(divergence * n / length, 1e-6), 0.98)

@@ -18,6 +18,7 @@ from modimg.sensing.sensor import circular_mean, wrap
 
 STEADYING_PASSES = 3  # each sharper picture shows the lamp more exactly
 WORTHWHILE = 0.03  # of the misfit's variance; a smaller correction is not worth solving again
+CLEARLY = 0.5  # of the misfit: another period than the one declared must leave less than this
 CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
 PROMISING = 0.1  # of the detail: the most that a sparse fit may leave, for it to be pursued
 
@@ -32,6 +33,11 @@ def calibrating(solver: Estimator) -> Estimator:
         if problem.hurried:
             is_close = found.squared_error < CLOSE * energy(found.x)
             return finished(problem, found) if is_close else found
+        if found.fit and found.fit.period != problem.R:  # a lamp's strength can stand in for that
+            declared = replace(problem, unknown=problem.unknown & ~Unknown.PERIOD)
+            other = without_mean(solver, declared, report)
+            if CLEARLY * other.unexplained < found.unexplained:
+                problem, found = declared, other
         faults, steady = Unsteadiness(), problem
         for _ in range(STEADYING_PASSES):
             refined = _unsteadiness(problem, found, faults)

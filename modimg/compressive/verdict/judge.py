@@ -20,7 +20,7 @@ from modimg.compressive.problem import (
     detail_of,
     wrapped_variance,
 )
-from modimg.compressive.verdict import ambiguity, by_bands, held_out, with_gains
+from modimg.compressive.verdict import ambiguity, by_bands, held_out, lamps, with_gains
 from modimg.compressive.verdict.brightness import with_brightness
 from modimg.compressive.verdict.held_out import Measured
 
@@ -105,11 +105,23 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
             measured = _measured(problem, answer, attempt, spread)
         else:
             measured = _measured_levelled(problem, answer, attempt, spread)
-        estimate = Estimate(
-            answer.x, answer.fit, squared_error=max(measured.squared_error, measured.unseen)
+        measured = replace(
+            measured, squared_error=_with_unseen(as_posed, answer.x, measured, spread)
         )
+        error = max(measured.squared_error, measured.unseen)
+        estimate = Estimate(answer.x, answer.fit, squared_error=error)
+        if spread is None and problem.basis is not None:
+            estimate = lamps.with_lamps_lit(as_posed, estimate)
     verdict = _decided(problem, estimate, measured, attempt, spread, has_levels)
     return replace(verdict, measured=measured)
+
+
+def _with_unseen(problem: Problem, x: Array, measured: Measured, spread: float | None) -> float:
+    """The error, with what would leave the readouts that were held out as they are."""
+    error = measured.squared_error + (lamps.error_in_lamps(problem, x) if problem.basis else 0)
+    if spread is None or not problem.traits.even or problem.traits.shares_exposure:
+        return error
+    return max(error, _spread_error(problem, x, spread) ** 2)
 
 
 def _decided(
@@ -212,8 +224,6 @@ def _measured(problem: Problem, answer: Answer, attempt: Attempt, spread: float 
     sound = problem.calibrated(answer.fit)
     fitted = wrapped_variance(sound.misfit(answer.x), sound.R)
     least = fitted - sound.noise_variance
-    if spread is not None and not problem.traits.shares_exposure:
-        least = max(least, _spread_error(problem, answer.x, spread) ** 2 * problem.traits.even)
     if not held_out.are_bins_safe(sound, fitted):  # it does not even fit what it was shown
         return Measured(max(least, fitted), False)
     if _is_blind(problem, spread) or (attempt.only_if_exact and answer.rehearsal is None):
@@ -231,8 +241,7 @@ def _measured(problem: Problem, answer: Answer, attempt: Attempt, spread: float 
         if problem.denoiser and answer.fit:  # half of what passes for noise may be texture
             unseen = measured.squared_error + answer.fit.noise_variance / 2
             measured = replace(measured, unseen=unseen)
-    is_exposed_otherwise = least > max(measured.squared_error, fitted)
-    return replace(measured, squared_error=least) if is_exposed_otherwise else measured
+    return measured
 
 
 def _cause(

@@ -1,0 +1,66 @@
+"""What one bright pixel does under patterns of two levels, which no held-out readout can show.
+
+It splits the readouts into two clusters. All of a cluster then fold, round or clip alike.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modimg.arrays import Array, energy, rms, robust_deviation
+from modimg.compressive.problem import Estimate, Problem
+from modimg.compressive.verdict.ambiguity import SPANNED, with_offset_mended
+from modimg.compressive.verdict.lattice import grid_of
+from modimg.sensing.sensor import wrap
+from modimg.sensing.wavelets import WaveletBasis
+
+MOST_LAMPS = 4  # with more, none is as bright as half a period
+STANDS_OUT = 10.0  # deviations of the other pixels
+
+
+def _lamps(basis: WaveletBasis, x: Array, sign: int) -> list[tuple[float, Array]]:
+    """The height and the terms of each pixel that stands far above the rest, or with -1 below."""
+    picture = basis.synthesise(x).ravel()
+    heights = sign * (picture - np.median(picture))
+    pixels = np.flatnonzero(
+        heights > max(STANDS_OUT * robust_deviation(heights), heights.max() / 4)
+    )
+    units = ((np.arange(x.size) == pixel).reshape(basis.shape) * 1.0 for pixel in pixels)
+    if pixels.size > MOST_LAMPS:
+        return []
+    return [(heights[at], basis.analyse(unit)) for at, unit in zip(pixels, units, strict=True)]
+
+
+def with_lamps_lit(problem: Problem, estimate: Estimate) -> Estimate:
+    """A lamp that is a period out comes far below black, and is put in the first period above."""
+    assert problem.basis is not None
+    x, sound = estimate.x, problem.calibrated(estimate.fit)
+    for depth, lamp in _lamps(problem.basis, x, -1):
+        response = sound.A.forward(lamp)
+        response -= response[0] * bool(estimate.fit)  # a fitted offset takes what is common
+        if (grid := grid_of(response)) and x @ lamp < 0:
+            step = sound.R / grid
+            is_unseen = rms(sound.wrapped(step * response)) < SPANNED * sound.R
+            x = x + step * lamp * (is_unseen and STANDS_OUT * depth > step)
+    return with_offset_mended(problem, estimate, replace(estimate, x=x))
+
+
+def error_in_lamps(problem: Problem, x: Array) -> float:
+    """From the converter. It is infinite if every readout that a lamp moves is clipped."""
+    assert problem.basis is not None
+    ranges, step, error = problem.ranges, problem.step, 0.0
+    for _, lamp in _lamps(problem.basis, x, 1) if step else ():
+        response = problem.A.forward(lamp)
+        response -= response.mean()
+        if ranges is not None and ranges.clipped is not None:
+            inside = response[ranges.clipped == 0]
+            if ranges.groups is not None:  # a level takes what is common
+                inside = inside - inside.sum() / max(inside.size, 1)
+            if energy(inside) < response.var() / 2:
+                return math.inf
+        # A cluster that hardly varies may be half a step from its codes, however many it has.
+        for cluster in (problem.y[response >= 0], problem.y[response < 0]):
+            if cluster.size and rms(wrap(cluster - np.median(cluster), problem.R)) < 0.7 * step:
+                error += (step / 4) ** 2 / (float(response.var()) or 1) / 2
+    return error
