@@ -99,11 +99,8 @@ def read_stored(path: Path, *, variable: str | None = None, stack: bool = False)
         if variable is not None:
             raise InputError(f"--variable does not apply: {path} is a {kind.name} file")
         with reading(path, kind.name):
-            picture = (
-                tiff.decode(path, stack=True)
-                if stack and kind.name == "TIFF"
-                else kind.decode(path)
-            )
+            has_pages = stack and kind.name == "TIFF"
+            picture = tiff.decode(path, stack=True) if has_pages else kind.decode(path)
         counts = without_alpha(picture.counts, str(path), known=picture.has_alpha)
         return replace(picture, counts=counts)
     source = variables.open_binary(path)
@@ -207,9 +204,8 @@ def encode_image(path: Path, image: Array, depth: int, *, in_counts: bool = Fals
         low = -high if kind.signed else 0.0
     samples, clipped = np.empty(image.shape, SAMPLE_TYPES[stored]), 0
     for top in range(0, len(image), STRIP):  # whole copies of a large picture would take gigabytes
-        strip = (
-            np.rint(image[top : top + STRIP] * scale) if stored <= 16 else image[top : top + STRIP]
-        )
+        strip = image[top : top + STRIP]
+        strip = np.rint(strip * scale) if stored <= 16 else strip
         clipped += int(np.count_nonzero((strip < low) | (strip > high)))
         samples[top : top + STRIP] = np.clip(
             np.nan_to_num(strip) if stored <= 16 else strip, low, high

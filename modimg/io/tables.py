@@ -76,16 +76,16 @@ def _is_data(row: Row, numeric: list[int], last: Row) -> bool:
 
 def _is_numbered_heading(path: Path, rows: list[Row], start: int, numeric: list[int]) -> bool:
     """pandas heads columns that have no names with 0, 1, 2 and so on. A ramp counts in all rows."""
-    first, *below = rows[start:]
+    first, *below = (row for row in rows[start:] if row is rows[start] or any(row.cells))
     cells = [first.cell(at) for at in numeric]
     numbers = [str(count) for count in range(len(cells) + 1)]
     if len(below) < 2 or any(row.cells for row in rows[:start]):
         return False
     if len(cells) > 1 and not is_number(cells[0]) and cells[1:] in (numbers[:-2], numbers[1:-1]):
         return True
-    origin = below[0].cell(numeric[0])
-    ramp = re.fullmatch("[0-9]{1,9}", origin) and [str(int(origin) + int(k)) for k in numbers[:-1]]
-    if cells != numbers[:-1] or (len(cells) > 3 and [below[0].cell(at) for at in numeric] == ramp):
+    second = [below[0].cell(at) for at in numeric]
+    origin = int(second[0]) if re.fullmatch("[0-9]{1,9}", second[0]) else 0
+    if cells != numbers[:-1] or second == [str(origin + k) for k in range(max(len(cells), 4))]:
         return False
     # It writes a whole number among fractions as 3.0, so a bare one was not written with them.
     bare = any(re.fullmatch(r"-?\d+", row.cell(at)) for row in below for at in numeric)
