@@ -122,7 +122,8 @@ class MessagePassing:
         estimate, divergence = prior(r[:n], r_variance)
         ranges = self.channel.problem.ranges
         may_clip = ranges is not None and ranges.clipped is not None
-        if may_clip and information < min(divergence * n / m, MOSTLY_CLIPPED):
+        is_free = self.channel.problem.denoiser and information < divergence * n / m
+        if may_clip and is_free and information < MOSTLY_CLIPPED:
             # It has more freedom than the few readouts in use can check, so it must smooth harder.
             estimate, divergence = prior(r[:n], CAUTION * r_variance)
         c = min(max(divergence * n / length, 1e-6), 0.98)
