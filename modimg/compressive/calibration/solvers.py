@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modimg.arrays import energy, keep_largest
+from modimg.arrays import Array, energy, keep_largest
 from modimg.compressive.calibration import stepwise
 from modimg.compressive.calibration.joint_fit import joint_fit
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
@@ -33,7 +33,7 @@ def calibrating(solver: Estimator) -> Estimator:
         if problem.hurried:
             is_close = found.squared_error < CLOSE * energy(found.x)
             return finished(problem, found) if is_close else found
-        if found.fit and found.fit.period != problem.R:  # a lamp's strength can stand in for that
+        if found.fit and found.fit.period != problem.R and _is_mostly_a_lamp(problem, found.x):
             declared = replace(problem, unknown=problem.unknown & ~Unknown.PERIOD)
             other = without_mean(solver, declared, report)
             if CLEARLY * other.unexplained < found.unexplained:
@@ -52,6 +52,11 @@ def calibrating(solver: Estimator) -> Estimator:
         return replace(found, fit=replace(found.fit or Calibration(problem.R), unsteadiness=faults))
 
     return solve
+
+
+def _is_mostly_a_lamp(problem: Problem, x: Array) -> bool:
+    """The lamp then decides each readout's bin, and an error in it passes for one in the period."""
+    return bool(problem.basis and 4 * np.max(problem.basis.synthesise(x) ** 2) > energy(x))
 
 
 def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Unsteadiness:
