@@ -99,12 +99,12 @@ def best_gain(sensor: Sensor, signal: Array, error_at: Callable[[float], float])
     gain = least_error_gain(sensor, signal)
     if not sensor.step or not signal.any():
         return gain
-    # The outermost codes have no upper bound, and one lamp may put all its readouts in them.
-    inside = (sensor.R / 2 - min(1.5 * sensor.step, sensor.R / 4)) / float(np.abs(signal).max())
-    errors = {each: error_at(each) for each in (inside, gain)}
+    errors = {gain: error_at(gain)}
     for tried in gain * NARROWING ** np.arange(1, MOST_NARROWINGS):
         errors[tried] = error_at(tried)
         gain = min(errors, key=errors.__getitem__)
         if tried > gain * NARROWING**PATIENCE or errors[tried] > HOPELESS * errors[gain]:
             break
-    return float(gain)
+    # The outermost codes have no upper bound, and one lamp may put all its readouts in them.
+    inside = (sensor.R / 2 - min(1.5 * sensor.step, sensor.R / 4)) / float(np.abs(signal).max())
+    return inside if NARROWING**2 * error_at(inside) < errors[gain] else float(gain)

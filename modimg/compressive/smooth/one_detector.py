@@ -14,15 +14,15 @@ from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import LOG_CHANCE, OUTLYING, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.calibration.unsteadiness import drift_curves, fit_unsteadiness
-from modimg.compressive.problem import Problem
+from modimg.compressive.problem import Problem, wrapped_variance
 from modimg.compressive.smooth.bin_search import Unfolded, unfold
-from modimg.compressive.smooth.covariance import Covariance
+from modimg.compressive.smooth.covariance import MANY, Covariance
 from modimg.compressive.smooth.edges import by_edges
 from modimg.compressive.smooth.flat_pictures import drifting_flat_readouts
 from modimg.compressive.smooth.groups import Group
-from modimg.compressive.smooth.prior import BRIGHTNESS, SmoothPrior
+from modimg.compressive.smooth.prior import BRIGHTNESS, SmoothPrior, likeliest_picture
 from modimg.compressive.smooth.unfolding import Unfolding, by_groups, gathered, likeliest_noise
-from modimg.sensing.linear import Operator
+from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
 
 FREE = 300.0  # times a readout's variance: the prior on a level that is in effect unknown
@@ -30,6 +30,7 @@ FIRST_DEGREE = 3  # of the drift that the first search allows for
 FIRST_NOISE = 0.02  # of the mean variance of a readout; flicker passes for noise until it is fitted
 PASSES = 3
 WIDE_BEAM = 4000
+SAFE = 1 / 9  # of R: predictions this good put all but one readout in 100,000 in its period
 SCANNING = 0.3  # with more correlation from one readout to the next, lag looks like the picture
 TOLD_APART = 7.0  # standard errors of the level in a period, for the brightness to be in one
 
@@ -129,18 +130,37 @@ def _brightness_and_level(found: Unfolded) -> tuple[Array, Array]:
 def _with_the_rest(
     whole: Unfolding, A: Operator, prior: SmoothPrior, flat: Array, common: float
 ) -> Unfolding:
-    """Readouts outside the sample go to the period nearest their prediction from those inside."""
+    """Readouts outside the sample go to the period nearest their prediction from those inside.
+
+    While that is unsafe, the sample is doubled first. No readout ever predicts itself.
+    """
     ((rows, found),), R, m = whole.groups, whole.fit.period, whole.z.size
     if rows.size == m:
         return whole
     (brightness, level), _ = _brightness_and_level(found)
     weights = np.bincount(rows, found.precision @ found.z, m)
-    predicted = brightness * (flat - common) + level + A.forward(prior.detail(A.backward(weights)))
-    misfit, rest = wrap(whole.z - predicted, R), ~np.isin(np.arange(m), rows)
-    z, sound = np.where(rest, predicted + misfit, whole.z), whole.fit.kept(m)
+    base = brightness * (flat - common) + level
+    predicted = base + A.forward(prior.detail(A.backward(weights)))
+    z, placed, sound = whole.z.copy(), np.isin(np.arange(m), rows), whole.fit.kept(m)
+    waiting = np.random.default_rng(0).permutation(np.flatnonzero(~placed))
+    variances = prior.readout_variances(A) + found.covariance.typical
+    while True:
+        misfit = wrap(z - predicted, R)
+        variance = wrapped_variance(misfit[waiting], R)
+        loudest = waiting[np.argsort(-variances[waiting])[: max(waiting.size // 4, MANY)]]
+        is_safe = max(variance, wrapped_variance(misfit[loudest], R)) < (SAFE * R) ** 2
+        count = waiting.size if is_safe else int(placed.sum())
+        log_odds = (R - 2 * np.abs(misfit)) / variances  # of the nearest period, up to a factor
+        chosen, waiting = np.split(waiting[np.argsort(-log_odds[waiting])], [count])
+        z[chosen], placed[chosen] = (predicted + misfit)[chosen], True
+        if not waiting.size:
+            break
+        known = Rows(A, placed & sound)
+        picture = likeliest_picture(known, prior, (z - base)[known.kept], found.covariance.noise)
+        predicted = base + A.forward(picture)
     if found.covariance.averaging:
-        scores = (misfit / np.sqrt(prior.readout_variances(A) + found.covariance.typical))[rest]
-        sound[rest] = np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores)
+        scores = (misfit / np.sqrt(variances))[chosen]
+        sound[chosen] &= np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores)
     fit = replace(whole.fit, glitches=np.flatnonzero(~sound))
     return replace(whole, z=z, fit=fit)
 
