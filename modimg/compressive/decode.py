@@ -173,7 +173,7 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
         yield Outcome(
             places=places,
             terms=terms[places],
-            rank=verdict.rank,
+            rank=(*verdict.rank[:2], verdict.rank[2] * attempt.handicap),
             status=verdict.status,
             message=message_for(verdict, given, attempt.method),
             method=attempt.method,

@@ -24,6 +24,7 @@ PUBLISHED = {"moram-paper": moram_paper, "altmin-bp": altmin_bp, "altmin-cosamp"
 METHODS = ("moram", "amp", "smooth", *PUBLISHED)
 
 TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
+CLEARLY_BETTER = 1.25  # a ratio of two errors that 60 held-out readouts seldom give by chance
 LOOKS_SPARSE = 1.25  # times the denoiser's error; on a photograph the sparse prior leaves more
 
 
@@ -37,6 +38,7 @@ class Attempt:
     merges_twins: bool = False
     is_ours: bool = True
     built_in: BuiltIn | None = None  # in place of the problem's
+    handicap: float = 1.0  # its error is multiplied by this, when it is compared with the others'
 
     def posed(self, problem: Problem) -> Problem:
         problem = without_twins(problem) if self.merges_twins else problem
@@ -86,7 +88,7 @@ def attempts(
         if attempt.photograph and attempt.method == "amp" and problem.may_take_wiener:
             assert problem.basis is not None
             if is_of_flat_shapes(problem.basis.synthesise(last().estimate.x)):
-                yield replace(attempt, built_in=WIENER)
+                yield replace(attempt, built_in=WIENER, handicap=CLEARLY_BETTER)
 
 
 def _by_method(

@@ -61,15 +61,21 @@ def test_the_picture_gains_fits_the_readouts_and_is_estimated(camera, reconstruc
 
 
 @pytest.mark.parametrize("sensing", ["multiscale", "dct"])
-def test_auto_leaves_it_for_flat_boxes_but_its_name_does_not(random, reconstruct, sensing):
+def test_auto_leaves_it_for_flat_boxes_but_its_name_does_not(reconstruct, sensing):
     chart = np.ones((96, 96))
-    for _ in range(4):
-        rows, columns = (slice(*np.sort(random.choice(96, 2, replace=False))) for _ in range(2))
-        chart[rows, columns] = random.uniform(0, 0.7)
+    chart[10:41, 7:60], chart[30:83, 50:71], chart[66:75, 13:90] = 0.1, 0.6, 0.35
     options = PHOTOGRAPH | {"sensing": sensing, "rate": 0.2}
-    wiener, found = (reconstruct(chart, denoiser=name, **options) for name in ("wiener", "auto"))
-    assert found.psnr_db > min(wiener.psnr_db, 60) - 0.3
-    assert reconstruct(chart, denoiser="learned", **options).denoiser == "learned"
+    named, found = (reconstruct(chart, denoiser=name, **options) for name in ("learned", "auto"))
+    assert (named.denoiser, found.denoiser) == ("learned", "wiener")
+    assert found.psnr_db > named.psnr_db + 3
+
+
+@pytest.mark.parametrize("height", [0, 30, 1e3])
+def test_a_photograph_beside_a_highlight_is_no_chart(small, height):
+    """The filters would be tried, and they leave far more noise in the shadows."""
+    scene = small.copy()
+    scene[20:22, 40] += height
+    assert not choice.is_of_flat_shapes(scene)
 
 
 def test_it_invents_no_stars(random, reconstruct):
