@@ -6,6 +6,7 @@ import pywt
 import scipy.linalg
 
 import modimg
+from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.verdict.lattice import grid_of, invisible_signals, nearest_points
 
 
@@ -35,10 +36,22 @@ def test_a_column_that_nothing_sees(sparse_problem):
 
 
 def test_signs_fold_half_a_period_on_two_terms_to_nothing(random):
-    A, x = random.choice([-1.0, 1.0], (150, 200)), sparse(200, {3: 0.713, 40: 0.674, 77: 0.191})
-    assert_ambiguous(modimg.solve(A, A @ x % 2.6, 2.6), "like size")
+    """Terms near R/4 are the hardest to find: one search in ten misses both rivals, and fails."""
+    x = sparse(200, {3: 0.713, 40: 0.674, 77: 0.191})
+    for A in random.choice([-1.0, 1.0], (6, 150, 200)):
+        found = modimg.solve(A, A @ x % 2.6, 2.6)
+        assert found.status == "failed" and "--R" not in found.message
+        if "ambiguous" in found.message:
+            break
+    assert_ambiguous(found, "like size")
     found = modimg.solve(A, A @ x % 7.1, 7.1)
     assert found.status == "exact" and np.allclose(found.x, x)
+
+
+@pytest.mark.parametrize("values", [[0.1, 0.3, 1.2, 2.3], [0.2, 2.0, 2.1], [0.15, 0.2, 0.9, 2.4]])
+def test_a_few_distinct_readouts_suggest_no_other_period(random, values):
+    assert PeriodRange(random.choice(values, 150), 2.6).other is None
+    assert PeriodRange(random.choice(np.arange(8) * 0.25, 150), 2.6).other == pytest.approx(2)
 
 
 def test_hadamard_rows_fold_a_quarter_on_four_terms_to_nothing(random):

@@ -29,6 +29,10 @@ class PeriodRange:
         shortfall = (outer - inner) / count  # of the two ends together, on average
         self._R, self._span = R, outer + max(step, shortfall)
         self._slack = max((SPACINGS - 1) * shortfall, step / 2)
+        # A few terms under patterns of two levels give only a few values, which fill no range.
+        distinct = gaps[gaps > SAME * R]
+        if distinct.size < 2 * OUTERMOST and distinct.max(initial=0) > 1.5 * step:
+            self._slack = max(self._slack, float(distinct.max()))
 
     @property
     def other(self) -> float | None:
