@@ -118,6 +118,8 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
 
 def _with_unseen(problem: Problem, x: Array, measured: Measured, spread: float | None) -> float:
     """The error, with what would leave the readouts that were held out as they are."""
+    if spread == 0:  # the exposure meter saw darkness, so all of x is error
+        return energy(x)
     error = measured.squared_error + (lamps.error_in_lamps(problem, x) if problem.basis else 0)
     if spread is None or not problem.traits.even or problem.traits.shares_exposure:
         return error
