@@ -1,5 +1,7 @@
 """The judge, against methods that are wrong, and methods that lie about it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pywt
@@ -115,6 +117,19 @@ def test_what_one_of_ours_claims_is_not_believed(sparse_problem, monkeypatch, ga
     found = modimg.solve(A, y, 4, method="altmin-bp", reference=x)
     assert found.status == ("failed" if gain < 0 else "approximate")
     assert gain < 0 or found.estimated_snr_db == pytest.approx(found.snr_db, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("factor", "status"), [(1, "exact"), (1.001, "approximate"), (2, "failed")]
+)
+def test_readouts_that_contradict_the_recorded_exposure_are_not_exact(small, seed, factor, status):
+    """A brighter scene explains them to rounding, but it would have been exposed otherwise."""
+    capture = modimg.simulate(small, size=32, seed=seed)
+    amplified = replace(capture, readouts=factor * capture.readouts, R=factor * capture.R)
+    found = modimg.recover(amplified, reference=small)
+    assert found.status == status
+    if status == "approximate":
+        assert found.estimated_psnr_db == pytest.approx(found.psnr_db, abs=0.1)
 
 
 @pytest.mark.parametrize(("R", "bits"), [(32, 2), (1000, 4), (20, 1)])
