@@ -10,7 +10,7 @@ import numpy as np
 from modimg.api.measured import solve
 from modimg.api.solution import Solution
 from modimg.arrays import Array, channels_of
-from modimg.compressive.gains.camera import best_gain
+from modimg.compressive.cameras.saturating import best_gain, quality_db
 from modimg.compressive.gains.track import round_ends
 from modimg.compressive.measured import matrix
 from modimg.errors import InputError, collected_notices
@@ -31,7 +31,7 @@ class Bench:
         return np.array([operator.forward(plane.ravel() / scales) for plane in planes])
 
     def solved(
-        self, light: Array, deviation: float, settings: Settings, **options: Any
+        self, scene: Array, light: Array, deviation: float, settings: Settings, **options: Any
     ) -> Solution:
         """R and the noise are in units of `deviation`. The options are those of `solve`."""
         converter, bits = settings.converter_in_effect(), settings.bits
@@ -48,18 +48,21 @@ class Bench:
         elif converter == "saturating":  # it is spared the level that is common to all readouts
             signal = signal - signal.mean(axis=1, keepdims=True)
             decode = partial(decode, converter=converter)
-            options["gains"] = self._best_range(decode, sensor, signal)
+            options["gains"] = _best_range(decode, sensor, signal, scene)
         return decode(_codes(sensor, options.get("gains"), signal), **options)
 
-    def _best_range(self, decode: Callable[..., Solution], sensor: Sensor, signal: Array) -> Array:
-        def error_at(gain: float) -> float:
-            gains = np.full(signal.shape[1], gain)
-            with collected_notices():
-                found = decode(_codes(sensor, gains, signal), gains=gains)
-            predicted = self.light_from(found.x if found.image is None else found.image)
-            return float(np.var(signal - predicted, axis=1).sum())
 
-        return np.full(signal.shape[1], best_gain(sensor, signal, error_at))
+def _best_range(
+    decode: Callable[..., Solution], sensor: Sensor, signal: Array, scene: Array
+) -> Array:
+    def quality_at(gain: float) -> float:
+        gains = np.full(signal.shape[1], gain)
+        with collected_notices():
+            found = decode(_codes(sensor, gains, signal), gains=gains)
+        answer = found.x if found.image is None else found.image
+        return quality_db(scene, answer.reshape(scene.shape), found.status)
+
+    return np.full(signal.shape[1], best_gain(sensor, signal, quality_at))
 
 
 def deviation_of(light: Array) -> float:

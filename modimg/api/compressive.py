@@ -9,8 +9,8 @@ import numpy as np
 from modimg import defaults, metrics
 from modimg.api.shown import Shown
 from modimg.arrays import Array, decibels, shape_text
+from modimg.compressive.cameras.photograph import photograph
 from modimg.compressive.decode import check_decoder, decode
-from modimg.compressive.gains.camera import choose_gains
 from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress
 from modimg.compressive.setup import setup_of
@@ -21,7 +21,6 @@ from modimg.sensing.capture import Capture, camera_of, capture_summary
 from modimg.sensing.operators import OPERATORS, OperatorCache
 from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.settings import Settings
-from modimg.sensing.simulation import photograph
 from modimg.sensing.wavelets import WaveletBasis
 from modimg.threads import reproducible
 
@@ -186,7 +185,7 @@ def simulate(
     >>> modimg.simulate(camera, m=3000, sensing="dct").readouts.shape
     (1, 3000)
     """
-    return photograph(image, Settings.among(locals()), OperatorCache(), choose_gains)[0]
+    return photograph(image, Settings.among(locals()), OperatorCache())[0]
 
 
 def recover(
@@ -298,7 +297,7 @@ def reconstruct_with(
 ) -> Result:
     """`reconstruct`, for a caller who keeps the operator from one image to the next."""
     check_decoder(method, denoiser)
-    capture, original, sensed = photograph(image, settings, operators, choose_gains)
+    capture, original, sensed = photograph(image, settings, operators)
     result = recover_with(operators, capture, method, denoiser, progress)
     if original.size > LARGE:
         operators.clear()

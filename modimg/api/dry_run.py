@@ -88,7 +88,7 @@ def dry_run(
     if photons is not None:
         light = _counted(light, level, photons, settings.seed)
     options: dict[str, Any] = {"method": method, "denoiser": denoiser, "progress": progress}
-    found = bench.solved(light, deviation, settings, reference=picture, **options)
+    found = bench.solved(picture, light, deviation, settings, reference=picture, **options)
     return replace(found, readout_level=level, readout_deviation=deviation)
 
 

@@ -1,8 +1,7 @@
 """Simulating the compressive camera: image -> scene -> Capture."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from modimg.sensing.operators import OPERATORS, Camera, OperatorCache, choose_se
 from modimg.sensing.scene import coefficients_of, prepare
 from modimg.sensing.settings import Settings
 from modimg.sensing.wavelets import on_pixels
-from modimg.threads import reproducible
 
 THIN_RATE = 0.05  # with fewer readouts per pixel, even an exact result looks blocky
 COUNT_LIKE_R = {2**bits - top for bits in range(6, 17) for top in (0, 1)}  # such as 255 and 256
@@ -24,15 +22,19 @@ COUNT_LIKE_R = {2**bits - top for bits in range(6, 17) for top in (0, 1)}  # suc
 COARSE_SPREAD, FINER_SPREAD = 0.22, 0.093
 DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 1
 
-# From the readouts before the converter, a row of gains for each channel.
-GainChooser = Callable[[Capture, Camera, Array], list[Array]]
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """A scene as it reaches the converter."""
+
+    capture: Capture  # as a folding converter reads it
+    camera: Camera
+    signal: Array  # the readouts with their noise, before any gain; a row for each channel
+    original: Array  # the picture as prepared
+    sensed: list[tuple[Array, Array]]  # the places and values of the terms kept, if sparsified
 
 
-@reproducible()
-def photograph(
-    image: object, settings: Settings, operators: OperatorCache, choose_gains: GainChooser
-) -> tuple[Capture, Array, list[tuple[Array, Array]]]:
-    """The capture, the picture as prepared, and the places and values of the terms kept."""
+def expose(image: object, settings: Settings, operators: OperatorCache) -> Exposure:
     original = prepare(image, size=settings.size, gray=settings.gray, copy=False)
     n = original.shape[0] * original.shape[1]
     m, s = settings.readouts_for(n), settings.terms_for(n)
@@ -82,15 +84,13 @@ def photograph(
         gray=bool(settings.gray),
         converter=converter,
     )
-    if converter != "folding":
-        gains = np.concatenate(choose_gains(capture, camera, signal)).reshape(layout)
-    elif not kind.even:
+    if converter == "folding" and not kind.even:
         rows = [_coarse_gains(camera, at, row, settings.R) for at, row in enumerate(light)]
         gains = np.concatenate(rows).reshape(layout)
-    if converter != "folding" or (not kind.even and gains.min() < 1):
-        readouts = replace(sensor, gains=gains).converted(signal)
-        capture = replace(capture, readouts=readouts, readout_gains=gains)
-    return capture, original, sensed
+        if gains.min() < 1:
+            readouts = replace(sensor, gains=gains).converted(signal)
+            capture = replace(capture, readouts=readouts, readout_gains=gains)
+    return Exposure(capture, camera, signal, original, sensed)
 
 
 def _suited(sensing: str, converter: str, shape: tuple[int, ...]) -> str:

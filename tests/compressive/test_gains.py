@@ -5,7 +5,7 @@ import pytest
 
 import modimg
 from modimg.compressive.amp.starting_points import starts
-from modimg.compressive.gains.camera import choose_gains
+from modimg.compressive.cameras.adaptive import adaptive_gains
 from modimg.compressive.gains.ranges import Ranges
 from modimg.compressive.preparation import posed
 from modimg.compressive.setup import setup_of
@@ -88,8 +88,9 @@ def test_a_gain_depends_only_on_the_readouts_before_it(small, seed):
     scene = modimg.reconstruct(small, size=24).original
     signal = (first.operator() @ basis.analyse(scene)) / first.readout_gains
     whole_periods = first.R / first.readout_gains * np.arange(first.m)
-    again = choose_gains(first, camera_of(first, OperatorCache()), signal + whole_periods)
-    assert np.array_equal(again[0], first.readout_gains[0])
+    setup = replace(setup_of(first, camera_of(first, OperatorCache())), gain=None)
+    again = adaptive_gains(setup, (signal + whole_periods)[0], seed)
+    assert np.array_equal(again, first.readout_gains[0])
 
 
 @pytest.mark.parametrize("converter", ["adaptive", "saturating"])
@@ -117,11 +118,17 @@ def test_a_first_period_that_is_too_short_is_lengthened(reconstruct, lamp):
 
 
 @pytest.mark.parametrize("converter", ["adaptive", "saturating"])
-@pytest.mark.parametrize("scene", [np.zeros((16, 16)), np.ones((8, 9))])
-@pytest.mark.parametrize("bits", [1, 6])
-def test_scenes_with_nothing_in_them(converter, scene, bits):
-    result = modimg.reconstruct(scene, bits=bits, converter=converter, sparsify=False)
-    assert result.status == "failed" or np.abs(result.image - scene).mean() < 0.3
+@pytest.mark.parametrize(("level", "bits"), [(0, 1), (0, 6), (1, 6)])
+def test_a_flat_scene_comes_out_flat(reconstruct, converter, level, bits):
+    scene = np.full((16, 16), float(level))
+    result = reconstruct(scene, bits=bits, converter=converter, sparsify=False)
+    assert result.status != "failed" and np.abs(result.image - scene).mean() < 0.03
+
+
+@pytest.mark.parametrize("converter", ["adaptive", "saturating"])
+def test_a_few_readouts_of_one_bit_fail(converter):
+    result = modimg.reconstruct(np.ones((8, 9)), bits=1, converter=converter, sparsify=False)
+    assert result.status == "failed"
 
 
 def test_without_bits(small):
@@ -160,15 +167,16 @@ def test_a_mirror_array_with_gains(lamp, random, seed, kind):
     assert modimg.dry_run(scene, A, converter="saturating", **options).psnr_db > 40
 
 
-@pytest.mark.parametrize("shift, gain", [(0.5, 1.5), (0.2, 3), (0.5, 20), (0.9, 4)])
-def test_a_lamp_whose_readouts_all_clip_is_not_measured(lamp, random, shift, gain):
+@pytest.mark.parametrize("shift, gain", [(0.5, 0.7), (0.5, 1.5), (0.2, 3), (0.5, 20), (0.9, 4)])
+def test_a_highlight_fails_if_and_only_if_its_readouts_all_clip(lamp, random, shift, gain):
     scene, A = lamp.reshape(32, 2, 32, 2).mean(axis=(1, 3)), random.integers(0, 2, (320, 32, 32))
     light = np.tensordot(A, scene)
     light = (light - light.min()) / np.ptp(light) - shift
     y = np.clip(np.floor(16 * gain * light + 8), 0, 15)
     gains = np.full(320, gain / np.ptp(np.tensordot(A, scene)))
     found = modimg.solve(A, y, 1, bits=4, gains=gains, converter="saturating", reference=scene)
-    assert found.status == "failed" or found.estimated_psnr_db < found.psnr_db + 6
+    assert found.status == ("failed" if gain > 1 else "approximate")
+    assert gain > 1 or 40 < found.estimated_psnr_db < found.psnr_db + 6
 
 
 @pytest.mark.parametrize("lost", [slice(300, None), slice(200, 280)])
@@ -194,8 +202,8 @@ def test_gains_that_are_all_too_high_fail_and_back_off(sparse_problem):
 def test_gains_of_another_recording_are_not_believed(reconstruct, lamp, random):
     capture = reconstruct(lamp, bits=4, converter="adaptive", **WHOLE).capture
     wrong = replace(capture, readout_gains=random.permutation(capture.readout_gains[0])[None])
-    result = modimg.recover(wrong, reference=lamp)
-    assert result.status == "failed" or result.estimated_psnr_db < result.psnr_db + 5
+    assert modimg.recover(capture).status == "approximate"
+    assert modimg.recover(wrong).status == "failed"
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from modimg.api.compressive import reconstruct_with
 from modimg.api.solution import Solution
 from modimg.arrays import Array, decibels, energy, peak_of, shape_text
 from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.cameras.photograph import gains_for
 from modimg.compressive.decode import decode
-from modimg.compressive.gains.camera import gains_for
 from modimg.compressive.measured import matrix
 from modimg.compressive.own_method import name_of
 from modimg.compressive.problem import Traits
@@ -102,7 +102,7 @@ def _vector_trial(point: Point, scene: Scene, number: int) -> Outcome:
         Setup(A, Traits(), sensor, Unknown.NOTHING, s=s),
     )
     if converter != "folding":
-        gains = gains_for(setup, signal, 0, seed)
+        gains = gains_for(setup, signal, x, seed)
         sensor, setup = replace(sensor, gains=gains), replace(setup, readout_gains=[gains])
     y, started = sensor.converted(signal), time.perf_counter()
     found = decode(setup, y[None], point.method)
@@ -152,7 +152,7 @@ def _on_a_bench(point: Point, settings: Settings, scene: Array, s: int | None) -
     told: dict[str, Any] = {"noise": settings.noise * deviation, "wavelet": settings.wavelet}
     if shape is not None or point.method not in ("auto", "moram", "amp"):
         told["s"] = s
-    return bench.solved(light, deviation, settings, **told, **options)
+    return bench.solved(scene, light, deviation, settings, **told, **options)
 
 
 def shown(image: Array, original: Array) -> Array:

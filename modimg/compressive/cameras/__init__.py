@@ -1,0 +1,1 @@
+"""Simulated cameras that need a decoder to set their amplifier gains."""
