@@ -11,6 +11,7 @@ The coarse band is read nearly in full, and is taken as p + u. The denoiser supp
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,6 +34,7 @@ COARSE_NOISE = 0.4  # in sigmas: the coarse patterns' sharp edges see finer deta
 SLACK = 0.003  # of a pattern's energy
 TOLD = 0.96  # of sigma. Part of u is from the fine band, which the denoiser is told of apart.
 DAMPING = 0.8
+SAFE_EDGE = 1.2  # times the coarse band as it was found, which may be 15% short
 MOST_DIVERGENCE = 0.9
 STANDARD_ERRORS = 4
 
@@ -76,7 +78,9 @@ class BandPassing:
     ) -> None:
         self._bands, self._denoiser, self._random = bands, denoiser, np.random.default_rng(0)
         band = bands.of_terms(start.shape)
-        self._middle, self._fine = band == 1, band == 2
+        # A coarse term that is taken for a middle one is corrected several times over, and grows.
+        is_coarse = replace(bands, coarse=SAFE_EDGE * bands.coarse).of_terms(start.shape) == 0
+        self._middle, self._fine = (band == 1) & ~is_coarse, band == 2
         self._p, self._steps = _spectrum(start) * (band == 0), 0
         self._r, self.sigma = self._p, 1.0
         self._reach = STANDARD_ERRORS * brightness_error
