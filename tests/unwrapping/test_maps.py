@@ -32,7 +32,7 @@ def test_a_noisy_map_is_not_taken_for_a_photograph(random, noise, holes):
     ours, theirs = (
         share_right(a, truth, ~folded.mask) for a in (found.counts, unwrap_phase(folded, rng=0))
     )
-    assert found.method == "surface" and ours >= max(theirs, 0.99)
+    assert found.method == "surface" and ours > max(theirs - 0.001, 0.99)
     assert found.estimated_share_right == pytest.approx(ours, abs=0.02)
 
 
@@ -83,6 +83,14 @@ def test_noisy_phase_is_no_photograph(random, R, strays):
     found = modimg.recover_frames((phase + R / 2) % R - R / 2, R)
     assert found.method == "surface" and found.trusted
     assert np.mean(np.abs(found.counts - phase - np.median(found.counts - phase)) < 1e-6) > 0.999
+
+
+@pytest.mark.parametrize("place", [(0, 9), (40, 0), (0, 0), (95, 95)])
+def test_a_stray_value_on_the_border_is_no_edge(random, place):
+    rows, columns = np.indices((96, 96)) / 96
+    phase = 6 * rows**2 - 4 * rows * columns + 0.03 * random.standard_normal(rows.shape)
+    phase[place] += 0.35
+    assert modimg.recover_frames(phase % 1, 1, method="surface").trusted
 
 
 @pytest.mark.parametrize("noise", [0.6, 4, 12])

@@ -72,7 +72,7 @@ def fit_surface(frame: Array, valid: Array | None) -> Fitted:
     misfit = wrap(frame - surface, 1) * present
     noise = _deviation(np.exp(2j * np.pi * misfit[present]))
     typical = min(noise, 1.5 * float(np.median(np.abs(misfit[present]))) * 1.1)
-    nearby = ndimage.uniform_filter(misfit, 2)
+    nearby = ndimage.uniform_filter(misfit, 2, mode="constant")  # a mirror would double a stray
     edges = (np.abs(misfit) > OUTLYING * typical + GENTLE) | (
         np.abs(nearby) > OUTLYING * typical / 2 ** (frame.ndim / 2) + GENTLE
     )
