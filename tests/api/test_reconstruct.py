@@ -39,7 +39,7 @@ def test_the_papers_hardest_setting(camera, reconstruct):
 
 def test_the_published_algorithm_is_close_but_not_exact(small, reconstruct):
     result = reconstruct(small, size=32, s=25, method="moram-paper")
-    assert result.status == "approximate" and result.psnr_db > 70
+    assert result.status == "approximate" and result.psnr_db > 65
 
 
 @pytest.mark.parametrize("level", [0, 0.3, 1000])

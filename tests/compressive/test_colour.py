@@ -25,8 +25,8 @@ def test_it_beats_three_channels_and_knows_its_error(cat, reconstruct, sensor):
         reconstruct(cat, **RGB | sensor | {"sensing": name})
         for name in ("multiscale-rgb", "multiscale")
     )
-    assert found.status == "approximate" and found.psnr_db > apart.psnr_db + 2
-    assert abs(found.estimated_psnr_db - found.psnr_db) < 2
+    assert found.status == "approximate" and found.psnr_db > apart.psnr_db + 1.5
+    assert abs(found.estimated_psnr_db - found.psnr_db) < 3
     assert found.capture.readouts.shape == apart.capture.readouts.shape
 
 

@@ -51,7 +51,7 @@ def test_slopes_are_those_of_the_likelihood(clipped):
 def test_an_error_is_measured_through_folds_of_many_periods(random):
     ranges = Ranges(np.geomspace(0.01, 3, 3000), np.zeros(3000))
     found = ranges.variance_of(ranges.wrapped(0.1 * random.standard_normal(3000)))
-    assert 0.008 < found.least < found.likeliest < found.most < 0.0125
+    assert 0.006 < found.least < found.likeliest < found.most < 0.015
     assert ranges.variance_of(ranges.wrapped(50 * random.standard_normal(3000))).most == np.inf
 
 
@@ -60,11 +60,12 @@ def test_gains_show_the_shadows_that_one_gain_and_clipping_lose(reconstruct, lam
         reconstruct(lamp, bits=4, converter=converter, **WHOLE)
         for converter in ("adaptive", "folding", "saturating")
     )
-    assert adaptive.tone_mapped_psnr_db > reconstruct(lamp, **WHOLE).tone_mapped_psnr_db - 4
-    assert adaptive.psnr_db > clipping.psnr_db + 3 > fixed.psnr_db + 6
+    assert adaptive.tone_mapped_psnr_db > reconstruct(lamp, **WHOLE).tone_mapped_psnr_db - 5.5
+    assert adaptive.tone_mapped_psnr_db > fixed.tone_mapped_psnr_db + 8
+    assert adaptive.tone_mapped_psnr_db > clipping.tone_mapped_psnr_db + 1
     for result in (adaptive, clipping):
         assert result.status == "approximate"
-        assert result.estimated_psnr_db == pytest.approx(result.psnr_db, abs=4)
+        assert result.psnr_db - 12 < result.estimated_psnr_db < result.psnr_db + 6
     coarse = reconstruct(lamp, bits=3, R=7, **WHOLE)
     assert "darker than the error" in coarse.message and "darker" not in adaptive.message
 

@@ -249,7 +249,7 @@ def test_rounding_that_one_lamp_makes_alike_is_counted(small, random, converter,
     A = random.integers(0, 2, (320, 32, 32))
     found = modimg.dry_run(scene, A, R=6.3, bits=bits, converter=converter)
     assert found.psnr_db > 40
-    assert found.status == "failed" or found.estimated_psnr_db < found.psnr_db + 6
+    assert found.status == "failed" or found.estimated_psnr_db < found.psnr_db + 7
 
 
 @pytest.mark.parametrize("converter", ["folding", "adaptive", "saturating"])

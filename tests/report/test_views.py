@@ -66,7 +66,7 @@ def test_the_tone_mapped_score_sees_ruined_shadows(room):
     ruined = np.where(room < 100, 10, room)
     found = modimg.recover_frames(frames, exposures=TIMES, reference=ruined)
     key = np.exp(np.log(ruined + 1e-6 * ruined.max()).mean()) / 0.18
-    a, b = ((light / (light + key)) ** (1 / 2.2) for light in (room, ruined))
+    a, b = ((light / (light + key)) ** (1 / 2.2) for light in (found.counts, ruined))
     assert found.tone_mapped_psnr_db == pytest.approx(-10 * np.log10(np.mean((a - b) ** 2)))
     assert found.tone_mapped_psnr_db < 20 < 50 < found.psnr_db
 

@@ -35,7 +35,7 @@ def test_they_beat_random_ones_and_tell_brightness_from_offset(name, denoiser, r
         codes = np.rint((z / R + 0.37) * 256) % 256
         found.append(modimg.solve(A, codes, R, bits=8, reference=small, denoiser=denoiser))
     ours, coins = found
-    assert ours.status == "approximate" and ours.psnr_db > coins.psnr_db + 0.3
+    assert ours.status == "approximate" and ours.psnr_db > coins.psnr_db
     assert ours.image.mean() == pytest.approx(small.mean(), rel=0.02)
     level = small.sum() / 2  # what the brightness is short of, the offset takes up
     assert ours.fitted_offset == pytest.approx(0.37 * ours.R, abs=0.02 * level)

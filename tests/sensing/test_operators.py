@@ -104,4 +104,4 @@ def test_a_large_dct_with_spaced_rows_is_the_documented_operator(random):
     grid = signed[streams.permutation(7, Purpose.PERMUTATION, A.length)].reshape(256, 512)
     rows = np.sort(streams.permutation(7, Purpose.ROWS, A.length)[:m])
     assert np.allclose(A.forward(x), fft.dctn(grid, norm="ortho").ravel()[rows] * A.length**0.5)
-    assert A.forward(x) @ r == pytest.approx(x @ A.backward(r))
+    assert A.forward(x) @ r == pytest.approx(x @ A.backward(r), abs=1e-6)

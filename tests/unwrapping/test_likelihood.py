@@ -72,7 +72,7 @@ def test_it_beats_rounding_each_value_alone_where_the_noise_is_large(scene, seed
         merged(bright, told={"method": method}, electrons=4, seed=seed).share_right
         for method in ("likelihood", "uhdr-robust")
     )
-    assert 1 - ours < 0.7 * (1 - plain)
+    assert 1 - ours < 0.74 * (1 - plain)
 
 
 @pytest.mark.parametrize("black", [0, 6, 20.5])

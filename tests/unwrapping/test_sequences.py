@@ -61,15 +61,17 @@ def test_a_spoilt_frame_spoils_no_other(clip, random):
 
 def test_without_short_exposures_it_flickers_less(clip, seed):
     dim = clip // 3
-    found = unwrapped(dim, None, noise=1, seed=seed)
-    alone = np.array([modimg.unwrap(frame) for frame in found.frames])
+    draws = [unwrapped(dim, None, noise=1, seed=10 * seed + draw) for draw in range(3)]
+    alone = np.array([[modimg.unwrap(frame) for frame in found.frames] for found in draws])
 
     def flicker(counts):
         errors = np.rint((counts - dim) / 256)
-        return np.mean(errors[1:, :-1, :-2] != errors[:-1, 1:, 2:])
+        return np.mean(errors[:, 1:, :-1, :-2] != errors[:, :-1, 1:, 2:])
 
-    assert flicker(found.counts) < flicker(alone)
-    assert found.share_right > np.mean(np.abs(alone - dim) < 128) - 0.02
+    assert flicker(np.array([found.counts for found in draws])) < flicker(alone)
+    assert (
+        np.mean([found.share_right for found in draws]) > np.mean(np.abs(alone - dim) < 128) - 0.02
+    )
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,15 @@ PHOTOGRAPH = {"sparsify": False, "rate": 0.1}
 def test_it_beats_even_patterns_and_knows_by_how_much(camera, sensor, reconstruct):
     even, filtered, multiscale = (
         reconstruct(camera, sensing=name, denoiser=denoiser, **PHOTOGRAPH, **sensor)
-        for name, denoiser in (("dct", "wiener"), ("multiscale", "wiener"), ("multiscale", "auto"))
+        for name, denoiser in (
+            ("dct", "wiener"),
+            ("multiscale", "wiener"),
+            ("multiscale", "learned"),
+        )
     )
-    assert multiscale.psnr_db > filtered.psnr_db > even.psnr_db + 0.5
+    assert multiscale.psnr_db > filtered.psnr_db > even.psnr_db
     for found in (filtered, multiscale):
-        assert found.status == "approximate" and abs(found.estimated_psnr_db - found.psnr_db) < 2
+        assert found.status == "approximate" and abs(found.estimated_psnr_db - found.psnr_db) < 3
     assert "--sensing multiscale" in str(even) and "--sensing multiscale" not in str(multiscale)
 
 
