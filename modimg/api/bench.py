@@ -11,8 +11,8 @@ from modimg.api.measured import solve
 from modimg.api.solution import Solution
 from modimg.arrays import Array, channels_of
 from modimg.compressive.cameras.saturating import best_gain, quality_db
-from modimg.compressive.gains.track import round_ends
 from modimg.compressive.measured import matrix
+from modimg.compressive.rounds import round_ends
 from modimg.errors import InputError, collected_notices
 from modimg.sensing.sensor import Sensor
 from modimg.sensing.settings import Settings

@@ -13,12 +13,12 @@ from modimg.api.solution import Solution
 from modimg.arrays import Array, channels_last, decibels, peak_of, shape_text
 from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.decode import check_decoder, decode
-from modimg.compressive.gains.track import Track, safe_gain
 from modimg.compressive.measured import readouts
 from modimg.compressive.measured.layout import arranged
 from modimg.compressive.measured.traits import traits_of
 from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress, Traits
+from modimg.compressive.rounds import Track, safe_gain
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, notify
 from modimg.sensing.capture import CaptureOperator

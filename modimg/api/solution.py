@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from modimg.api.shown import Shown
 from modimg.arrays import Array
-from modimg.compressive.gains.track import Track
+from modimg.compressive.rounds import Track
 from modimg.io.files import PathLike, write_atomically
 from modimg.io.measurements import encode_solution
 from modimg.metrics import SCORE_KEYS, TONE_KEYS

@@ -12,12 +12,12 @@ from modimg import checks
 from modimg.arrays import Array, decibels, energy
 from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.gains.track import Track
 from modimg.compressive.history import History
-from modimg.compressive.methods import METHODS, PUBLISHED, Attempt, Tried, attempts
 from modimg.compressive.own_method import Method, attempt_with, extras_of, name_of
+from modimg.compressive.plan import METHODS, PUBLISHED, Attempt, Tried, attempts
 from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Answer, Denoiser, Problem, Progress, Step
+from modimg.compressive.rounds import Track
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
 from modimg.compressive.verdict.judge import STATUSES, Cause, judge, with_rows_held_out

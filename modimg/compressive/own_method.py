@@ -9,8 +9,8 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
-from modimg.compressive.gains.ranges import WIDE
-from modimg.compressive.methods import Attempt
+from modimg.compressive.likelihood import WIDE
+from modimg.compressive.plan import Attempt
 from modimg.compressive.preparation import Posed
 from modimg.compressive.problem import Answer, Problem, Report
 from modimg.errors import InputError

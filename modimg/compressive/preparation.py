@@ -8,7 +8,7 @@ import numpy as np
 from modimg import defaults
 from modimg.arrays import Array, rms
 from modimg.compressive.calibration.model import Unknown
-from modimg.compressive.gains.ranges import LEAST_GROUP, before_the_gain, groups_of
+from modimg.compressive.likelihood import LEAST_GROUP, before_the_gain, groups_of
 from modimg.compressive.measured.traits import traits_of
 from modimg.compressive.measured.twins import twins_of
 from modimg.compressive.priors.denoiser_prior import in_image_units

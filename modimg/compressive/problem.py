@@ -9,8 +9,8 @@ import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
-from modimg.compressive.gains.ranges import Ranges
-from modimg.compressive.gains.track import Track
+from modimg.compressive.likelihood import Ranges
+from modimg.compressive.rounds import Track
 from modimg.denoising.choice import WIENER, BuiltIn
 from modimg.sensing.linear import Multiplied, Operator, Rows
 from modimg.sensing.sensor import wrap

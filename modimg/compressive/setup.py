@@ -6,8 +6,8 @@ from typing import Literal
 
 from modimg.arrays import Array
 from modimg.compressive.calibration.model import Unknown
-from modimg.compressive.gains.track import Track
 from modimg.compressive.problem import Traits
+from modimg.compressive.rounds import Track
 from modimg.sensing.capture import Capture, sensor_of
 from modimg.sensing.linear import Operator
 from modimg.sensing.operators import OPERATORS, Camera

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from modimg.arrays import Array
-from modimg.compressive.gains.track import MARGIN, round_ends
+from modimg.compressive.rounds import MARGIN, round_ends
 from modimg.report.canvas import Canvas, panels, show, show_error, show_map
 from modimg.report.shades import Look, encoded, thinned, viewable
 from modimg.sensing.capture import Capture

@@ -8,7 +8,7 @@ import pytest
 
 import modimg
 from modimg.cli.main import group
-from modimg.compressive.methods import METHODS
+from modimg.compressive.plan import METHODS
 from modimg.sensing.operators import OPERATORS
 from modimg.unwrapping.one_frame import ONE_FRAME
 from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES

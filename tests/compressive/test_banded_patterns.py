@@ -3,8 +3,9 @@ import pytest
 from skimage import draw
 
 import modimg
-from modimg.compressive.smooth import groups, sharpening
-from modimg.compressive.smooth.by_bands import bands_of
+from modimg.compressive.gaussian_process import groups
+from modimg.compressive.reconstruct import picture as sharpening
+from modimg.compressive.reconstruct.bands import bands_of
 from modimg.denoising.bands import Bands
 from modimg.sensing.binary import as_binary
 

@@ -6,8 +6,8 @@ import scipy.linalg
 from scipy.signal import lfilter
 
 import modimg
+from modimg.compressive.gaussian_process.dependence import dependence_of
 from modimg.compressive.measured.twins import twins_of
-from modimg.compressive.smooth.dependence import dependence_of
 from modimg.sensing.dense import DenseOperator
 
 

@@ -6,7 +6,7 @@ import pytest
 import modimg
 from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.cameras.adaptive import adaptive_gains
-from modimg.compressive.gains.ranges import Ranges
+from modimg.compressive.likelihood import Ranges
 from modimg.compressive.preparation import posed
 from modimg.compressive.setup import setup_of
 from modimg.sensing.capture import camera_of

@@ -9,7 +9,7 @@ import scipy.linalg
 from skimage import data, transform
 
 import modimg
-from modimg.compressive import methods
+from modimg.compressive import plan
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.problem import Answer, Estimate
 
@@ -113,7 +113,7 @@ def test_what_one_of_ours_claims_is_not_believed(sparse_problem, monkeypatch, ga
 
     centred = (y + 2) % 4 - 2
     scaled = x * np.sqrt(np.mean(A**2, axis=0)) / np.sqrt(np.mean(centred**2))
-    monkeypatch.setitem(methods.PUBLISHED, "altmin-bp", liar)
+    monkeypatch.setitem(plan.PUBLISHED, "altmin-bp", liar)
     found = modimg.solve(A, y, 4, method="altmin-bp", reference=x)
     assert found.status == ("failed" if gain < 0 else "approximate")
     assert gain < 0 or found.estimated_snr_db == pytest.approx(found.snr_db, abs=3)
@@ -171,7 +171,7 @@ def test_a_method_may_not_set_the_signal_aside_as_glitches(random, monkeypatch, 
         wrong[:2] = problem.y[:2] / problem.A.forward(wrong)[:2]
         return Answer(wrong, Calibration(problem.R, glitches=np.flatnonzero(A @ x)[2:]))
 
-    monkeypatch.setattr(methods, "_MORAM", methods.Attempt("moram", solver))
+    monkeypatch.setattr(plan, "_MORAM", plan.Attempt("moram", solver))
     y = np.where(rows < 2, 0.01, A @ x % 40)
     assert modimg.solve(A, y, 40, method="moram").status == "failed"
 
@@ -206,7 +206,7 @@ def test_a_method_cannot_call_all_that_it_misses_glitches(random, monkeypatch, d
         missed = np.flatnonzero(np.abs(problem.misfit(x)) > 1e-9)
         return Answer(x, Calibration(problem.R, glitches=missed))
 
-    monkeypatch.setitem(methods.PUBLISHED, "altmin-bp", liar)
+    monkeypatch.setitem(plan.PUBLISHED, "altmin-bp", liar)
     assert modimg.solve(A, y % 50, 50, method="altmin-bp").status == "failed"
 
 

@@ -6,7 +6,7 @@ import scipy.sparse
 from scipy.ndimage import gaussian_filter
 
 import modimg
-from modimg.compressive.smooth import groups
+from modimg.compressive.gaussian_process import groups
 
 
 def by_blocks(picture, A, side=16):

@@ -14,10 +14,10 @@ from modimg.compressive.amp.passing import CONVERGED, LAST_STEPS, MessagePassing
 from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.calibration.limits import SURE_BINS
 from modimg.compressive.gains.channel import GainedChannel, channel_of
-from modimg.compressive.gains.track import Track
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.priors.wavelet_mixture import MixturePrior
 from modimg.compressive.problem import Estimate, Problem, Report
+from modimg.compressive.rounds import Track
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
 

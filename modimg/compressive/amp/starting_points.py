@@ -10,8 +10,8 @@ import numpy as np
 
 from modimg.arrays import Array, rms
 from modimg.compressive.calibration.model import Unknown
-from modimg.compressive.gains.track import FIRST_ROUND
 from modimg.compressive.problem import Problem
+from modimg.compressive.rounds import FIRST_ROUND
 from modimg.sensing.wavelets import WaveletBasis
 
 SAMPLE = 20_000  # readouts; more would not sharpen the peak enough to matter

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from modimg.compressive.gains.ranges import Ranges
+from modimg.compressive.likelihood import Ranges
 
 POINTS = 400  # for each integral, and along the recursion
 

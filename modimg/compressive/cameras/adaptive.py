@@ -9,9 +9,9 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.compressive.amp.method import Run
 from modimg.compressive.amp.starting_points import starts
-from modimg.compressive.gains.track import round_ends, safe_gain
 from modimg.compressive.preparation import posed
 from modimg.compressive.problem import Problem, unreported
+from modimg.compressive.rounds import round_ends, safe_gain
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.with_gains import rows_to_hold_out
 from modimg.sensing.sensor import order_taken

@@ -13,6 +13,8 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.compressive.calibration.limits import LOG_CHANCE, SURE_BINS
 from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.gaussian_process.groups import groups_of
+from modimg.compressive.gaussian_process.prior import SmoothPrior
 from modimg.compressive.problem import (
     Answer,
     Problem,
@@ -21,16 +23,14 @@ from modimg.compressive.problem import (
     unreported,
     wrapped_variance,
 )
-from modimg.compressive.smooth.bin_search import Unfolded
-from modimg.compressive.smooth.groups import groups_of
-from modimg.compressive.smooth.one_detector import (
+from modimg.compressive.unfold.bin_search import Unfolded
+from modimg.compressive.unfold.by_groups import Unfolding, likeliest_noise
+from modimg.compressive.unfold.one_detector import (
     level_split,
     precision_of,
     second_look,
     with_free_level,
 )
-from modimg.compressive.smooth.prior import SmoothPrior
-from modimg.compressive.smooth.unfolding import Unfolding, likeliest_noise
 from modimg.compressive.verdict.held_out import ENOUGH, STANDARD_ERRORS, Measured, misfit_of
 from modimg.sensing.linear import Operator
 from modimg.sensing.scrambled import cosine_transform

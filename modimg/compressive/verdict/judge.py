@@ -10,7 +10,7 @@ from modimg.arrays import Array, energy, rms
 from modimg.compressive.calibration.limits import GLITCH_SHARE, most_glitches
 from modimg.compressive.calibration.model import Calibration, Unsteadiness
 from modimg.compressive.chance import error_bound
-from modimg.compressive.methods import Attempt
+from modimg.compressive.plan import Attempt
 from modimg.compressive.polishing import SPARE_READOUTS
 from modimg.compressive.problem import (
     Answer,

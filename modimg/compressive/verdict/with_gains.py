@@ -6,7 +6,7 @@ import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive.calibration.limits import LOST_BINS
-from modimg.compressive.gains.ranges import WIDE
+from modimg.compressive.likelihood import WIDE
 from modimg.compressive.problem import Answer, Problem, Solver, unreported
 from modimg.compressive.verdict.held_out import FOLDS, Measured, count_to_hold_out
 from modimg.sensing.linear import centred
@@ -63,7 +63,7 @@ def _unseen_share(problem: Problem) -> float:
     """A picture's squared error, for each unit of variance that it gives a readout."""
     if problem.basis is None or problem.traits.mixing:
         return 1.0
-    from modimg.compressive.smooth.prior import SmoothPrior  # slow to import
+    from modimg.compressive.gaussian_process.prior import SmoothPrior  # slow to import
 
     # m readouts leave an error that is about white, up to where the prior itself falls below it.
     prior, random, m = SmoothPrior(problem.basis.shape), np.random.default_rng(0), problem.y.size

@@ -64,13 +64,13 @@ def _by_bands(problem: Problem, report: Report) -> Answer:
 
 
 def _smooth(problem: Problem, report: Report) -> Answer:
-    from modimg.compressive.smooth.method import smooth  # SciPy's FFT is slow to import
+    from modimg.compressive.unfold.by_process import smooth  # SciPy's FFT is slow to import
 
     return smooth(problem, report)
 
 
 def _kriging(problem: Problem, report: Report) -> Answer:
-    from modimg.compressive.gains.kriging import kriging  # likewise
+    from modimg.compressive.unfold.propagation import kriging  # likewise
 
     return kriging(problem, report)
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive.priors.divergence import Probe
-from modimg.compressive.smooth.descent import Fit
+from modimg.compressive.reconstruct.splitting import Fit
 from modimg.denoising.bands import Bands
 from modimg.denoising.choice import LEARNED, BuiltIn
 from modimg.denoising.turns import TURNS, Turn

@@ -11,8 +11,8 @@ from scipy.linalg import cho_solve, cholesky
 from scipy.linalg.lapack import dpotri
 
 from modimg.arrays import Array
-from modimg.compressive.smooth.dependence import Dependence, dependence_of
-from modimg.compressive.smooth.prior import BRIGHTNESS, SmoothPrior
+from modimg.compressive.gaussian_process.dependence import Dependence, dependence_of
+from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior
 from modimg.threads import map_blocks
 
 SORTED_EXACTLY = 200  # the first readouts; their exact order is found in Python, a step for each

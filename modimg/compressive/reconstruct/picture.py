@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.gaussian_process.prior import SmoothPrior, likeliest_picture
 from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.smooth.by_bands import BandPassing, bands_of
-from modimg.compressive.smooth.descent import NOISE_WEIGHT, Fit, descent
-from modimg.compressive.smooth.prior import SmoothPrior, likeliest_picture
-from modimg.compressive.smooth.unfolding import Unfolding, without
+from modimg.compressive.reconstruct.bands import BandPassing, bands_of
+from modimg.compressive.reconstruct.splitting import NOISE_WEIGHT, Fit, descent
+from modimg.compressive.unfold.by_groups import Unfolding, without
 from modimg.denoising.choice import BuiltIn, is_of_flat_shapes
 from modimg.sensing.linear import Operator, Rows
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from modimg.compressive.gaussian_process.groups import groups_of
+from modimg.compressive.gaussian_process.prior import SmoothPrior
 from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.smooth.groups import groups_of
-from modimg.compressive.smooth.one_detector import by_one_detector
-from modimg.compressive.smooth.prior import SmoothPrior
-from modimg.compressive.smooth.sharpening import sharpened
-from modimg.compressive.smooth.unfolding import by_groups
+from modimg.compressive.reconstruct.picture import sharpened
+from modimg.compressive.unfold.by_groups import by_groups
+from modimg.compressive.unfold.one_detector import by_one_detector
 from modimg.sensing.wavelets import on_pixels
 
 

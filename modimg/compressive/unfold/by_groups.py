@@ -8,11 +8,11 @@ from modimg.arrays import Array
 from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import LOG_CHANCE
 from modimg.compressive.calibration.model import Calibration, Unknown
+from modimg.compressive.flat import flat_readouts
+from modimg.compressive.gaussian_process.covariance import Covariance
+from modimg.compressive.gaussian_process.groups import Group
 from modimg.compressive.problem import Problem
-from modimg.compressive.smooth.bin_search import Unfolded, unfold
-from modimg.compressive.smooth.covariance import Covariance
-from modimg.compressive.smooth.flat_pictures import flat_readouts
-from modimg.compressive.smooth.groups import Group
+from modimg.compressive.unfold.bin_search import Unfolded, unfold
 from modimg.sensing.sensor import wrap
 
 SAMPLED_READOUTS = 1000  # enough to choose the noise and a first offset by

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from modimg.arrays import Array
-from modimg.compressive.smooth.bin_search import Unfolded, nearest_periods
-from modimg.compressive.smooth.prior import SmoothPrior
+from modimg.compressive.gaussian_process.prior import SmoothPrior
+from modimg.compressive.unfold.bin_search import Unfolded, nearest_periods
 from modimg.sensing.linear import Operator
 
 DOUBTFUL = 64  # families, at the most

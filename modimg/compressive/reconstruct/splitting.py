@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from modimg.arrays import Array
+from modimg.compressive.gaussian_process.covariance import gram
 from modimg.compressive.problem import Denoiser
-from modimg.compressive.smooth.covariance import gram
 from modimg.denoising.choice import LEARNED, WIENER
 from modimg.denoising.turns import TURNS
 from modimg.sensing.linear import Operator

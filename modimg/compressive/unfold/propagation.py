@@ -18,11 +18,11 @@ from scipy.linalg.lapack import dpotri
 
 from modimg import checks
 from modimg.arrays import Array, rms
-from modimg.compressive.gains.ranges import Ranges
-from modimg.compressive.gains.track import Track
+from modimg.compressive.gaussian_process.covariance import gram
+from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior
+from modimg.compressive.likelihood import Ranges
 from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.smooth.covariance import gram
-from modimg.compressive.smooth.prior import BRIGHTNESS, SmoothPrior
+from modimg.compressive.rounds import Track
 from modimg.denoising.highlights import with_lamps_aside
 from modimg.denoising.turns import TURNS
 from modimg.sensing.wavelets import on_pixels

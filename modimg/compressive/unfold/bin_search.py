@@ -13,7 +13,7 @@ import numpy as np
 
 from modimg.arrays import Array, robust_deviation
 from modimg.compressive.calibration.limits import OUTLYING, most_glitches
-from modimg.compressive.smooth.covariance import Covariance, chain_of
+from modimg.compressive.gaussian_process.covariance import Covariance, chain_of
 from modimg.sensing.sensor import wrap
 
 BEAM = 32  # partial answers kept; 512 unfolded no more blocks of a real camera

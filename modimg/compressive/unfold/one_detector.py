@@ -14,14 +14,14 @@ from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.limits import LOG_CHANCE, OUTLYING, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.calibration.unsteadiness import drift_curves, fit_unsteadiness
+from modimg.compressive.flat import drifting_flat_readouts
+from modimg.compressive.gaussian_process.covariance import MANY, Covariance
+from modimg.compressive.gaussian_process.groups import Group
+from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior, likeliest_picture
 from modimg.compressive.problem import Problem, wrapped_variance
-from modimg.compressive.smooth.bin_search import Unfolded, unfold
-from modimg.compressive.smooth.covariance import MANY, Covariance
-from modimg.compressive.smooth.edges import by_edges
-from modimg.compressive.smooth.flat_pictures import drifting_flat_readouts
-from modimg.compressive.smooth.groups import Group
-from modimg.compressive.smooth.prior import BRIGHTNESS, SmoothPrior, likeliest_picture
-from modimg.compressive.smooth.unfolding import Unfolding, by_groups, gathered, likeliest_noise
+from modimg.compressive.unfold.bin_search import Unfolded, unfold
+from modimg.compressive.unfold.by_groups import Unfolding, by_groups, gathered, likeliest_noise
+from modimg.compressive.unfold.edges import by_edges
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
 

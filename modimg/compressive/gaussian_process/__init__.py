@@ -1,0 +1,1 @@
+"""A Gaussian model of pictures, and what it says of their readouts."""

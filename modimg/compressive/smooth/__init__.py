@@ -1,1 +1,0 @@
-"""The method for pictures that asks nothing of the matrix."""
