@@ -150,8 +150,18 @@ def array_size(name: str, shape: tuple[int, ...]) -> None:
     pixel_count(name, *[*(shape[axis] for axis in longest), 1, 1][:2])
 
 
+def free_memory() -> float:
+    """In bytes: what the machine has free, or what `ulimit -v` leaves if that is less."""
+    available = float(psutil.virtual_memory().available)
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            available = min(available, max(limit - process.memory_info().vms, 0))
+    return available
+
+
 def fits_in_memory(what: str, size: float, advice: str) -> None:
-    available = psutil.virtual_memory().available
+    available = free_memory()
     if size > available:
         raise InputError(
             f"{what} needs {size / 1e9:.1f} GB of memory and "
