@@ -133,6 +133,10 @@ class Multiplied(Operator):
     def select(self, indices: Array) -> Operator:
         return Multiplied(self.whole.select(indices), self.factor)
 
+    def rows_at(self, indices: Array) -> Array:
+        factors = np.broadcast_to(self.factor, self.shape[:1])[indices, None]
+        return np.asarray(self.whole.rows_at(indices) * factors)
+
 
 class Projected(Operator):
     """An operator whose readouts lose their part along some orthonormal `directions`.
@@ -156,6 +160,13 @@ class Projected(Operator):
 
     def select(self, indices: Array) -> Operator:
         return Projected(self.whole.select(indices), self.directions)
+
+    def rows_at(self, indices: Array) -> Array:
+        rows = self.whole.rows_at(indices)
+        lost = np.array([self.whole.backward(direction) for direction in self.directions.T])
+        return np.asarray(
+            rows - self.directions[indices].astype(rows.dtype) @ lost.astype(rows.dtype)
+        )
 
 
 def centred(A: Operator) -> Operator:
