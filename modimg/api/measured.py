@@ -18,10 +18,11 @@ from modimg.compressive.measured.layout import arranged
 from modimg.compressive.measured.traits import traits_of
 from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress, Traits
-from modimg.compressive.rounds import Track, safe_gain
+from modimg.compressive.rounds import Recording, Track, safe_gain
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, notify
 from modimg.sensing.capture import CaptureOperator
+from modimg.sensing.linear import Operator
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.sensor import Sensor
 from modimg.sensing.settings import CONVERTERS
@@ -101,9 +102,11 @@ def solve(
         The true picture or vector. It is used for the scores only.
     gains : array, optional
         One for each readout: y = mod(gains * (A x + noise), R). The result then has `next_gain`.
-        Only the offset and the noise are fitted, and `noise` is that before the gain.
+        `noise` is that before the gain. Where the gains differ, the offset and the noise are
+        fitted, but not R, drift, flicker or lag.
     start : Solution, optional
-        The result for the first of these readouts and gains, which is carried on from.
+        The result for the first of these readouts and gains, which only saves time.
+        One that was made from other readouts is left unused, with a note.
     converter : {'folding', 'saturating'}
         'saturating' is for readouts that were clipped to the range from 0 to R.
 
@@ -168,6 +171,7 @@ def solve(
     is_banded = basis is not None and isinstance(on_pixels(operator, basis), MultiscaleOperator)
     is_banded &= not np.isnan(y).any() and method != "smooth"
     is_banded &= gains is None or (of_capture is not None and of_capture.gains is not None)
+    recording = None if gains is None else Recording(y, gains, _responses(operator), R)
     setup = Setup(
         operator,
         Traits(even=False, mixing=False, banded=True) if is_banded else traits_of(operator, basis),
@@ -181,7 +185,7 @@ def solve(
         rounding=stored,
         order=None if of_capture else "F" if order == "F" else "C",
         readout_gains=None if gains is None else list(gains),
-        start=_tracks(start, gains, (len(y), n)),
+        start=_tracks(start, recording, (len(y), n)),
     )
     found = decode(setup, y, method, denoiser, progress)
 
@@ -224,7 +228,7 @@ def solve(
         converter="adaptive"
         if converter == "folding" and gains is not None and np.ptp(gains)
         else converter,
-        _tracks=tuple(each.track for each in outcomes),
+        _rounds=() if recording is None else recording.rounds([each.track for each in outcomes]),
     )
     if truth is None:
         return solution
@@ -233,7 +237,14 @@ def solve(
     return replace(solution, **metrics.scores(truth, signal, peak_of(truth)))
 
 
-def _tracks(start: object, gains: Array | None, size: tuple[int, int]) -> Sequence[Track | None]:
+def _responses(A: Operator) -> Array:
+    """To one fixed x, which tells these patterns from others."""
+    return A.forward(np.random.default_rng(0).standard_normal(A.shape[1]))
+
+
+def _tracks(
+    start: object, recording: Recording | None, size: tuple[int, int]
+) -> Sequence[Track | None]:
     """`size` is the number of channels, and of the values in each."""
     if start is None:
         return ()
@@ -243,9 +254,13 @@ def _tracks(start: object, gains: Array | None, size: tuple[int, int]) -> Sequen
         )
     if (its := np.atleast_2d(start.x).shape) != size:
         raise InputError(f"start has {shape_text(its)} values, and this problem {shape_text(size)}")
-    if gains is None:
+    if recording is None:
         notify("start has no effect without gains")
-    return start._tracks
+        return ()
+    if not recording.continues(start._rounds):
+        notify("start has no effect: it was not made from the first of these readouts and gains")
+        return ()
+    return [each.track if each else None for each in start._rounds]
 
 
 def _next_gain(deviation: float, sensor: Sensor, gains: Array, y: Array) -> float | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from modimg.api.shown import Shown
 from modimg.arrays import Array
-from modimg.compressive.rounds import Track
+from modimg.compressive.rounds import Round
 from modimg.io.files import PathLike, write_atomically
 from modimg.io.measurements import encode_solution
 from modimg.metrics import SCORE_KEYS, TONE_KEYS
@@ -109,7 +109,7 @@ class Solution(Shown):
     brightness_known: bool = True
     next_gain: float | None = None
     converter: str = "folding"
-    _tracks: tuple[Track | None, ...] = field(default=(), repr=False)
+    _rounds: tuple[Round | None, ...] = field(default=(), repr=False)
 
     @property
     def _signal(self) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -14,7 +14,7 @@ from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.history import History
 from modimg.compressive.own_method import Method, attempt_with, extras_of, name_of
-from modimg.compressive.plan import METHODS, PUBLISHED, Attempt, Tried, attempts
+from modimg.compressive.plan import METHODS, PUBLISHED, Attempt, Situation, Tried, attempts
 from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Answer, Denoiser, Problem, Progress, Step
 from modimg.compressive.rounds import Track
@@ -146,26 +146,23 @@ def decode(
 
 def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> Iterator[Outcome]:
     """The outcome of each attempt in turn, until one settles the matter."""
-    tried: list[Tried] = []
-    if callable(method):
-        plan: Iterable[Attempt] = [attempt_with(method, given)]
-    else:
-        plan = attempts(method, given.problem, given.spread, lambda: tried[-1])
-    for attempt in plan:
-        problem = with_rows_held_out(attempt.posed(given.problem), attempt)
-        history = History(problem, progress, 36 if attempt.method == "smooth" else 13)
+    now = Situation(name_of(method), given.problem, given.spread)
+    for attempt in [attempt_with(method, given)] if callable(method) else attempts(now):
+        problem, name = with_rows_held_out(now.posed_for(attempt), attempt), now.name_of(attempt)
+        history = History(problem, progress, 36 if name == "smooth" else 13)
         answer, started = _solved(attempt, problem, history), time.perf_counter()
         verdict = judge(problem, answer, attempt, given.spread)
         judging = time.perf_counter() - started
         found, has_lost = verdict.estimate, verdict.measured.lost is not None
         is_unfolded = verdict.cause is not Cause.WRAPS and not has_lost
-        tried.append(Tried(found, not verdict.cause, is_unfolded))
+        now.tried[attempt] = Tried(found, not verdict.cause, is_unfolded)
         if attempt.only_if_exact and not problem.is_solved_by(found):
             continue
-        if attempt.only_if_exact and verdict.cause and not attempt.hurried:
+        if attempt.only_if_exact and verdict.cause and not attempt.stops_early:
             continue
         # A track may have locked on to wrong periods, which it would never leave.
         track = answer.track if is_unfolded else None
+        is_tracked = track is not None and math.isfinite(track.deviation)
         terms, unit = found.x * given.term_units, given.readout_unit
         places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
         gain = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
@@ -173,39 +170,40 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
         yield Outcome(
             places=places,
             terms=terms[places],
-            rank=(*verdict.rank[:2], verdict.rank[2] * attempt.handicap),
+            rank=verdict.rank,
             status=verdict.status,
-            message=message_for(verdict, given, attempt.method),
-            method=attempt.method,
-            denoiser=_denoiser_name(problem),
+            message=message_for(verdict, given, name),
+            method=name,
+            denoiser=_name_of_denoiser(answer.denoiser),
             squared_error=None if verdict.cause else found.squared_error * gain,
-            sensor=_sensor(given.setup, fit, unit),
+            sensor=_sensor(given, fit),
             timing=_timing(given.problem, found.x, fit),
             glitches=fit.glitches.size if fit else 0,
             history=tuple(history.residuals),
             brightness_known=verdict.brightness_known,
             repeating=judging * (not attempt.is_ours or attempt.method in PUBLISHED),
             track=track and track.scaled(given.term_units, unit),
-            deviation=(track or verdict.measured).deviation * unit,
+            deviation=(track if track and is_tracked else verdict.measured).deviation * unit,
             has_lost=has_lost,
         )
         if verdict.status == "exact" or (verdict.cause is Cause.RIVAL and verdict.brightness_known):
             return
 
 
-def _denoiser_name(problem: Problem) -> str | None:
-    if problem.denoiser is None:
+def _name_of_denoiser(denoiser: Denoiser | None) -> str | None:
+    if denoiser is None:
         return None
-    return problem.denoiser.name if isinstance(problem.denoiser, BuiltIn) else "custom"
+    return denoiser.name if isinstance(denoiser, BuiltIn) else "custom"
 
 
 def _solved(attempt: Attempt, problem: Problem, history: History) -> Answer:
     if problem.y.any() or not attempt.is_ours:
-        answer = attempt.solver(problem, history)
-        return Answer(answer.x, answer.fit, answer.rehearsal, answer.track)  # and not its error
+        found = attempt.solver(problem, history)
+        # Without a method's own figure for its error, which the judge must not see.
+        return Answer(found.x, found.fit, found.validation, found.track, denoiser=found.denoiser)
     darkness = np.zeros(problem.A.shape[1])
     history(problem.y, darkness.copy)
-    return Answer(darkness, rehearsal=darkness)
+    return Answer(darkness, validation=darkness)
 
 
 def _watching(
@@ -222,15 +220,18 @@ def _watching(
     return progress and watch
 
 
-def _sensor(setup: Setup, fit: Calibration | None, unit: float) -> Sensor:
+def _sensor(given: Posed, fit: Calibration | None) -> Sensor:
     """In the user's units, and as declared unless the readouts show otherwise."""
+    declared, unit = given.setup.sensor, given.readout_unit
     if fit is None:
-        return setup.sensor
-    declared, period = setup.sensor, fit.period * unit
+        return declared
+    after_gain = unit * given.lowest_gain
+    period = declared.R if declared.saturates else fit.period * after_gain
+    is_offset = abs(fit.offset) > SIGNIFICANT * fit.offset_error
     return replace(
         declared,
         R=declared.R if math.isclose(period, declared.R, rel_tol=1e-12) else period,
-        offset=fit.offset * unit if abs(fit.offset) > SIGNIFICANT * fit.offset_error else 0.0,
+        offset=fit.offset * after_gain if is_offset else 0.0,
         noise=math.sqrt(declared.noise**2 + fit.noise_variance * unit**2),
     )
 

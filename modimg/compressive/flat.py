@@ -1,54 +1,93 @@
-"""First guesses at unfolded readouts: those of the flat pictures that fit best."""
+"""The search for the flat picture that fits folded readouts best.
+
+A flat picture of brightness b gives the readouts b a, where a is the response to a picture of ones.
+The search maximises the mean of cos(2 pi (y - b a) / R) over b. Most of a photograph's energy is
+its mean, so the misfit that is left wraps far less often than the readouts did.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from modimg.arrays import Array, rms
 
-LEVEL_STEPS = 12  # to a period of the flat picture's readouts
-LEVEL_PERIODS = 8  # how bright a picture to look for
-MAX_LEVELS = 8192
-LEVEL_SAMPLE = 400  # readouts
-BEST_LEVELS = 8
+STEPS_PER_PERIOD = 14  # of b a; a peak is about a sixth of a period wide
+MOST_STEPS = 8192
+UNSEEN = 1e-6  # a smaller response to a flat picture is rounding
+EQUAL = 0.95  # of the best score; the steps can miss the top of a peak by 3%
+ENTRIES_AT_ONCE = 2**18
+PEAKS = 8
 SPELL = 60  # readouts; enough to measure a common level on, and too few for it to drift far
+SAMPLE = 400  # readouts, for a first guess that a search will refine
+BRIGHTEST = 8  # periods of the readouts' differences
 
 
-def flat_readouts(y: Array, R: float, flat: Array) -> Array:
-    """A row for each peak of the mean cosine of the misfit, best first."""
-    stride = 1 + y.size // LEVEL_SAMPLE
-    levels, phases = _misfits(y[::stride], R, flat[::stride])
-    return np.asarray(_peaks(levels, np.cos(phases).mean(axis=1))[:, None] * flat)
+def flat_brightnesses(
+    y: Array, R: float, response: Array, periods: tuple[float, float], spells: int = 0
+) -> Array:
+    """The brightnesses at which the score peaks, the likeliest first.
+
+    The search runs from the first to the second of `periods`, in the RMS of b a. With `spells`, the
+    readouts are cut into so many runs, and those of each may share an unknown offset.
+    """
+    if rms(response) < UNSEEN:
+        return np.zeros(1)
+    first, last = (round(end * STEPS_PER_PERIOD) for end in periods)
+    step = R / rms(response) / STEPS_PER_PERIOD
+    grid = step * np.arange(first, min(last, MOST_STEPS) + 1)
+    score = _scorer(y, R, response, spells)
+    scores = score(grid)
+    padded = np.pad(scores, 1, "minimum")
+    peaks = np.flatnonzero(scores >= np.maximum(padded[:-2], padded[2:]))
+    # Patterns on a grid make far-off brightnesses score the same, so the dimmest of equals leads.
+    ranks = np.minimum(scores[peaks], EQUAL * scores.max())
+    found = grid[peaks[np.lexsort((grid[peaks] < 0, np.abs(grid[peaks]), -ranks))[:PEAKS]]]
+    nearby = found[0] + step * np.linspace(-1, 1, 17)
+    found[0] = nearby[score(nearby).argmax()]
+    return np.asarray(found)
 
 
-def drifting_flat_readouts(y: Array, R: float, flat: Array) -> Array:
+def _scorer(y: Array, R: float, response: Array, spells: int) -> Callable[[Array], Array]:
+    starts = np.linspace(0, y.size, spells, endpoint=False).astype(int)
+    turns, turns_for_each = y / R, response / R
+
+    def of_some(brightnesses: Array) -> Array:
+        phases = (2 * np.pi * (turns - brightnesses[:, None] * turns_for_each)).astype(np.float32)
+        if not spells:
+            return np.asarray(np.cos(phases).mean(axis=1))
+        along, across = (np.add.reduceat(f(phases), starts, axis=1) for f in (np.cos, np.sin))
+        return np.asarray(np.hypot(along, across).sum(axis=1) / y.size)
+
+    def score(brightnesses: Array) -> Array:
+        parts = np.array_split(brightnesses, 1 + brightnesses.size * y.size // ENTRIES_AT_ONCE)
+        return np.concatenate([of_some(part) for part in parts if part.size])
+
+    return score
+
+
+def flat_readouts(y: Array, R: float, response: Array) -> Array:
+    """The readouts of the flat pictures that fit best, a row for each."""
+    sample = slice(None, None, 1 + y.size // SAMPLE)
+    found = flat_brightnesses(y[sample], R, response[sample], _reach(response[sample]))
+    return np.asarray(found[:, None] * response)
+
+
+def drifting_flat_readouts(y: Array, R: float, response: Array) -> Array:
     """Likewise where all readouts share a level that is unknown, and may change slowly."""
-    spells = np.array_split(np.arange(y.size), max(y.size // SPELL, 1))
+    times = np.arange(y.size)
+    spells = np.array_split(times, max(y.size // SPELL, 1))
     starts, middles = [spell[0] for spell in spells], [spell.mean() for spell in spells]
-    levels, phases = _misfits(y, R, flat)
-    moments = np.add.reduceat(np.exp(1j * phases), starts, axis=1)
     guesses = []
-    for level in _peaks(levels, np.abs(moments).sum(axis=1) / y.size)[: BEST_LEVELS // 2]:
-        moment = moments[np.abs(levels - level).argmin()]
-        tracked = np.interp(np.arange(y.size), middles, np.unwrap(np.angle(moment)))
-        tracked -= 2 * np.pi * np.rint(tracked.mean() / (2 * np.pi))
-        guesses += [level * flat + R / (2 * np.pi) * a for a in (tracked, np.angle(moment.sum()))]
+    for brightness in flat_brightnesses(y, R, response, _reach(response), len(spells))[:4]:
+        moments = np.add.reduceat(np.exp(2j * np.pi / R * (y - brightness * response)), starts)
+        drifting = np.interp(times, middles, np.unwrap(np.angle(moments)))
+        drifting -= 2 * np.pi * np.rint(drifting.mean() / (2 * np.pi))
+        for angle in (drifting, np.angle(moments.sum())):
+            guesses.append(brightness * response + R / (2 * np.pi) * angle)
     return np.array(guesses)
 
 
-def _misfits(y: Array, R: float, flat: Array) -> tuple[Array, Array]:
-    """The levels to try, and the phase of each readout's misfit at each."""
-    levels: Array = np.zeros(1)
-    if rms(flat) > 1e-6:
-        # Patterns with a mean go round many times before their differences do so once.
-        varying = float(np.std(flat)) > 1e-3 * rms(flat)
-        reach = LEVEL_PERIODS * LEVEL_STEPS * (rms(flat) / float(np.std(flat)) if varying else 1)
-        levels = (
-            R / rms(flat) / LEVEL_STEPS * np.arange(-LEVEL_STEPS, min(round(reach), MAX_LEVELS))
-        )
-    return levels, (2 * np.pi / R * (y - levels[:, None] * flat)).astype(np.float32)
-
-
-def _peaks(levels: Array, scores: Array) -> Array:
-    """Of two that are about equal, the dimmer comes first."""
-    scores = np.pad(scores - 1e-2 * np.abs(levels) / (levels[-1] or 1), 1, "minimum")
-    peaks = np.flatnonzero(scores[1:-1] >= np.maximum(scores[:-2], scores[2:]))
-    return np.asarray(levels[peaks[np.argsort(-scores[peaks + 1])[:BEST_LEVELS]]])
+def _reach(response: Array) -> tuple[float, float]:
+    """Patterns with a mean go round many times before their differences do so once."""
+    size, spread = rms(response), float(np.std(response))
+    return -1, BRIGHTEST * (size / spread if spread > 1e-3 * size else 1)

@@ -21,11 +21,7 @@ class History:
 
     def __call__(self, predicted: Array, estimate: Callable[[], Array]) -> None:
         y, R = self._problem.y, self._problem.periods
-        if predicted.size < y.size:  # a rehearsal; it may as well have predicted the rest
-            assert self._problem.held_out is not None
-            shown, predicted = predicted, y.copy()
-            predicted[~self._problem.held_out] = shown
-        self.residuals.append(rms(self._problem.wrapped(y - predicted) / R))
+        self.residuals.append(rms(self._problem.likelihood.wrapped(y - predicted) / R))
         if self._progress is not None:
             bins = np.rint((y - predicted) / R - np.floor(y / R))
             steps, residual = len(self.residuals) - 1, self.residuals[-1]
@@ -35,5 +31,5 @@ class History:
         """A guess at how much is done: by the digits gained, or else by the steps taken."""
         first, least = max(self.residuals[0], FINISHED), max(min(self.residuals), FINISHED)
         digits = math.log(first / least) / -math.log(FINISHED)
-        by_steps = steps / self._steps if self._problem.denoiser else steps / (steps + 8)
+        by_steps = steps / self._steps if self._problem.is_photograph else steps / (steps + 8)
         return min(max(digits, by_steps), 0.98)

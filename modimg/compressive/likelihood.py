@@ -1,7 +1,14 @@
-"""What a converter with gains says of each readout, seen from before the gain.
+"""What one folded or clipped readout says of its value before the converter.
 
-A gain g divides the period and the step by g, and leaves the noise as it is. All that follows
-comes from one function: the likelihood of a readout, given a prediction with a Gaussian error.
+All is seen from before the amplifier: a gain g divides the period and the rounding step by g, and
+leaves the noise as it is. Let d be a readout less its prediction, wrapped to the nearest period P,
+and let the prediction have a Gaussian error of variance v. With w the variance of the noise and the
+rounding, and e the share of outliers, the likelihood of a folded readout is
+
+    (1 - e) sum_k N(d + k P; 0, v + w)  +  e / P.
+
+A converter that saturates does not wrap. There the likelihood is the Gaussian's mass on the
+interval of the readout's code, and the two outermost intervals have no far end.
 """
 
 import math
@@ -11,160 +18,254 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from modimg.arrays import Array
-from modimg.compressive.calibration.limits import LEAST_VARIANCE
-from modimg.sensing.sensor import Sensor, wrap
+from modimg.arrays import Array, robust_deviation
+from modimg.compressive.calibration.limits import LEAST_VARIANCE, SURE_BINS
+from modimg.threads import CACHE_BLOCK, map_blocks
 
-GLITCHES = 1e-3  # the share of readouts that are taken to be anywhere in their period
-BLURRED = 0.42  # of a period; with a larger error, a readout is as good as uniform
-FAR_TAIL = 1e-9  # the least probability of a code, so that one glitch cannot rule out an answer
+TAIL = 5.5  # standard deviations beyond which a period has no weight in float32
+UNIFORM = 0.55  # of a period; with a larger error, a readout is as good as uniform
+SURE = 1 / 12  # of a period; with a smaller error, no readout in a billion is in another one
+USELESS = 0.35  # of a period; with a larger error, a readout keeps 4% of its information
+DOUBTFUL = 0.2  # of a sure readout's information; with less, its period is still in doubt
+LEAST_EXPONENT = -60  # exp() of less would be denormal in float32, and slow
+LEAST_OUTLIERS = 1e-3  # when a variance is fitted, so that one glitch cannot rule a value out
+FAR_TAIL = 1e-9  # likewise, the least probability of a saturating converter's code
 SAMPLE = 4000  # readouts, which give a variance to 2%
 PLAUSIBLE = 2.0  # nats below the greatest likelihood: about two standard errors
 VISIBLE = 4.0  # nats by which misfits must be likelier than uniform ones
-WIDE = 1024  # times a saturating converter's range: a period in which nothing wraps
-FINE_STEP = 1e-7  # of that range, in place of none
-LEAST_GROUP = 8  # readouts at one gain; with fewer, the level that they share cannot be fitted
 
 
 class Slopes(NamedTuple):
-    """A readout's log-likelihood, and how that changes with its prediction."""
+    """How each readout's log-likelihood changes with its prediction."""
 
-    log_likelihood: Array
     score: Array  # the first derivative
     information: Array  # minus the second
 
 
+class Periods(NamedTuple):
+    """The periods that each readout may be in, a row for each."""
+
+    moves: Array  # in periods, from the nearest one
+    chances: Array  # they sum to the chance that the readout is no outlier
+    misfits: Array
+
+
 class Variance(NamedTuple):
-    """Of a prediction's error. `most` is infinite if the misfits look uniform."""
+    """Of the predictions' error, with the range that the misfits allow."""
 
     least: float
     likeliest: float
     most: float
+    is_visible: bool  # false if the misfits look uniform, so that `most` is no bound
 
 
 @dataclass(frozen=True, eq=False)
-class Ranges:
-    periods: Array  # if the converter saturates, far wider than any misfit
-    steps: Array
-    noise_variance: float = 0.0  # before the gain
+class Likelihood:
+    """Each field is one number for all readouts, or an array with one for each."""
+
+    periods: Array | float = math.inf  # if the converter saturates, far wider than any misfit
+    steps: Array | float = 0.0
+    noise_variance: Array | float = 0.0
     clipped: Array | None = None  # if it saturates: -1 at the lowest code, 1 at the highest
-    # Where the offset is not known, each gain has a level of its own. This labels the readouts
-    # that share one, from 1 up; 0 is for the others.
-    groups: Array | None = None
+    outliers: float = 0.0  # the share of readouts that are anywhere in their period
 
     @property
-    def variances(self) -> Array:
+    def variances(self) -> Array | float:
         """Of the noise and the rounding together."""
-        return np.asarray(self.noise_variance + self.steps**2 / 12)
+        return self.noise_variance + self.steps**2 / 12
 
-    def at(self, rows: Array | slice) -> "Ranges":
-        clipped, groups = (None if of is None else of[rows] for of in (self.clipped, self.groups))
+    @property
+    def is_alike(self) -> bool:
+        """Whether all readouts have the same likelihood."""
+        return self.clipped is None and not np.ndim(self.periods + self.variances)
+
+    def at(self, rows: Array | slice) -> "Likelihood":
         return replace(
-            self, periods=self.periods[rows], steps=self.steps[rows], clipped=clipped, groups=groups
+            self,
+            periods=of_rows(self.periods, rows),
+            steps=of_rows(self.steps, rows),
+            noise_variance=of_rows(self.noise_variance, rows),
+            clipped=None if self.clipped is None else self.clipped[rows],
         )
 
     def wrapped(self, gap: Array) -> Array:
+        if self._never_wraps:
+            return gap
         return np.asarray(gap - self.periods * np.rint(gap / self.periods))
-
-    def levelled(self, gap: Array, weights: Array | float = 1.0) -> Array:
-        """The wrapped misfit, less the circular mean of each group."""
-        if self.groups is None:
-            return self.wrapped(gap)
-        radians = 2 * np.pi / self.periods
-        weights = weights * (1 if self.clipped is None else self.clipped == 0)
-        along, across = (
-            np.bincount(self.groups, weights * f(gap * radians)) for f in (np.cos, np.sin)
-        )
-        turns = np.arctan2(across, along)[self.groups] * (self.groups > 0)
-        return self.wrapped(gap - turns / radians)
 
     def contradicted(self, misfit: Array) -> Array:
         """The misfit, or zero where a prediction lies beyond the level at which it was clipped."""
         return misfit if self.clipped is None else misfit * (misfit * self.clipped >= 0)
 
+    def is_sure(self, v: float) -> bool:
+        """Whether predictions of this variance leave no doubt of any readout's period."""
+        return self.clipped is None and bool(np.all(self._blur(v) < SURE))
+
+    def possible_periods(self, misfit: Array, v: Array | float) -> Periods:
+        """For a converter that folds."""
+        blur = self._blur(v)
+        count = int(TAIL * np.max(blur, where=blur < UNIFORM, initial=0) + 0.5)
+        moves = np.arange(-count, count + 1, dtype=misfit.dtype)[:, None]
+        misfits = misfit + moves * self.periods if count else misfit[None]
+        exponents = misfits**2 / (-2 * (v + self.variances))
+        outlying: Array | float = self.outliers / (1 - self.outliers) * math.sqrt(2 * np.pi) * blur
+        if not self.outliers:  # relative to the nearest period, so that not all underflow
+            exponents -= exponents[count]
+        densities = np.exp(np.maximum(exponents, LEAST_EXPONENT))
+        return Periods(moves, densities / (densities.sum(axis=0) + outlying), misfits)
+
     def slopes(self, misfit: Array, v: Array | float) -> Slopes:
-        """`misfit` is the readout less a prediction whose error has the variance v."""
-        if self.clipped is None:
-            return _of_a_fold(misfit, v + self.variances, self.periods)
-        deviation = np.sqrt(v + self.noise_variance)
-        low = np.where(self.clipped < 0, -np.inf, misfit - self.steps / 2)
-        high = np.where(self.clipped > 0, np.inf, misfit + self.steps / 2)
-        return _of_an_interval(low / deviation, high / deviation, deviation)
+        if self.clipped is not None:
+            return self._of_intervals(misfit, v)[1]
+        variances = v + self.variances
+        if not self.outliers and np.all(self._blur(v) < 0.5 / TAIL):
+            return Slopes(misfit / variances, np.broadcast_to(1 / variances, misfit.shape))
+        score, information = np.empty((2, misfit.size), misfit.dtype)
 
-    def variance_of(self, misfit: Array, shape: Array | float = 1.0) -> Variance:
-        """By maximum likelihood, if each readout's is in proportion to `shape`."""
+        def of_block(at: slice) -> None:
+            part, error = self.at(at), of_rows(v, at)
+            _, chances, misfits = part.possible_periods(misfit[at], error)
+            deviation = (error + part.variances) ** 0.5
+            scores = misfits / deviation
+            first = (chances * scores).sum(axis=0)
+            second = (chances * (1 - scores**2)).sum(axis=0)
+            tells = part._blur(error) < UNIFORM
+            score[at] = tells * first / deviation
+            information[at] = tells * (second + first**2) / deviation**2
+
+        map_blocks(of_block, misfit.size, CACHE_BLOCK // 2)
+        return Slopes(score, information)
+
+    def as_gaussian(self, misfit: Array, v: Array | float) -> tuple[Array, Array | float]:
+        """The unfolded readouts that would move these predictions alike, as Gaussians.
+
+        It returns each one less its prediction, and its variance, which is infinite if it is of no
+        use. A readout whose period is sure comes back as it is, with the variance of its noise.
+        These are the sites of expectation propagation (Minka, 2001).
+        """
+        if not self.outliers and self.is_sure(float(np.max(v))):
+            return misfit, self.variances
+        if self.clipped is not None:  # a code that is as expected must not count for nothing
+            v = np.maximum(v, self.variances)
+        score, information = self.slopes(misfit, v)
+        share = np.minimum(information * (v + self.variances), 1)
+        if self.clipped is not None:
+            is_useful = share > DOUBTFUL / 100
+        else:
+            is_sound = self.possible_periods(misfit, v).chances.sum(axis=0) > 0.5
+            is_useful, share = is_sound & (self._blur(v) < USELESS), np.maximum(share, DOUBTFUL)
+        total = (v + self.variances) / np.where(is_useful, share, 1)
+        variances = np.where(share > 1 - 1e-4, self.variances, total - v)
+        return score * total * is_useful, np.where(is_useful, variances, np.inf)
+
+    def log_likelihoods(self, misfit: Array, v: Array | float) -> Array:
+        """Relative to a uniform density, if the converter folds. `v` may be a column."""
+        if self.clipped is not None:
+            return self._of_intervals(misfit, v)[0]
+        if self._never_wraps:
+            variances = v + self.variances
+            return np.asarray(-(np.log(variances) + misfit**2 / variances) / 2)
+        # From this blur up, the three nearest periods no longer add up to a uniform density.
+        blur = np.clip(self._blur(v), 1e-15, 0.42).astype(np.float32)
+        nearest, rate = (misfit / self.periods).astype(np.float32), -0.5 / blur**2
+        mass = sum(
+            np.exp(np.maximum(rate * (nearest + k) ** 2, LEAST_EXPONENT)) for k in (-1, 0, 1)
+        )
+        outliers = max(self.outliers, LEAST_OUTLIERS)
+        density = (1 - outliers) * mass / (math.sqrt(2 * np.pi) * blur) + outliers
+        return np.asarray(np.log(density) * (blur < np.float32(0.42)))
+
+    def error_variance(self, misfit: Array, shape: Array | None = None) -> Variance:
+        """The v that makes these misfits likeliest. With `shape`, each has v times its own."""
+        if self.is_alike and shape is None:
+            return self._by_moment(misfit)
         sample = slice(None, None, 1 + misfit.size // SAMPLE)
-        ranges, shape = self.at(sample), np.broadcast_to(shape, misfit.shape)[sample]
+        part, misfit = self.at(sample), misfit[sample]
+        shares = 1.0 if shape is None else shape[sample]
 
-        def log_likelihoods(grid: Array) -> Array:
-            found = ranges.slopes(misfit[sample], grid[:, None] * shape).log_likelihood
-            return np.asarray(found.sum(axis=1))
+        def totals(grid: Array) -> Array:
+            each = part.log_likelihoods(misfit, grid[:, None] * shares)
+            return np.asarray(each.sum(axis=1, dtype=float))
 
-        typical = float(np.median(shape))
-        largest = float(self.periods.max()) ** 2
-        least = max(1e-4 * float(self.variances.min()), LEAST_VARIANCE * min(largest, 1))
-        grid = np.exp2(np.arange(math.log2(least), math.log2(largest) + 3, 3)) / typical
-        scores = log_likelihoods(grid)
+        widest = 2 * np.abs(misfit).max() if self._never_wraps else np.max(part.periods)
+        largest = max(float(widest) ** 2, LEAST_VARIANCE)
+        least = max(1e-4 * float(np.min(part.variances)), LEAST_VARIANCE * min(largest, 1))
+        octaves = np.arange(math.log2(min(least, largest)), math.log2(largest) + 3, 3)
+        grid = np.exp2(octaves) / float(np.median(shares))
+        scores = totals(grid)
         for factor in (2.0, 2**0.25):
             finer = grid[scores.argmax()] * factor ** np.array([-3, -2, -1, 1, 2, 3])
-            grid, scores = np.append(grid, finer), np.append(scores, log_likelihoods(finer))
+            grid, scores = np.append(grid, finer), np.append(scores, totals(finer))
         plausible = grid[scores > scores.max() - PLAUSIBLE]
-        is_visible = self.clipped is not None or scores.max() > VISIBLE
-        most = float(plausible.max()) * 2**0.125 if is_visible else math.inf
-        return Variance(float(plausible.min()) / 2**0.125, float(grid[scores.argmax()]), most)
+        return Variance(
+            least=float(plausible.min()) / 2**0.125,
+            likeliest=float(grid[scores.argmax()]),
+            most=float(plausible.max()) * 2**0.125,
+            is_visible=self.clipped is not None or self._never_wraps or scores.max() > VISIBLE,
+        )
+
+    def _by_moment(self, misfit: Array) -> Variance:
+        """Where the readouts are all alike, the mean cosine of their misfits says nearly all."""
+        m, R, noise = misfit.size, float(self.periods), float(self.variances)
+        if self._never_wraps:
+            total = float(np.mean(misfit**2, dtype=float))
+            standard_error, is_visible = total * math.sqrt(2 / m), True
+        else:
+            total = wrapped_variance(misfit, R, self._soundness(misfit) if self.outliers else None)
+            scale = R**2 / (2 * math.pi**2)
+            standard_error = scale * math.sinh(total / scale) * math.sqrt(2 / m)
+            is_visible = m * math.exp(-2 * total / scale) > VISIBLE
+        v, slack = total - noise, standard_error + 2 * noise * math.sqrt(2 / m)
+        return Variance(v - slack, max(v, 0.01 * total), v + slack, is_visible)
+
+    def _soundness(self, misfit: Array) -> Array:
+        """Each readout's chance of being no outlier, at a rough variance."""
+        rough = robust_deviation(misfit) ** 2
+        if rough > (SURE_BINS * self.periods) ** 2:
+            rough = wrapped_variance(misfit, float(self.periods))
+        whole = Likelihood(self.periods, outliers=self.outliers)
+        chances = whole.possible_periods(misfit, max(rough, LEAST_VARIANCE)).chances
+        return np.asarray(chances.sum(axis=0))
+
+    @property
+    def _never_wraps(self) -> bool:
+        return isinstance(self.periods, float) and math.isinf(self.periods)
+
+    def _blur(self, v: Array | float) -> Array | float:
+        """The deviation of a misfit before it wraps, in periods."""
+        return (v + self.variances) ** 0.5 / self.periods
+
+    def _of_intervals(self, misfit: Array, v: Array | float) -> tuple[Array, Slopes]:
+        assert self.clipped is not None
+        deviation, misfit = np.sqrt(v + self.noise_variance), misfit.astype(float)
+        low = np.where(self.clipped < 0, -np.inf, misfit - self.steps / 2) / deviation
+        high = np.where(self.clipped > 0, np.inf, misfit + self.steps / 2) / deviation
+        low, high = np.clip(low, -1e6, 1e6 - 1), np.clip(high, 1 - 1e6, 1e6)
+        # Mirrored into the lower tail, where log_ndtr keeps its digits.
+        near, far = (log_ndtr(np.minimum(a, b)) for a, b in ((high, -low), (low, -high)))
+        log_mass = near + np.log(-np.expm1(np.minimum(far - near, -1e-300)))
+        at_low, at_high = (
+            np.exp(np.minimum(-(end**2) / 2 - log_mass, 60)) / math.sqrt(2 * math.pi)
+            for end in (low, high)
+        )
+        first = at_low - at_high
+        information = np.clip(first**2 + high * at_high - low * at_low, 0, 1)
+        slopes = Slopes(first / deviation, information / deviation**2)
+        return np.logaddexp(log_mass, math.log(FAR_TAIL)), slopes
 
 
-def before_the_gain(sensor: Sensor, y: Array, unit: float, levels: bool) -> tuple[Array, Ranges]:
-    """The readouts about zero and divided by their gains, and their ranges in this `unit`."""
-    assert sensor.gains is not None
-    R, step, scale = sensor.R, sensor.step, 1 / (sensor.gains * unit)
-    groups, noise = groups_of(sensor.gains) if levels else None, (sensor.noise / unit) ** 2
-    if not sensor.saturates:
-        return wrap(y, R) / sensor.gains, Ranges(R * scale, step * scale, noise, None, groups)
-    clipped = None
-    if step:
-        y = (np.floor(y / step + 1e-6) + 0.5) * step  # from a code's middle or its lower end
-        clipped = (y > R - step).astype(np.int8) - (y < step)
-    elif y.min() <= 0 or y.max() >= R:
-        step, clipped = FINE_STEP * R, (y >= R).astype(np.int8) - (y <= 0)
-    return (y - R / 2) / sensor.gains, Ranges(
-        WIDE * R * scale, step * scale, noise, clipped, groups
-    )
+def of_rows(values: Array | float, rows: Array | slice) -> Array | float:
+    """Some readouts' values, of a quantity that may be one number for all."""
+    return values[rows] if isinstance(values, np.ndarray) and values.ndim else values
 
 
-def groups_of(gains: Array) -> Array:
-    _, labels, counts = np.unique(gains, return_inverse=True, return_counts=True)
-    return np.asarray((labels + 1) * (counts[labels] >= LEAST_GROUP))
+def wrapped_variance(residual: Array, R: float, weights: Array | None = None) -> float:
+    """Variance of a zero-mean Gaussian that was seen only modulo R.
 
-
-def _of_a_fold(misfit: Array, variance: Array, periods: Array) -> Slopes:
-    """A Gaussian summed over the three nearest periods, relative to a uniform density."""
-    nearest, blur = misfit / periods, variance / periods**2
-    is_sharp, blur = blur < BLURRED**2, np.clip(blur, 1e-30, BLURRED**2)
-    gaps = [nearest + period for period in (-1, 0, 1)]
-    terms = [np.exp(np.maximum(gap**2 / (-2 * blur), -60)) for gap in gaps]
-    mass = sum(terms) + GLITCHES * (peak := np.sqrt(2 * np.pi * blur))
-    first = sum(term * gap for term, gap in zip(terms, gaps, strict=True)) / (mass * blur)
-    second = sum(term * (blur - gap**2) for term, gap in zip(terms, gaps, strict=True))
-    information = second / (mass * blur**2) + first**2
-    return Slopes(
-        np.log(mass / peak) * is_sharp,
-        first / periods * is_sharp,
-        information / periods**2 * is_sharp,
-    )
-
-
-def _of_an_interval(low: Array, high: Array, deviation: Array | float) -> Slopes:
-    """The ends are in deviations from the prediction."""
-    low, high = np.clip(low, -1e6, 1e6 - 1), np.clip(high, 1 - 1e6, 1e6)
-    # Mirrored into the lower tail, where log_ndtr keeps its digits.
-    near, far = (log_ndtr(np.minimum(a, b)) for a, b in ((high, -low), (low, -high)))
-    log_mass = near + np.log(-np.expm1(np.minimum(far - near, -1e-300)))
-    at_low, at_high = (
-        np.exp(np.minimum(-(end**2) / 2 - log_mass, 60)) / math.sqrt(2 * math.pi)
-        for end in (low, high)
-    )
-    first = at_low - at_high
-    information = np.clip(first**2 + high * at_high - low * at_low, 0, 1)
-    floored = np.logaddexp(log_mass, math.log(FAR_TAIL))
-    return Slopes(floored, first / deviation, information / deviation**2)
+    Its first circular moment is exp(-2 pi^2 v / R^2). A moment lost in the sampling noise
+    is raised to that noise, so the answer is finite but then only a lower bound.
+    """
+    squares = np.sin(residual * (np.pi / R)) ** 2
+    mean = np.mean(squares, dtype=float) if weights is None else np.average(squares, None, weights)
+    loss = min(2 * float(mean), 1 - 0.5 / residual.size**0.5)
+    return float(-np.log1p(-loss) * R**2 / (2 * np.pi**2))

@@ -9,7 +9,6 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
-from modimg.compressive.likelihood import WIDE
 from modimg.compressive.plan import Attempt
 from modimg.compressive.preparation import Posed
 from modimg.compressive.problem import Answer, Problem, Report
@@ -74,9 +73,8 @@ def attempt_with(method: Method, given: Posed) -> Attempt:
         R, n = setup.sensor.R, problem.A.shape[1]
         report(np.zeros(problem.y.size), np.zeros(n).copy)
         A: Operator = _InUsersUnits(problem.A, given)
-        y = problem.y * unit
-        if problem.ranges is not None:  # it sees the gains as the sizes of the rows
-            gains = R * (WIDE if setup.sensor.saturates else 1) / (problem.ranges.periods * unit)
+        y, gains = problem.y * unit, problem.gains * given.lowest_gain
+        if np.any(gains != 1):  # it sees the gains as the sizes of the rows
             A, y = Multiplied(A, gains), y * gains
         R, y = (math.inf, y) if setup.sensor.saturates else (R, modulo(y, R))
         if (returned := method(A, y, R, **extras)) is None or isinstance(returned, tuple):

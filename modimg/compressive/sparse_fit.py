@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from modimg.arrays import Array, energy, largest, rms
-from modimg.compressive.problem import Estimate, Problem, wrapped_variance
+from modimg.compressive.likelihood import wrapped_variance
+from modimg.compressive.problem import Estimate, Problem
 from modimg.sensing.linear import Operator
 from modimg.sensing.sensor import wrap
 

@@ -1,5 +1,6 @@
 """The built-in denoisers by name, and which of them `auto` takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from modimg.arrays import Array, rms
 from modimg.denoising.bands import WHITE, Bands
 from modimg.networks.sessions import has_runtime
+
+Denoiser = Callable[[Array, float], Array]  # of a picture and the deviation of its noise
 
 NAMES = ("auto", "learned", "wiener")
 # Pixels times calls that the network may be given: a 512 x 512 picture in a solver's loop, which

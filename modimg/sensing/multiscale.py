@@ -66,6 +66,7 @@ class MultiscaleOperator(Operator):
             if count
         ]
         self.ends = np.cumsum([band.shape[0] for band in self.bands])[:-1]
+        self.band_of_rows = np.searchsorted(self.ends, np.arange(m), "right").astype(np.int8)
         # The mean's pattern. The coarse band has it among its own terms.
         self.mean = np.zeros(m, np.float32)
         streams.fill_normal(self.mean[coarse:], seed, 0)

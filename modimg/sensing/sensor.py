@@ -70,7 +70,7 @@ def modulo(values: Array, R: float, out: Array | None = None) -> Array:
     return folded
 
 
-def wrap(values: Array, R: float) -> Array:
+def wrap(values: Array, R: Array | float) -> Array:
     """Fold into [-R/2, R/2]."""
     return np.asarray(values - R * np.rint(values / R))
 

@@ -4,8 +4,8 @@ from skimage import draw
 
 import modimg
 from modimg.compressive.gaussian_process import groups
-from modimg.compressive.reconstruct import picture as sharpening
-from modimg.compressive.reconstruct.bands import bands_of
+from modimg.compressive.measured.pattern_bands import bands_of
+from modimg.compressive.reconstruct import by_proximal
 from modimg.denoising.bands import Bands
 from modimg.sensing.binary import as_binary
 
@@ -38,7 +38,7 @@ def test_other_patterns_have_none(random, share, cell):
 def test_message_passing_gains_on_the_descent(small, seed, monkeypatch):
     A = modimg.patterns((64, 64), 900, seed)
     by_bands = through_a_bench(A, small)
-    monkeypatch.setattr(sharpening, "bands_of", lambda A, shape: None)
+    monkeypatch.setattr(by_proximal, "bands_of", lambda A, shape: None)
     assert by_bands.psnr_db > through_a_bench(A, small).psnr_db
     assert by_bands.image.mean() == pytest.approx(small.mean(), rel=0.01)
 
@@ -47,7 +47,7 @@ def test_message_passing_gains_on_the_descent(small, seed, monkeypatch):
 def test_a_coarse_band_that_is_found_too_small_spoils_nothing(small, seed, monkeypatch, share):
     A = modimg.patterns((64, 64), 400, seed)
     too_small = Bands(share * 81 / 4096, 1201 / 4096, 0.4)
-    monkeypatch.setattr(sharpening, "bands_of", lambda A, shape: too_small)
+    monkeypatch.setattr(by_proximal, "bands_of", lambda A, shape: too_small)
     assert through_a_bench(A, small).psnr_db > 25
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import modimg
+from modimg import checks
 from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.cameras.adaptive import adaptive_gains
-from modimg.compressive.likelihood import Ranges
 from modimg.compressive.preparation import posed
 from modimg.compressive.setup import setup_of
+from modimg.compressive.unfold import by_process
 from modimg.sensing.capture import camera_of
 from modimg.sensing.operators import OperatorCache
 from modimg.sensing.sensor import order_taken
@@ -36,23 +37,6 @@ def bench(A, x, R, bits, rounds, amplifier=float, **options):
         found = modimg.solve(A[:end], y, R, bits=bits, gains=gains[:end], start=found, **options)
         gains[end:] = amplifier(found.next_gain)
     return found, gains
-
-
-@pytest.mark.parametrize("clipped", [None, np.array([-1, 0, 0, 1])])
-def test_slopes_are_those_of_the_likelihood(clipped):
-    ranges = Ranges(np.array([1.0, 2, 0.7, 9]), np.full(4, 0.1), 0.01, clipped)
-    misfit, nudge = np.array([0.1, -0.3, 0.2, 0.25]), 1e-4
-    below, at, above = (ranges.slopes(misfit - k * nudge, 0.03) for k in (-1, 0, 1))
-    rise = (above.log_likelihood - below.log_likelihood) / (2 * nudge)
-    assert at.score == pytest.approx(rise, rel=1e-4)
-    assert at.information == pytest.approx((below.score - above.score) / (2 * nudge), rel=1e-4)
-
-
-def test_an_error_is_measured_through_folds_of_many_periods(random):
-    ranges = Ranges(np.geomspace(0.01, 3, 3000), np.zeros(3000))
-    found = ranges.variance_of(ranges.wrapped(0.1 * random.standard_normal(3000)))
-    assert 0.006 < found.least < found.likeliest < found.most < 0.015
-    assert ranges.variance_of(ranges.wrapped(50 * random.standard_normal(3000))).most == np.inf
 
 
 def test_gains_show_the_shadows_that_one_gain_and_clipping_lose(reconstruct, lamp):
@@ -319,3 +303,32 @@ def test_a_round_that_lost_readouts_is_not_carried_on_from(sparse_problem, rando
     y = codes(A @ x + 0.01 * random.standard_normal(300), gains, 8, 8)
     lost = modimg.solve(A, y, 8, bits=8, gains=gains)
     assert np.array_equal(modimg.solve(A, y, 8, bits=8, gains=gains, start=lost).x, lost.x)
+
+
+@pytest.fixture
+def doubled(small, seed):
+    """A bench of our patterns, and a function that decodes it with the second half at this gain."""
+    scene = small.reshape(32, 2, 32, 2).mean(axis=(1, 3))
+    A = modimg.patterns(scene.shape, 400, seed)
+    light = np.tensordot(A, scene)
+
+    def decoded(gain):
+        gains, R = np.where(np.arange(400) < 200, 1.0, gain), 8 * light.std()
+        return modimg.solve(A, codes(light, gains, R, 8), R, bits=8, gains=gains, reference=scene)
+
+    return decoded
+
+
+def test_a_large_recording_with_mild_gains_is_not_written_out(doubled, monkeypatch):
+    written_out = doubled(2)
+    monkeypatch.setattr(by_process, "QUICK", 0)
+    monkeypatch.setattr(by_process, "by_propagation", None)
+    found = doubled(2)
+    assert found.status == "approximate" and found.psnr_db > written_out.psnr_db - 1.5
+
+
+def test_a_recording_that_cannot_fit_is_refused(doubled, monkeypatch):
+    monkeypatch.setattr(by_process, "QUICK", 0)
+    monkeypatch.setattr(checks, "free_memory", lambda: 8e6)
+    with pytest.raises(modimg.InputError, match=r"decoding 400 patterns needs .* GB of memory"):
+        doubled(1000)

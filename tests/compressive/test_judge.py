@@ -171,7 +171,7 @@ def test_a_method_may_not_set_the_signal_aside_as_glitches(random, monkeypatch, 
         wrong[:2] = problem.y[:2] / problem.A.forward(wrong)[:2]
         return Answer(wrong, Calibration(problem.R, glitches=np.flatnonzero(A @ x)[2:]))
 
-    monkeypatch.setattr(plan, "_MORAM", plan.Attempt("moram", solver))
+    monkeypatch.setattr(plan, "MORAM", plan.Attempt("moram", solver))
     y = np.where(rows < 2, 0.01, A @ x % 40)
     assert modimg.solve(A, y, 40, method="moram").status == "failed"
 

@@ -1,140 +1,189 @@
-"""`amp`: message passing from each start in turn, with a least-squares finish."""
+"""`amp`: message passing from each start in turn, with a least-squares finish.
+
+It unfolds the readouts and estimates x together. For a sparse scene that is the whole decoder. For
+a photograph it is the first stage, from which the second goes on.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from modimg.arrays import Array, energy
 from modimg.compressive import polishing, sparse_fit
-from modimg.compressive.amp.calibrating_channel import CalibratingChannel
-from modimg.compressive.amp.passing import CONVERGED, LAST_STEPS, MessagePassing, Prior
+from modimg.compressive.amp.channel import FoldedChannel
+from modimg.compressive.amp.domain import Domain
+from modimg.compressive.amp.passing import LAST_STEPS, Prior
+from modimg.compressive.amp.scalar_step import CONVERGED, Iteration, ScalarStep
 from modimg.compressive.amp.starting_points import starts
-from modimg.compressive.calibration.limits import SURE_BINS
-from modimg.compressive.gains.channel import GainedChannel, channel_of
+from modimg.compressive.calibration.limits import LOST_BINS, SURE_BINS
+from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.priors.wavelet_mixture import MixturePrior
-from modimg.compressive.problem import Estimate, Problem, Report
+from modimg.compressive.problem import Estimate, Problem, Report, reporting
 from modimg.compressive.rounds import Track
-from modimg.sensing.linear import Operator, Rows
-from modimg.sensing.wavelets import OnCoefficients, WaveletBasis
+from modimg.compressive.unfolded import Unfolded
 
 PLAIN_SUPPORT = 0.3  # of the noise variance: with a smaller error, the support is plain
 RELEARNING = 10  # steps of EM, with which a prior catches up on the rounds before
+CAUTIONS = 1.7, 3.0  # times the variance of the noise; the first suits clipped readouts too
 MOSTLY_NOISE = 0.5  # with no noise, the priors explain more of the misfit than this
 
 
 def amp(problem: Problem, report: Report) -> Estimate:
     """Iterate from each start in turn, until one of them undoes the wraps."""
-    shown = problem if problem.held_out is None else problem.rows(~problem.held_out)
+    shown = None if problem.held_out is None else ~problem.held_out
+    known = problem if shown is None else problem.rows(shown)
     attempts = []
-    for start in starts(shown):
+    for start in starts(known):
         attempts.append(_from_start(problem, shown, start, report))
-        if attempts[-1].squared_error < (SURE_BINS * problem.R) ** 2 or problem.hurried:
+        if attempts[-1].squared_error < (SURE_BINS * problem.R) ** 2 or problem.stops_early:
             break
+
+    # The first readouts of a recording with gains are few, and a denoiser may overfit them.
+    afresh, finest = replace(problem, start=None), LOST_BINS * np.min(problem.periods)
+    for caution in CAUTIONS if problem.is_photograph and not problem.has_one_gain else ():
+        if min(attempt.squared_error for attempt in attempts) < finest**2:
+            break
+        start = next(starts(replace(known, start=None)))
+        attempts.append(_from_start(afresh, shown, start, report, caution))
     return min(attempts, key=lambda attempt: attempt.squared_error)
 
 
 class Run:
-    """Message passing on some rows of a problem, with the prior that suits it.
+    """Message passing on the `shown` rows of a problem, or on all, with the prior that suits it."""
 
-    `readouts` is how many there will be in the end.
-    """
+    def __init__(
+        self,
+        problem: Problem,
+        shown: Array | None,
+        start: Array,
+        report: Report,
+        caution: float = 1.0,
+    ) -> None:
+        self._problem, self._shown = problem, shown
+        self.domain = domain = Domain(problem.A, problem.basis, problem.is_photograph)
 
-    def __init__(self, problem: Problem, start: Array, report: Report, readouts: int) -> None:
-        self._problem, A = problem, self._operator(problem)
-        basis = None if self._is_on_pixels else problem.basis
-        if problem.basis is not None and self._is_on_pixels:
-            start = problem.basis.synthesise(start).ravel()
+        def watch(predicted: Array, misfit: Array, estimate: Callable[[], Array]) -> None:
+            reporting(self._problem, report)(predicted, misfit, lambda: domain.terms(estimate()))
 
-        def report_terms(predicted: Array, estimate: Callable[[], Array]) -> None:
-            report(predicted, lambda: self.terms(estimate()))
+        self._channel, track = FoldedChannel(self._in_use()), problem.start
+        self.step = ScalarStep(
+            domain.A,
+            self._channel,
+            domain.values(start),
+            watch,
+            orthogonal=problem.traits.orthogonal or domain.is_padded,
+            shown=shown,
+            corrections=None if track is None else track.at(problem.times, track.corrections, 0.0),
+            stops_early=problem.stops_early,
+            caution=caution,
+        )
+        self.prior = self._prior(start)
 
-        is_fitted = problem.unknown and problem.ranges is None
-        channel = CalibratingChannel(problem) if is_fitted else channel_of(problem)
-        orthogonal = problem.traits.orthogonal or problem.A.padded() is not None
-        p = None
-        if problem.start is not None:
-            fresh = A.forward(np.pad(start, (0, A.shape[1] - start.size)))
-            p = problem.start.resumed(fresh, problem.times)
-        self.passing = MessagePassing(A, channel, start, report_terms, orthogonal=orthogonal, p=p)
-        self.prior = _prior(problem, basis, readouts, self.passing.v, start)
+    def _in_use(self) -> Problem:
+        return self._problem if self._shown is None else self._problem.rows(self._shown)
 
-    def _operator(self, problem: Problem) -> Operator:
-        """On pixels, if neither it nor the prior needs wavelets."""
-        A = problem.A.padded() or problem.A
-        choices: list[Array] = []
-        while isinstance(A, Rows):
-            A, choices = A.whole, [A.kept, *choices]
-        self._is_on_pixels = bool(problem.denoiser) and isinstance(A, OnCoefficients)
-        if self._is_on_pixels and isinstance(A, OnCoefficients):
-            A = A.on_pixels
-        return reduce(Rows, choices, A)
+    def _prior(self, start: Array) -> Prior:
+        problem = self._problem
+        if problem.basis is not None and problem.is_photograph:
+            return DenoiserPrior(problem.basis.shape, self.domain.basis, problem.built_in)
+        is_resumed = problem.start is not None
+        prior = MixturePrior(
+            problem.A.shape, problem.basis, self.step.v + is_resumed * energy(start)
+        )
+        prior.extra_em_steps += RELEARNING * is_resumed
+        return prior
 
-    def terms(self, x: Array) -> Array:
-        basis, x = self._problem.basis, x[: self._problem.A.shape[1]]
-        return basis.analyse(x.reshape(basis.shape)) if basis and self._is_on_pixels else x
+    def go_on_with(self, problem: Problem, shown: Array | None) -> None:
+        """The same patterns, with more of their readouts."""
+        self._problem, self._shown = problem, shown
+        self._channel = FoldedChannel(self._in_use(), self._channel)
+        self.step.go_on_with(self._channel, shown)
 
-    def go_on_with(self, problem: Problem) -> None:
-        """The same problem with more of its rows."""
-        known = np.isin(problem.times, self._problem.times)
-        self._problem = problem
-        self.passing.go_on_with(self._operator(problem), problem, known)
+    def may_hand_over(self) -> bool:
+        """Whether another denoiser can take over: no period is in doubt, and nothing is unknown."""
+        problem = self._problem
+        if not problem.is_photograph or problem.denoiser in (None, problem.built_in):
+            return False
+        return not problem.unknown and problem.likelihood.is_sure(self.step.v)
 
-    def track(self) -> Track | None:
-        channel, problem = self.passing.channel, self._problem
-        if not isinstance(channel, GainedChannel) or problem.ranges is None:
-            return None
-        most = channel.error.most
-        v = most if math.isinf(most) else min(most, 2 * self.passing.v)
-        deviation = math.sqrt(v + problem.ranges.noise_variance)
-        x, p = self.terms(self.passing.x).astype(float), self.passing.p.astype(float)
-        return Track(x, problem.times, p, np.full(p.size, v), deviation)
+    def deviation(self) -> float:
+        """Of the next prediction, noise included. It is infinite if the track is lost."""
+        best = self.step.best
+        v = min(best.error.most, 2 * best.v) if best.error.is_visible else math.inf
+        return math.sqrt(max(v, 0) + self._problem.noise)
 
+    def track(self) -> Track:
+        best, problem, domain = self.step.best, self._problem, self.domain
+        corrections = best.p - domain.A.forward(best.x) if not domain.is_padded else 0 * best.p
+        x, estimate = domain.terms(best.x), domain.terms(best.estimate)
+        return Track(x, estimate, problem.times, corrections, best.v, self.deviation())
 
-def _from_start(problem: Problem, shown: Problem, start: Array, report: Report) -> Estimate:
-    run, rehearsal = Run(shown, start, report, problem.y.size), None
-    passing, track = run.passing.run(run.prior), run.track()
-    if problem.held_out is not None:
-        rehearsal = run.terms(passing.estimate)
-        run.go_on_with(problem)
-        passing.run(run.prior, LAST_STEPS)
-    found = _estimate(problem, run.terms(passing.estimate), passing)
-    return replace(found, rehearsal=rehearsal, track=track)
+    def best(self) -> Iteration:
+        """With its glitches numbered among all the readouts."""
+        best = self.step.best
+        if best.fit is None or self._shown is None:
+            return best
+        glitches = np.flatnonzero(self._shown)[best.fit.glitches]
+        return replace(best, fit=replace(best.fit, glitches=glitches))
 
 
-def _estimate(problem: Problem, x: Array, passing: MessagePassing) -> Estimate:
-    error, predicted = passing.squared_error, passing.predicted_error
-    if passing.fit is None:
-        return _finish(problem, x.astype(np.float64), error)
+def _from_start(
+    problem: Problem, shown: Array | None, start: Array, report: Report, caution: float = 1.0
+) -> Estimate:
+    if problem.is_photograph and problem.clipped is not None:
+        caution = max(caution, CAUTIONS[0])
+    run = Run(problem, shown, start, report, caution)
+    run.step.run(run.prior, until=run.may_hand_over)
+    track = run.track()
+    if shown is not None and not problem.is_photograph:
+        run.go_on_with(problem, None)
+        run.step.run(run.prior, LAST_STEPS)
+    best = run.best()
+    x = run.domain.terms(best.estimate).astype(np.float64)
+    found = _estimate(problem, x, best, run.step.squared_error)
+    found = replace(found, validation=None if shown is None else track.estimate, track=track)
+    if problem.is_photograph and not problem.is_solved_by(found):
+        return _with_unfolded_readouts(problem, found, best)
+    return found
+
+
+def _with_unfolded_readouts(problem: Problem, found: Estimate, last: Iteration) -> Estimate:
+    """Every readout as a Gaussian, by the predictions of this iteration."""
+    fit, m = found.fit or Calibration(problem.R), problem.y.size
+    # Half of what passes for noise may be texture, which another denoiser could yet recover.
+    noise = fit.noise_variance / 2
+    likelihood = problem.likelihood_under(replace(fit, noise_variance=noise))
+    misfit, v = problem.gap(last.p, found.fit), last.v - noise
+    gaps, variances = likelihood.as_gaussian(misfit, v)
+    if fit.glitches.size:  # there may be more among the readouts that were held out
+        assert problem.held_out is not None
+        outlying = replace(likelihood, outliers=fit.glitches.size / m).possible_periods(misfit, v)
+        is_glitch = ~fit.kept(m) | (problem.held_out & (outlying.chances.sum(axis=0) < 0.5))
+        variances = np.where(is_glitch, np.inf, variances)
+        found = replace(found, fit=replace(fit, glitches=np.flatnonzero(is_glitch)))
+    labels = problem.level_labels(not problem.traits.has_mean)
+    return replace(found, unfolded=Unfolded(last.p + gaps, variances, labels))
+
+
+def _estimate(problem: Problem, x: Array, best: Iteration, error: float) -> Estimate:
+    if best.fit is None:
+        return _finish(problem, x, error)
     # A misfit far beyond what the prior accounts for is the sensor's noise.
+    predicted = best.predicted_error
     noise = error - predicted if CONVERGED < predicted < MOSTLY_NOISE * error else 0
-    fit = replace(passing.fit, noise_variance=noise)
-    return Estimate(
-        x.astype(float), fit, squared_error=error - noise, onsager_misfit=passing.misfit
-    )
-
-
-def _prior(
-    problem: Problem, basis: WaveletBasis | None, readouts: int, v: float, start: Array
-) -> Prior:
-    if problem.basis is not None and problem.denoiser is not None:
-        return DenoiserPrior(problem.basis.shape, basis, problem.denoiser)
-    is_resumed = problem.start is not None
-    prior = MixturePrior((readouts, start.size), problem.basis, v + is_resumed * energy(start))
-    prior.lessons += RELEARNING * is_resumed
-    return prior
+    return Estimate(x, replace(best.fit, noise_variance=noise), squared_error=error - noise)
 
 
 def _finish(problem: Problem, x: Array, error: float) -> Estimate:
     """Once the support is plain, least squares on it is the better estimate, and may be exact."""
-    m = problem.y.size
-    converged = error < 100 * CONVERGED
-    if not converged and (problem.denoiser or error > PLAIN_SUPPORT * problem.noise_variance):
-        return Estimate(x, squared_error=error)
-    if problem.ranges is not None and problem.noise_variance:  # least squares would weigh all alike
+    m, converged = problem.y.size, error < 100 * CONVERGED
+    is_plain = converged or (
+        not problem.is_photograph and error < PLAIN_SUPPORT * problem.noise_variance
+    )
+    if not is_plain or not (problem.has_equal_variances or problem.step < problem.tolerance):
         return Estimate(x, squared_error=error)
     sparse = sparse_fit.prune(x, math.sqrt(error / m), m)
     if converged and (

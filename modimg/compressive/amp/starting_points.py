@@ -8,18 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modimg.arrays import Array, rms
+from modimg.arrays import Array
 from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.flat import flat_brightnesses
 from modimg.compressive.problem import Problem
 from modimg.compressive.rounds import FIRST_ROUND
 from modimg.sensing.wavelets import WaveletBasis
 
 SAMPLE = 20_000  # readouts; more would not sharpen the peak enough to matter
-STEPS_PER_PERIOD = 16  # the peak is about R / 6 wide
 FARTHEST_PERIODS = 32  # how far to look, in R, for the mean brightness
-MAX_LEVELS = 1024  # on each side of zero
-UNSEEN = 1e-4  # a smaller response to a flat picture is rounding
-EQUAL = 0.95  # of the best score; the steps can miss the top of a peak by 2%
+BY_CHANCE = 7.6  # nats; the best of the thousand brightnesses that are tried may gain so much
 
 CLIMBERS = 768
 # Terms climbed at once, and the concentration that the readouts are taken to have without
@@ -40,56 +38,30 @@ RESTARTS = 3
 
 def starts(problem: Problem) -> Iterator[Array]:
     """Starting points, the likeliest first. Later ones are only computed if asked for."""
-    basis, ranges = problem.basis, problem.ranges
-    if problem.start is not None and math.isfinite(problem.start.deviation):
+    if problem.start is not None:
         yield problem.start.x.astype(np.float32)
-    elif basis is None or (ranges is not None and ranges.clipped is not None):
+    elif problem.basis is None or problem.clipped is not None:
         yield np.zeros(problem.A.shape[1], np.float32)
-    elif ranges is not None:  # only the widest periods can show it
-        narrowest = np.sort(ranges.periods)[-min(FIRST_ROUND, problem.y.size)]
-        yield from _flat_or_dark(problem.rows(ranges.periods >= narrowest).at_one_gain(), basis)
     else:
-        yield _best_flat_image(problem, basis)
-        yield from _best_coarse_images(problem, basis)
+        widest = problem.rows(problem.of_lowest_gains(FIRST_ROUND)).after_the_gain()
+        yield _flat_or_dark(widest, problem.basis)
+        yield from _best_coarse_images(widest, problem.basis)
 
 
-def _flat_or_dark(problem: Problem, basis: WaveletBasis) -> list[Array]:
-    """Among so many levels, one may fit a round's few readouts by chance."""
+def _flat_or_dark(problem: Problem, basis: WaveletBasis) -> Array:
+    """Among so many brightnesses, one may fit a few readouts by chance."""
+    flat, has_offset = basis.flat.astype(np.float32), Unknown.OFFSET in problem.unknown
+    y, response = problem.as_read[:SAMPLE], problem.A.forward(flat)[:SAMPLE].astype(np.float64)
 
-    def evidence(x: Array) -> float:
-        moment = np.exp(2j * np.pi / problem.R * problem.misfit(x)).mean()
-        concentration = abs(moment) if Unknown.OFFSET in problem.unknown else max(moment.real, 0)
-        return float(problem.y.size * concentration**2)
+    def evidence(brightness: float) -> float:
+        """The log-likelihood ratio of the misfit, against a uniform one."""
+        moment = np.exp(2j * np.pi / problem.R * (y - brightness * response)).mean()
+        concentration = min(abs(moment) if has_offset else max(moment.real, 0), 1 - 1e-12)
+        return -y.size * math.log(1 - concentration**2)
 
-    flat, dark = _best_flat_image(problem, basis), np.zeros(basis.size, np.float32)
-    is_shown = evidence(flat) > evidence(dark) + math.log(2 * MAX_LEVELS)
-    return [flat, dark] if is_shown else [dark, flat]
-
-
-def _best_flat_image(problem: Problem, basis: WaveletBasis) -> Array:
-    """Maximise mean cos(2 pi (y - c a) / R) over the level c, a being a flat image's response."""
-    flat = basis.flat.astype(np.float32)
-    response = problem.A.forward(flat)[:SAMPLE].astype(np.float64)
-    if rms(response) < UNSEEN:
-        return np.zeros_like(flat)
-    y, period = problem.as_read[:SAMPLE], problem.R / rms(response)
-    reach = FARTHEST_PERIODS * period
-
-    def score(level: float) -> float:
-        phases = (2 * np.pi / problem.R * (y - level * response)).astype(np.float32)
-        along = float(np.cos(phases).mean())
-        if Unknown.OFFSET in problem.unknown:  # it turns the peak, but keeps its size
-            return math.hypot(along, float(np.sin(phases).mean()))
-        return along - 1e-3 * abs(level) / reach
-
-    count = min(math.ceil(reach / period * STEPS_PER_PERIOD), MAX_LEVELS)
-    levels = np.linspace(-reach, reach, 2 * count + 1)
-    scores = np.array([score(level) for level in levels])
-    # Patterns on a grid make far-off levels score the same, so the dimmest of equals wins.
-    padded = np.pad(scores, 1)
-    peaks = (scores >= np.maximum(padded[:-2], padded[2:])) & (scores > EQUAL * scores.max())
-    level = min(levels[peaks], key=abs, default=levels[scores.argmax()])
-    return flat * float(max(level + np.linspace(-1, 1, 17) * reach / count, key=score))
+    reach = -FARTHEST_PERIODS, FARTHEST_PERIODS
+    best = float(flat_brightnesses(y, problem.R, response, reach, spells=int(has_offset))[0])
+    return flat * (best if evidence(best) > evidence(0) + BY_CHANCE else 0)
 
 
 def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array]:

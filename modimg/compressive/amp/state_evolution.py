@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from modimg.compressive.likelihood import Ranges
+from modimg.compressive.likelihood import Likelihood
 
 POINTS = 400  # for each integral, and along the recursion
 
@@ -44,5 +44,6 @@ def _information(variance: float, R: float) -> float:
     if 12 * math.sqrt(variance) < R:
         return 1 / variance
     misfits = np.linspace(-R / 2, R / 2, POINTS, endpoint=False)
-    slopes = Ranges(np.full(POINTS, R), np.zeros(POINTS)).slopes(misfits, variance)
-    return float(np.average(slopes.score**2, weights=np.exp(slopes.log_likelihood)))
+    likelihood = Likelihood(float(R))
+    densities = np.exp(likelihood.log_likelihoods(misfits, variance))
+    return float(np.average(likelihood.slopes(misfits, variance).score ** 2, weights=densities))

@@ -41,7 +41,10 @@ class Unsteadiness:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A sensor as fitted: y = mod(A x + offset + unsteadiness + noise, period), glitches apart."""
+    """A sensor as fitted: y = mod(A x + offset + unsteadiness + noise, period), glitches apart.
+
+    With gains, the period and the offset are those at the lowest one.
+    """
 
     period: float
     offset: float = 0.0
@@ -49,6 +52,7 @@ class Calibration:
     glitches: Array = field(default_factory=lambda: np.arange(0))  # indices of readouts
     offset_error: float = 0.0  # standard error; a smaller offset may make up for an error in x
     unsteadiness: Unsteadiness = field(default_factory=Unsteadiness)
+    levels: dict[float, float] = field(default_factory=dict)  # by gain; see `levels.py`
 
     def kept(self, m: int) -> Array:
         return ~np.isin(np.arange(m), self.glitches)

@@ -13,6 +13,7 @@ from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadin
 from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
 from modimg.compressive.moram.tuned import descend
 from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of, unreported
+from modimg.compressive.rounds import Track
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import circular_mean, wrap
 
@@ -30,7 +31,7 @@ def calibrating(solver: Estimator) -> Estimator:
         if not problem.unknown:
             return solver(problem, report)
         found = without_mean(solver, problem, report)
-        if problem.hurried:
+        if problem.stops_early:
             is_close = found.squared_error < CLOSE * energy(found.x)
             return finished(problem, found) if is_close else found
         if found.fit and found.fit.period != problem.R and _is_mostly_a_lamp(problem, found.x):
@@ -66,9 +67,13 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
     """
     if problem.is_solved_by(found) or found.fit is None or not problem.traits.mixing:
         return Unsteadiness()
+    if not problem.unknown & (Unknown.LAMP | Unknown.LAG):
+        return Unsteadiness()
     fit, predicted = found.fit, problem.A.forward(found.x)
     z = predicted + wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
-    misfit = z - predicted if found.onsager_misfit is None else found.onsager_misfit
+    misfit = z - predicted
+    if found.track is not None:  # x has taken up part of each readout's own misfit
+        misfit = _left_out_misfit(problem, found.track, fit, known)
     misfit, z = (1 - known.lag) * misfit + known.lag * z + known.curve, z + known.curve
     kept, lit, unknown = fit.kept(z.size), np.ones(z.size), problem.unknown
     if not problem.traits.has_mean:  # the lamp then hardly shows
@@ -81,34 +86,44 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
     )
 
 
+def _left_out_misfit(
+    problem: Problem, track: Track, fit: Calibration, known: Unsteadiness
+) -> Array:
+    predicted = problem.A.forward(track.x) + track.corrections
+    misfit = wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
+    return wrap(misfit - circular_mean(misfit, fit.period), fit.period)
+
+
 def without_mean(solver: Estimator, problem: Problem, report: Report) -> Estimate:
     """Patterns with a mean are patterns without one, and an offset common to all readouts."""
     if not problem.traits.has_mean:
         return solver(problem, report)
-    R, shift = problem.R, circular_mean(problem.y, problem.R)
-    posed = replace(
-        problem, A=centred(problem.A), y=wrap(problem.y - shift, R), raw=problem.as_read - shift
-    )
+    first = problem.relevelled(Calibration(problem.R), np.zeros(1))
+    shift = problem.shift(first)
+    y, raw = problem.likelihood.wrapped(problem.y - shift), problem.as_read - shift
+    posed = replace(problem, A=centred(problem.A), y=y, raw=raw)
     found = solver(posed, lambda predicted, x: report(predicted + shift, x))
 
-    fit, m = found.fit or Calibration(R), problem.y.size
+    fit, m = found.fit or Calibration(problem.R), problem.y.size
     means = problem.A.backward(np.full(m, 1 / m))
-    offset = float(wrap(fit.offset + shift - means @ found.x, fit.period))
+    changes = np.array([first.offset, *first.levels.values()]) - means @ found.x
+    fit = problem.levels.added_to(fit, changes)
     error = math.sqrt((1 + energy(means)) * (found.squared_error + fit.noise_variance) / m)
-    fit = replace(fit, offset=offset, offset_error=error)
+    fit = replace(fit, offset=float(wrap(np.array(fit.offset), fit.period)), offset_error=error)
     return replace(found, largest_misfit=math.inf, fit=fit)
 
 
-def sparse_from(start: Answer, problem: Problem, report: Report) -> Answer:
+def sparse_from_previous(problem: Problem, report: Report) -> Answer:
     """With the readouts unfolded, a scene that is sparse can be found exactly on most matrices."""
-    as_posed, problem = problem, problem.unfolded_by(start.x)
-    m, sound = problem.y.size, problem.calibrated(start.fit)
+    start = problem.previous
+    assert start is not None
+    m, sound = problem.y.size, problem.at_one_gain(start.x, start.fit).calibrated(start.fit)
     sparse = descend(
         sound, keep_largest(start.x, m // 6), unreported, persistent=not problem.unknown
     )
     if problem.unknown and sparse.squared_error < PROMISING * detail_of(problem, start.x):
         sparse = joint_fit(problem, replace(sparse, fit=start.fit)) or sparse
-    report(as_posed.y - as_posed.misfit(sparse.x), sparse.x.copy)
+    report(problem.y - problem.misfit(sparse.x), sparse.x.copy)
     return sparse
 
 
@@ -116,10 +131,13 @@ def finished(problem: Problem, found: Estimate) -> Estimate:
     """The best sparse fit near what was found, unless that predicts the readouts better."""
     if problem.is_solved_by(found) or (found.fit is None and not found.x.any()):
         return found
+    if not problem.has_equal_variances:  # least squares would weigh the readouts wrongly
+        return found
     small = stepwise.is_affordable(problem, found)
     fitted = stepwise.stepwise_fit(problem, found) if small else joint_fit(problem, found)
     if fitted is None:
         return found
+    fitted = replace(fitted, track=found.track)
     # On any other matrix, a solver's own estimate of its error is worth nothing.
     if problem.is_solved_by(fitted) or (problem.basis is None and not problem.traits.mixing):
         return fitted

@@ -46,7 +46,9 @@ class Explanation:
 
 def is_affordable(problem: Problem, found: Estimate) -> bool:
     m, n = problem.A.shape
-    if m * (n + m) > MAX_ENTRIES or m <= SPARE_READOUTS or problem.denoiser:
+    if m * (n + m) > MAX_ENTRIES or m <= SPARE_READOUTS or problem.is_photograph:
+        return False
+    if not problem.has_one_gain:
         return False
     terms = _first_terms(problem, found).size
     return m * (n + m) * terms**2 < MAX_WORK

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import cho_solve, cholesky
-from scipy.linalg.lapack import dpotri
+from scipy.linalg import cho_solve
 
 from modimg.arrays import Array
+from modimg.compressive.gaussian_process.conditioning import Conditioned, cholesky_factor
 from modimg.compressive.gaussian_process.dependence import Dependence, dependence_of
 from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior
 from modimg.threads import map_blocks
@@ -79,17 +79,14 @@ class Covariance:
 
     def cost(self, z: Array, rows: Array) -> float:
         """Twice the negative log-likelihood of these readouts, at the contrast that suits them."""
-        factor = _cholesky(self._matrix(rows))
+        factor = cholesky_factor(self._matrix(rows))
         squares = float(z[rows] @ cho_solve((factor, True), z[rows], check_finite=False))
         volume = 2 * float(np.log(np.diag(factor)).sum())
         return volume + rows.size * math.log(2 * math.pi * math.e * max(squares / rows.size, 1e-30))
 
     @cached_property
     def precision(self) -> Array:
-        order, factor = self.chain
-        inverse, back = dpotri(factor, lower=True)[0], np.argsort(order)
-        inverse += np.tril(inverse, -1).T
-        return np.asarray(inverse[back][:, back])
+        return Conditioned(self._matrix(np.arange(self.flat.size))).precision
 
     @cached_property
     def chain(self) -> tuple[Array, Array]:
@@ -107,11 +104,7 @@ def chain_of(matrix: Array) -> tuple[Array, Array]:
         left -= factor[step] ** 2
         left[row] = np.inf
     order = np.append(first, np.argsort(left, kind="stable")[: len(matrix) - len(first)])
-    return order, _cholesky(matrix[order][:, order])
-
-
-def _cholesky(matrix: Array) -> Array:
-    return np.asarray(cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False))
+    return order, cholesky_factor(matrix[order][:, order])
 
 
 def covariance_of(patterns: Callable[[slice], Array], m: int, shape: tuple[int, ...]) -> Covariance:

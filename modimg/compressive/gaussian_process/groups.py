@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from modimg.arrays import Array
 from modimg.compressive.gaussian_process.covariance import Covariance, covariance_of
 from modimg.compressive.gaussian_process.prior import SmoothPrior
-from modimg.compressive.reconstruct.bands import bands_of
+from modimg.compressive.measured.pattern_bands import bands_of
 from modimg.sensing.blocks import BlockOperator, SparseOperator
 from modimg.sensing.linear import Operator, Rows
 

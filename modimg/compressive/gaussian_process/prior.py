@@ -31,6 +31,13 @@ class SmoothPrior:
             self.variances += 2 * np.pi * variance * reach**2 * (1 + reach**2 * squares) ** -1.5
         self.variances[0, 0] = 0
 
+    def of_error(self, m: int) -> "SmoothPrior":
+        """What m readouts leave is about white, up to where this prior itself falls below it."""
+        error = SmoothPrior(self.shape)
+        ceiling = np.quantile(self.variances, max(1 - m / self.variances.size, 0))
+        error.variances = np.minimum(self.variances, ceiling)
+        return error
+
     def detail(self, picture: Array) -> Array:
         """The covariance times a picture."""
         terms = fft.dctn(picture.reshape(self.shape), norm="ortho")
@@ -45,7 +52,9 @@ class SmoothPrior:
         return np.asarray(np.mean([A.forward(self.sample(random)) ** 2 for _ in range(PROBES)], 0))
 
 
-def likeliest_picture(A: Operator, prior: SmoothPrior, z: Array, noise: float) -> Array:
+def likeliest_picture(
+    A: Operator, prior: SmoothPrior, z: Array, noise: float, residual: float = RESIDUAL
+) -> Array:
     """For any A, by conjugate gradients. `noise` is a share of a typical readout's variance."""
     variances, shape = prior.readout_variances(A), (z.size, z.size)
     typical = float(np.median(variances)) or float(variances.mean()) or 1.0
@@ -57,4 +66,4 @@ def likeliest_picture(A: Operator, prior: SmoothPrior, z: Array, noise: float) -
     nugget = noise * typical
     covariance = LinearOperator(shape, lambda r: A.forward(picture(r)) + nugget * r, dtype=float)
     scaling = LinearOperator(shape, lambda r: r / (variances + typical + nugget), dtype=float)
-    return picture(cg(covariance, z, rtol=RESIDUAL, maxiter=MOST_STEPS, M=scaling)[0])
+    return picture(cg(covariance, z, rtol=residual, maxiter=MOST_STEPS, M=scaling)[0])

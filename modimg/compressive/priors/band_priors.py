@@ -1,6 +1,8 @@
-"""Priors on the bands of a picture's DCT that `multiscale` patterns read."""
+"""Priors on a picture's DCT, for patterns that read its bands of frequencies apart."""
 
+import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from modimg.sensing.scrambled import cosine_transform
 RING_GROWTH = 1.5  # each ring of frequencies has this many times the terms of the last
 FIRST_RING = 5  # smaller rings are too few terms to measure a variance on, and join this one
 UNSEEN = 0.3  # a user's denoiser is told of this share of the noise for each unseen term
+MOST_DIVERGENCE = 0.9  # the extrinsic estimate is divided by one less this
 TINY = 1e-20
 
 
@@ -44,53 +47,97 @@ class RingPrior:
         return self.mean + gains * (r - self.mean), min(float(gains.mean()), 0.9)
 
 
-class MiddleBandPrior:
-    """Denoises the whole picture, given its coarse band. `spectrum` is the latest result."""
+class BandPrior:
+    """A denoiser on a whole spectrum, whose middle band has noise of the variance given.
+
+    The divergence is that of the middle band. It holds the flat indices `middle`.
+    """
 
     patience = 1
 
     def __init__(
         self,
-        A: MultiscaleOperator,
-        spectrum: Array,
-        noise_variance: float,
+        shape: tuple[int, int],
+        middle: Array,
+        bands_at: Callable[[float], Bands],
         denoiser: Denoiser,
+        *,
+        takes_turns: bool = False,
     ) -> None:
-        self._coarse, self._middle = (band.terms for band in A.bands[:2])
-        self._shape, self._denoiser = A.picture, denoiser
-        self.spectrum, self._known = spectrum, spectrum[self._coarse]
-        self._coarse_variance = noise_variance / self._coarse.size
-        self._random = np.random.default_rng(0)
-        self._last: tuple[Array, float] | None = None  # what it was last given to denoise
+        """`bands_at` describes the noise for a variance of the middle band.
+
+        With `takes_turns`, each call shows the denoiser the picture another way up.
+        """
+        self._shape, self._middle, self._denoiser = shape, middle, denoiser
+        self._bands_at, self._random = bands_at, np.random.default_rng(0)
+        self._turns = itertools.cycle(TURNS if takes_turns else TURNS[:1])
+        self._last: tuple[Array, float, Turn, Array] | None = None
 
     def try_harder(self) -> None:
         """A denoiser has one level of effort."""
 
     def __call__(self, r: Array, v: float) -> tuple[Array, float]:
-        noisy, probe = self.spectrum, Probe(self._random, r.shape, math.sqrt(v))
         if self._denoiser == LEARNED:  # it supplies the fine band anew, where others refine it
-            noisy = np.zeros_like(noisy)
-        noisy[self._coarse], noisy[self._middle] = self._known, r
-        self.spectrum, self._last = self._cleaned(noisy, v), (noisy.copy(), v)
-        noisy[self._middle] += probe.nudge
-        change = (self._cleaned(noisy, v) - self.spectrum)[self._middle]
-        return self.spectrum[self._middle], min(probe.trace(change) / r.size, 0.95)
+            r = r * (self._bands_at(v).of_terms(self._shape).ravel() < 2)
+        turn, probe = next(self._turns), Probe(self._random, self._middle.shape, math.sqrt(v))
+        clean, nudged = self._denoised(r, v, turn), r.copy()
+        nudged[self._middle] += probe.nudge
+        change = (self._denoised(nudged, v, turn) - clean)[self._middle]
+        self._last = r, v, turn, clean
+        return clean, min(probe.trace(change) / self._middle.size, MOST_DIVERGENCE)
 
-    def settled(self) -> Array:
-        """The last spectrum. A network's is averaged over turns of the picture."""
-        if self._denoiser != LEARNED or self._last is None:
-            return self.spectrum
-        return np.asarray(
-            np.mean([self.spectrum, *(self._cleaned(*self._last, t) for t in TURNS[1:])], axis=0)
-        )
+    def averaged(self) -> Array | None:
+        """The last result, if there is one. A network's is averaged over turns of the picture."""
+        if self._last is None:
+            return None
+        r, v, last_turn, clean = self._last
+        if self._denoiser != LEARNED:
+            return clean
+        others = [self._denoised(r, v, turn) for turn in TURNS if turn is not last_turn]
+        return np.asarray(np.mean([clean, *others], axis=0))
 
-    def _cleaned(self, spectrum: Array, v: float, turn: Turn = np.asarray) -> Array:
+    def _denoised(self, spectrum: Array, v: float, turn: Turn) -> Array:
         noisy = turn(cosine_transform(spectrum.reshape(self._shape).copy(), inverse=True))
-        coarse, middle = self._coarse.size / spectrum.size, self._middle.size / spectrum.size
+        bands = self._bands_at(v)
         if isinstance(self._denoiser, BuiltIn):
-            bands = Bands(coarse, coarse + middle, min(math.sqrt(self._coarse_variance / v), 1))
             clean = with_lamps_aside(self._denoiser)(noisy, math.sqrt(v), bands)
         else:  # a user's function takes the noise to be white
-            white = coarse * self._coarse_variance + (middle + UNSEEN * (1 - coarse - middle)) * v
-            clean = self._denoiser(noisy, math.sqrt(white))
-        return cosine_transform(turn(clean).astype(np.float32, order="C"), inverse=False).ravel()
+            middle, fine = bands.seen - bands.coarse, 1 - bands.seen
+            white = bands.coarse * bands.coarse_noise**2 + middle + UNSEEN * fine
+            clean = self._denoiser(noisy, math.sqrt(white * v))
+        clean = turn(clean).astype(spectrum.dtype, order="C")
+        return cosine_transform(clean, inverse=False).ravel()
+
+
+class MiddleBandPrior:
+    """On the middle band of `multiscale` patterns alone, where the coarse one is known."""
+
+    patience = 1
+
+    def __init__(
+        self, A: MultiscaleOperator, coarse: Array, noise_variance: float, denoiser: Denoiser
+    ) -> None:
+        """`noise_variance` is that of a readout of the coarse band, whose terms are `coarse`."""
+        self._coarse, self._middle = (band.terms for band in A.bands[:2])
+        self._known, n = coarse, A.shape[1]
+        shares = coarse.size / n, (coarse.size + self._middle.size) / n
+
+        def bands_at(v: float) -> Bands:
+            return Bands(*shares, min(math.sqrt(noise_variance / coarse.size / v), 1))
+
+        self._whole = BandPrior(A.picture, self._middle, bands_at, denoiser)
+        self.spectrum = np.zeros(n, np.float32)  # the latest result
+        self.spectrum[self._coarse] = coarse
+
+    def try_harder(self) -> None:
+        """A denoiser has one level of effort."""
+
+    def __call__(self, r: Array, v: float) -> tuple[Array, float]:
+        noisy = self.spectrum.copy()
+        noisy[self._coarse], noisy[self._middle] = self._known, r
+        self.spectrum, divergence = self._whole(noisy, v)
+        return self.spectrum[self._middle], divergence
+
+    def averaged(self) -> Array:
+        spectrum = self._whole.averaged()
+        return self.spectrum if spectrum is None else spectrum

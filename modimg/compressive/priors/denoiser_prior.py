@@ -8,12 +8,14 @@ from modimg import checks
 from modimg.arrays import Array, shape_text
 from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
-from modimg.denoising.choice import WIENER
+from modimg.denoising.choice import LEARNED, WIENER
 from modimg.denoising.highlights import with_lamps_aside
+from modimg.denoising.turns import TURNS
 from modimg.errors import InputError
 from modimg.sensing.wavelets import WaveletBasis
 
 TILES_PROBED = 3  # at the least
+SMALL = 256**2  # pixels; a network errs differently on each turn, and these take little time
 MOST_TURNS = 8  # iterations, after which a tile is probed again
 
 
@@ -27,6 +29,8 @@ class DenoiserPrior:
     ) -> None:
         self._shape, self._basis, self._denoiser = shape, basis, with_lamps_aside(denoiser)
         self._random, self._calls = np.random.default_rng(0), 0
+        self._is_network = denoiser == LEARNED
+        self._last: tuple[Array, float, Array] | None = None
         self._tiles: list[tuple[slice, slice]] = [(slice(None), slice(None))]
         if denoiser == WIENER:
             from modimg.denoising.wiener import tiles_of
@@ -40,8 +44,19 @@ class DenoiserPrior:
     def __call__(self, r: Array, v: float) -> tuple[Array, float]:
         noisy = r.reshape(self._shape) if self._basis is None else self._basis.synthesise(r)
         clean = self._denoiser(noisy, math.sqrt(v)).astype(np.float32, copy=False)
-        divergence = self._divergence(noisy, clean, math.sqrt(v))
-        return clean.ravel() if self._basis is None else self._basis.analyse(clean), divergence
+        self._last = noisy, math.sqrt(v), clean
+        return self._values_of(clean), self._divergence(noisy, clean, math.sqrt(v))
+
+    def averaged(self) -> Array | None:
+        """The last result, averaged over turns of the picture. None unless that is worthwhile."""
+        if self._last is None or not self._is_network or math.prod(self._shape) > SMALL:
+            return None
+        noisy, sigma, clean = self._last
+        others = [turn(self._denoiser(turn(noisy), sigma)) for turn in TURNS[1:]]
+        return self._values_of(np.mean([clean, *others], axis=0))
+
+    def _values_of(self, picture: Array) -> Array:
+        return picture.ravel() if self._basis is None else self._basis.analyse(picture)
 
     def _divergence(self, noisy: Array, clean: Array, sigma: float) -> float:
         """On a large picture a few tiles are probed each time, and the rest move as they do."""

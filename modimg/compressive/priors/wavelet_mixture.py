@@ -75,7 +75,7 @@ class MixturePrior:
     """Denoises coefficients. It is told neither how many are non-zero nor how large."""
 
     patience = 25  # near the least m or R, the error can idle this long and then collapse
-    lessons = 0  # further steps of EM at the next call
+    extra_em_steps = 0  # at the next call
 
     def __init__(self, shape: tuple[int, int], basis: WaveletBasis | None, energy: float) -> None:
         self._basis, self._readouts = basis, shape[0]
@@ -102,9 +102,9 @@ class MixturePrior:
             return sum(level.shrink(r, v, x, activity, odds) for level in self._levels) / r.size
 
         # A second EM step is cheap on few terms, which also need it more.
-        for _ in range(self.lessons + (r.size <= CACHE_BLOCK)):
+        for _ in range(self.extra_em_steps + (r.size <= CACHE_BLOCK)):
             shrink()
-        self.lessons = 0
+        self.extra_em_steps = 0
         divergence = shrink()
         if self._context is not None:
             densities = [1 - level.weights[0] for level in self._levels]

@@ -1,71 +1,88 @@
-"""From unfolded readouts to a picture: a linear estimate, and then denoising towards them."""
+"""The second stage: the picture from unfolded readouts, under the prior that suits the scene.
 
-from collections.abc import Iterable
+Each prior that may suit it makes a picture without the readouts that are held out. Those readouts
+then choose between the pictures, or weigh them.
+"""
+
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from modimg.arrays import Array
-from modimg.compressive.gaussian_process.prior import SmoothPrior, likeliest_picture
-from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.reconstruct.bands import BandPassing, bands_of
-from modimg.compressive.reconstruct.splitting import NOISE_WEIGHT, Fit, descent
-from modimg.compressive.unfold.by_groups import Unfolding, without
-from modimg.denoising.choice import BuiltIn, is_of_flat_shapes
-from modimg.sensing.linear import Operator, Rows
+from modimg.arrays import Array, energy
+from modimg.compressive.problem import Answer
+from modimg.compressive.reconstruct.by_passing import by_passing
+from modimg.compressive.reconstruct.inputs import Candidate, LinearProblem
+from modimg.denoising.choice import LEARNED, WIENER, is_of_flat_shapes
 
-SIGMAS = np.geomspace(0.3, 0.04, 30)  # of the denoiser, as shares of the picture's contrast
-LAST_SIGMAS = np.geomspace(0.08, 0.04, 10)  # with every readout, once the rehearsal is over
-PASSES, LAST_PASSES = 8, 5  # likewise, of message passing
-BELIEVED = 0.2  # of what the prior alone takes for noise, as that may well be fine texture
+CLEARLY_BETTER = 1.25  # a ratio of two errors that 60 held-out readouts seldom give by chance
+NEGLIGIBLE = 0.1  # a smaller weight is not worth finishing a picture for
 
 
-def sharpened(
-    problem: Problem, A: Operator, prior: SmoothPrior, found: Unfolding, report: Report
-) -> Answer:
-    """First without the readouts that are held out, and from there with them all."""
-    assert problem.basis is not None and problem.held_out is not None
-    basis, z, sound = problem.basis, found.z, found.fit.kept(found.z.size)
-    denoiser, shown = problem.denoiser or problem.built_in, sound & ~problem.held_out
-    is_complete = z.size >= basis.size  # such readouts are fitted in full
-    noise = max(problem.noise_variance, found.noise_variance(0 if is_complete else BELIEVED))
-    fit, x = Fit(Rows(A, shown), z[shown]), _linear_estimate(A, prior, found, shown)
-    contrast, sigmas, passing = float(x.std()) or 1e-9, SIGMAS, None
-    # Denoising smooths what was measured too. That is put back, as far as the noise allows.
-    slack = NOISE_WEIGHT * noise / (contrast * SIGMAS[-1]) ** 2 + 1e-6 * x.size
+def reconstructed(problem: LinearProblem, may_change_denoiser: bool) -> Answer:
+    best = _as_photograph(problem)
+    picture = problem.basis.synthesise(best.validation)
+    if may_change_denoiser and _may_suit_the_filters(problem, picture):
+        other = _as_photograph(replace(problem, denoiser=WIENER, track=None))
+        errors = [energy(_held_out_misfit(problem, each)) for each in (best, other)]
+        best = other if CLEARLY_BETTER * errors[1] < errors[0] else best
+    if _may_have_highlights(problem, picture):
+        from modimg.compressive.reconstruct.with_highlights import with_highlights
 
-    def last_of(pictures: Iterable[Array]) -> Array:
-        for picture in pictures:
-            report(problem.y - z + A.forward(picture.ravel()), partial(basis.analyse, picture))
-        return picture
-
-    is_whole = len(found.groups) == 1
-    if is_whole and isinstance(denoiser, BuiltIn) and (bands := bands_of(A, x.shape)):
-        passing = BandPassing(x, bands, denoiser, found.brightness_error)
-        x, sigmas = last_of(passing.run(fit, PASSES)), SIGMAS[SIGMAS.size // 2 :]
-    if passing is None or is_of_flat_shapes(x):  # a descent sharpens those beyond the bands read
-        passing, x = None, last_of(descent(fit, x, contrast * sigmas, denoiser, noise))
-    rehearsal, fit = fit(x, slack, closely=True), Fit(Rows(A, sound), z[sound])
-    if passing is None:
-        x, brightening = last_of(descent(fit, x, contrast * LAST_SIGMAS, denoiser, noise)), 0.0
-    else:
-        x, brightening = last_of(passing.run(fit, LAST_PASSES)), passing.brightening
-    lift = brightening * float(fit.A.forward(np.ones(x.size)).mean())
-    z, fit.z = z + lift, fit.z + lift
-    x = last_of([fit(x + brightening, slack, closely=True)])
-    sensor = replace(found.fit, offset=found.fit.offset - lift)
-    return Answer(basis.analyse(x), sensor, basis.analyse(rehearsal))
+        best = _blend(
+            problem, best, with_highlights(problem, problem.basis.synthesise(problem.start))
+        )
+    return Answer(best.finish(), validation=best.validation, denoiser=best.denoiser)
 
 
-def _linear_estimate(A: Operator, prior: SmoothPrior, found: Unfolding, shown: Array) -> Array:
-    """The likeliest picture under the prior, from the readouts shown."""
-    (rows, group), *others = found.groups
-    if others:
-        picture = likeliest_picture(Rows(A, shown), prior, found.z[shown], group.covariance.noise)
-        return picture.reshape(prior.shape)
-    weights = without(group.precision, ~shown[rows] & group.sound) @ group.z
-    detail = prior.detail(A.backward(np.bincount(rows, weights, shown.size)))
-    flat, left = A.forward(np.ones(detail.size))[shown], (found.z - A.forward(detail))[shown]
-    brightness = flat @ left / (flat @ flat + detail.size * 1e-6)
-    return np.asarray(detail + brightness).reshape(prior.shape)
+def _as_photograph(problem: LinearProblem) -> Candidate:
+    if problem.traits.mixing:
+        return by_passing(problem)
+    # SciPy's FFT and linear algebra are slow to import.
+    from modimg.compressive.reconstruct.by_proximal import by_proximal
+    from modimg.compressive.reconstruct.multiscale import by_bands
+
+    return by_bands(problem) if problem.traits.banded else by_proximal(problem)
+
+
+def _may_suit_the_filters(problem: LinearProblem, picture: Array) -> bool:
+    """Splitting has both denoisers take turns anyway."""
+    is_by_passing = problem.traits.mixing or problem.traits.banded
+    return is_by_passing and problem.denoiser == LEARNED and is_of_flat_shapes(picture)
+
+
+def _may_have_highlights(problem: LinearProblem, picture: Array) -> bool:
+    from modimg.compressive.gaussian_process.groups import groups_of
+    from modimg.compressive.gaussian_process.reweighted import has_highlights, is_worthwhile
+
+    # Under random patterns, the denoiser alone comes within half a decibel of it.
+    is_needed = has_highlights(picture) and not problem.traits.mixing
+    if problem.traits.banded or not is_worthwhile(problem.A, is_needed):
+        return False
+    if problem.traits.mixing or problem.readouts.z.size < picture.size:
+        return True
+    # Least squares fixes every pixel from a complete set, unless its patterns are much alike.
+    groups = groups_of(problem.on_pixels, problem.basis.shape)
+    return groups[0][1].averaging and not problem.traits.orthogonal
+
+
+def _held_out_misfit(problem: LinearProblem, candidate: Candidate) -> Array:
+    misfit = problem.misfit(problem.A.forward(candidate.validation), problem.shown)
+    return np.asarray(misfit[problem.held_out & problem.readouts.is_useful])
+
+
+def _blend(problem: LinearProblem, first: Candidate, second: Candidate) -> Candidate:
+    """Their weighted mean, with the weight that predicts the held-out readouts best."""
+    misfit, other = (_held_out_misfit(problem, each) for each in (first, second))
+    if not misfit.size:
+        return first
+    noise = problem.readouts.at(problem.held_out & problem.readouts.is_useful).variances
+    weights = 1 / (noise + min(np.median(misfit**2), np.median(other**2)) + 1e-30)
+    gap = misfit - other
+    share = float((weights * gap) @ misfit / ((weights * gap) @ gap + 1e-300))
+    if not NEGLIGIBLE < share < 1 - NEGLIGIBLE:
+        return second if share > 0.5 else first
+    return Candidate(
+        (1 - share) * first.validation + share * second.validation,
+        lambda: (1 - share) * first.finish() + share * second.finish(),
+        first.denoiser,
+    )

@@ -1,4 +1,4 @@
-"""Unfolding one group of readouts: the bins k for which z = y + R k has the least z' C^-1 z.
+"""Bins one group of readouts: the bins k for which z = y + R k has the least z' C^-1 z.
 
 This is integer least squares. A beam search along the Cholesky factor of C extends Babai's
 rounding (1986), and a descent then moves one readout, or one family of them, at a time.
@@ -23,7 +23,7 @@ TAILS = 8  # degrees of freedom of Student's t; real pictures surprise more ofte
 
 
 @dataclass(frozen=True, eq=False)
-class Unfolded:
+class GroupBins:
     z: Array
     R: float
     covariance: Covariance
@@ -35,6 +35,11 @@ class Unfolded:
     def contrast(self) -> float:
         """The factor by which the covariance fits."""
         return max(float(self.z @ self.precision @ self.z) / int(self.sound.sum()), 1e-30)
+
+    @property
+    def left_out_variances(self) -> Array:
+        """With which the others predict each sound readout, its noise included."""
+        return np.asarray(self.contrast / np.diag(self.precision)[self.sound])
 
     @cached_property
     def log_chance(self) -> float:
@@ -78,7 +83,9 @@ def chance_of_a_period(gaps: Array, variances: Array, R: float) -> Array:
     return np.asarray((below + above) / (near + below + above + 1e-300))
 
 
-def unfold(y: Array, R: float, covariance: Covariance, guesses: Array, effort: int = 0) -> Unfolded:
+def unfold(
+    y: Array, R: float, covariance: Covariance, guesses: Array, effort: int = 0
+) -> GroupBins:
     """Start from each guess at the readouts, and by a beam search from the first."""
     searched = guesses[0] + _beam(y - guesses[0], R, *covariance.chain, effort)
     starts = np.vstack([guesses + wrap(y - guesses, R), searched])
@@ -131,7 +138,7 @@ def _steps(slopes: Array, curvature: Array, R: float) -> Array:
     return steps
 
 
-def _without_glitches(z: Array, R: float, covariance: Covariance) -> Unfolded:
+def _without_glitches(z: Array, R: float, covariance: Covariance) -> GroupBins:
     """Set aside, one at a time, the readout that the others contradict most."""
     precision, sound = covariance.precision, np.ones(z.size, bool)
     telling = max(covariance.dependence.rank, z.size / 2)  # an exact twin adds nothing to the cost
@@ -150,4 +157,4 @@ def _without_glitches(z: Array, R: float, covariance: Covariance) -> Unfolded:
     if not sound.all():
         precision = precision * np.outer(sound, sound)
         z = _descend(z[None], R, covariance, precision)
-    return Unfolded(z, R, covariance, sound, precision)
+    return GroupBins(z, R, covariance, sound, precision)

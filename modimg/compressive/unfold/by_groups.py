@@ -12,7 +12,7 @@ from modimg.compressive.flat import flat_readouts
 from modimg.compressive.gaussian_process.covariance import Covariance
 from modimg.compressive.gaussian_process.groups import Group
 from modimg.compressive.problem import Problem
-from modimg.compressive.unfold.bin_search import Unfolded, unfold
+from modimg.compressive.unfold.bin_search import GroupBins, unfold
 from modimg.sensing.sensor import wrap
 
 SAMPLED_READOUTS = 1000  # enough to choose the noise and a first offset by
@@ -24,10 +24,10 @@ BELIEVED = 6.0  # standard errors; the prior is too rough for fewer
 
 
 @dataclass(frozen=True, eq=False)
-class Unfolding:
+class Bins:
     z: Array  # A x and the noise: each readout in its period, with the sensor's faults taken out
     fit: Calibration
-    groups: list[tuple[Array, Unfolded]]  # with the indices of their readouts
+    groups: list[tuple[Array, GroupBins]]  # with the indices of their readouts
     brightness_error: float = 0.0  # the standard error of the picture's mean
 
     def noise_variance(self, believed: float = 1.0) -> float:
@@ -52,24 +52,18 @@ class Unfolding:
         return np.flatnonzero(variances), variances[variances != 0]
 
 
-def without(precision: Array, hidden: Array) -> Array:
-    """The precision of the other readouts alone, and zero for these."""
-    across = precision[:, hidden]
-    return np.asarray(precision - across @ np.linalg.solve(across[hidden], across.T))
-
-
-def by_groups(problem: Problem, groups: list[Group]) -> Unfolding:
+def by_groups(problem: Problem, groups: list[Group]) -> Bins:
     """The groups share one offset, and each has a brightness of its own."""
     y, unknown = problem.as_read, problem.unknown & Unknown.OFFSET
     sums = np.concatenate([covariance.flat for _, covariance in groups])
     if np.ptp(sums) < 1e-6 * abs(sums[0]):  # an offset then looks like brightness
         unknown = Unknown.NOTHING
 
-    def attempt(fit: Calibration, among: list[Group]) -> list[Unfolded]:
+    def attempt(fit: Calibration, among: list[Group]) -> list[GroupBins]:
         steady, R = y - fit.offset, fit.period
         return [unfold(steady[at], R, c, flat_readouts(steady[at], R, c.flat)) for at, c in among]
 
-    def log_chance(found: list[Unfolded]) -> float:
+    def log_chance(found: list[GroupBins]) -> float:
         return sum(group.log_chance for group in found)
 
     fit = SensorFitter(y, problem.R, problem.unknown).first_guess()
@@ -97,17 +91,17 @@ def by_groups(problem: Problem, groups: list[Group]) -> Unfolding:
     return gathered(y - fit.offset, fit, [rows for rows, _ in groups], found)
 
 
-def gathered(y: Array, fit: Calibration, members: list[Array], found: list[Unfolded]) -> Unfolding:
+def gathered(y: Array, fit: Calibration, members: list[Array], found: list[GroupBins]) -> Bins:
     """Readouts that are in no group are left as they are."""
     z, sound = y.copy(), np.ones(y.size, bool)
     for rows, group in zip(members, found, strict=True):
         z[rows], sound[rows] = group.z, group.sound
     offset = float(wrap(np.array(fit.offset), fit.period))
     fit = replace(fit, offset=offset, glitches=np.flatnonzero(~sound))
-    return Unfolding(z, fit, list(zip(members, found, strict=True)))
+    return Bins(z, fit, list(zip(members, found, strict=True)))
 
 
-def likeliest_noise(found: list[Unfolded]) -> float:
+def likeliest_noise(found: list[GroupBins]) -> float:
     """Downhill from the present share, each group at its own contrast."""
     costs: dict[int, float] = {}
 
@@ -126,7 +120,7 @@ def likeliest_noise(found: list[Unfolded]) -> float:
     return float(NOISES[at])
 
 
-def _refined(fitter: SensorFitter, fit: Calibration, found: list[Unfolded]) -> Calibration | None:
+def _refined(fitter: SensorFitter, fit: Calibration, found: list[GroupBins]) -> Calibration | None:
     """None if the offset need not move."""
     ends = np.cumsum([group.z.size for group in found])[:-1]
 

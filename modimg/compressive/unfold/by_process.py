@@ -1,23 +1,110 @@
-"""`smooth`: unfold the readouts under a Gaussian prior, then denoise towards them."""
+"""Unfolding under a Gaussian process, for patterns that are not like a random matrix.
+
+A search over the bins unfolds the readouts at the lowest gain, which wrap least. They then predict
+those at higher gains, as they did while the recording was made.
+"""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
+from modimg.arrays import Array
+from modimg.compressive.gaussian_process.conditioning import without
 from modimg.compressive.gaussian_process.groups import groups_of
-from modimg.compressive.gaussian_process.prior import SmoothPrior
+from modimg.compressive.gaussian_process.prior import SmoothPrior, likeliest_picture
+from modimg.compressive.gaussian_process.reweighted import (
+    has_highlights,
+    is_affordable,
+    is_worthwhile,
+)
 from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.reconstruct.picture import sharpened
-from modimg.compressive.unfold.by_groups import by_groups
+from modimg.compressive.rounds import FIRST_ROUND, LOUD, Track, with_room_for_tails
+from modimg.compressive.unfold.by_groups import Bins, by_groups
+from modimg.compressive.unfold.higher_gains import with_higher_gains
 from modimg.compressive.unfold.one_detector import by_one_detector
+from modimg.compressive.unfold.propagation import Seed, by_propagation
+from modimg.compressive.unfolded import Unfolded
+from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import on_pixels
 
+MOSTLY = 0.5  # of the variance of a prediction
+QUICK = 2**32  # readouts squared times pixels; beyond this, the stationary prior is tried first
+BELIEVED = 0.2  # of what the prior alone takes for noise, as that may well be fine texture
 
-def smooth(problem: Problem, report: Report) -> Answer:
-    assert problem.basis is not None
-    A, prior = on_pixels(problem.A, problem.basis), SmoothPrior(problem.basis.shape)
-    report(np.zeros(A.shape[0]), np.zeros(A.shape[1]).copy)
-    groups = groups_of(A, problem.basis.shape)
+
+def by_process(problem: Problem, report: Report) -> Answer:
+    assert problem.held_out is not None
+    report(np.zeros(problem.y.size), np.zeros(problem.A.shape[1]).copy)
+    if problem.basis is None or problem.clipped is not None:  # the search suits neither
+        return by_propagation(problem, None, report)
+
+    rows = problem.of_lowest_gains(FIRST_ROUND)
+    lowest = problem.rows(rows).after_the_gain()
+    first, bins = _by_search(replace(lowest, held_out=problem.held_out[rows]))
+    seed = Seed(rows, first)
+    if problem.has_one_gain:
+        # Where a pattern sees few pixels or frequencies, only the search can weigh its bins.
+        is_averaging = len(bins.groups) == 1 and bins.groups[0][1].covariance.averaging
+        if not (
+            is_averaging and is_worthwhile(problem.A, _suspects_highlights(lowest, first, bins))
+        ):
+            return first
+    elif not is_affordable(problem.A, QUICK) and (found := with_higher_gains(problem, seed)):
+        return found
+    return by_propagation(problem, seed, report)
+
+
+def _suspects_highlights(problem: Problem, found: Answer, bins: Bins) -> bool:
+    """The stationary prior either shows them, or takes them for noise."""
+    assert problem.basis is not None and found.track is not None
+    unexplained = bins.noise_variance() - problem.noise_variance
+    is_noisy = unexplained > MOSTLY * found.track.typical_variance
+    return is_noisy or has_highlights(problem.basis.synthesise(found.x))
+
+
+def _by_search(problem: Problem) -> tuple[Answer, Bins]:
+    """At one gain."""
+    basis, held_out = problem.basis, problem.held_out
+    assert basis is not None and held_out is not None
+    A, prior = on_pixels(problem.A, basis), SmoothPrior(basis.shape)
+    groups = groups_of(A, basis.shape)
     if len(groups) == 1:
         found = by_one_detector(problem, A, prior, groups[0])
     else:
         found = by_groups(problem, groups)
-    return sharpened(problem, A, prior, found, report)
+    m, covariance = problem.y.size, found.groups[0][1].covariance
+    sound = found.fit.kept(m)
+    x = basis.analyse(_linear_estimate(A, prior, found, sound & ~held_out))
+
+    # Readouts as many as the pixels are fitted in full.
+    noise = max(problem.noise_variance, found.noise_variance(0 if m >= basis.size else BELIEVED))
+    labels = np.zeros(m, int) if found.brightness_error and problem.sums_differ else None
+    readouts = Unfolded(found.z, noise if sound.all() else np.where(sound, noise, np.inf), labels)
+    fit = found.fit
+    if covariance.measures_noise:
+        fit = replace(fit, noise_variance=_undeclared(found.noise_variance(), problem))
+    variances = np.concatenate([group.left_out_variances for _, group in found.groups])
+    deviation = with_room_for_tails(
+        math.sqrt(np.quantile(variances, LOUD)), problem.R, problem.step
+    )
+    track = Track(x, x, problem.times, np.zeros(m), float(np.median(variances)), deviation)
+    return Answer(x, fit, x, track, readouts), found
+
+
+def _undeclared(noise: float, problem: Problem) -> float:
+    """The search tries noises that are a factor of three apart."""
+    return noise - problem.noise_variance if noise > 3 * problem.noise_variance else 0.0
+
+
+def _linear_estimate(A: Operator, prior: SmoothPrior, found: Bins, shown: Array) -> Array:
+    """The likeliest picture under the prior, from the readouts shown."""
+    (rows, group), *others = found.groups
+    if others:
+        picture = likeliest_picture(Rows(A, shown), prior, found.z[shown], group.covariance.noise)
+        return picture.reshape(prior.shape)
+    weights = without(group.precision, ~shown[rows] & group.sound) @ group.z
+    detail = prior.detail(A.backward(np.bincount(rows, weights, shown.size)))
+    flat, left = A.forward(np.ones(detail.size))[shown], (found.z - A.forward(detail))[shown]
+    brightness = flat @ left / (flat @ flat + detail.size * 1e-6)
+    return np.asarray(detail + brightness).reshape(prior.shape)

@@ -15,7 +15,7 @@ from scipy.ndimage import uniform_filter
 
 from modimg.arrays import Array
 from modimg.compressive.gaussian_process.prior import SmoothPrior
-from modimg.compressive.unfold.bin_search import Unfolded, nearest_periods
+from modimg.compressive.unfold.bin_search import GroupBins, nearest_periods
 from modimg.sensing.linear import Operator
 
 DOUBTFUL = 64  # families, at the most
@@ -28,7 +28,7 @@ REWEIGHTINGS = 4  # between one start and the next
 
 
 class _Cost:
-    def __init__(self, found: Unfolded, moves: Array, gradients: Array) -> None:
+    def __init__(self, found: GroupBins, moves: Array, gradients: Array) -> None:
         """`gradients` are those of the picture, and then of each move's change to it."""
         self._present, self._changes = gradients[0], gradients[1:]
         self._floor = FLOOR * float(np.mean(self._present**2)) + 1e-30
@@ -61,7 +61,7 @@ class _Cost:
         return least, periods, costs.reshape(2, -1)
 
 
-def by_edges(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> Unfolded:
+def by_edges(found: GroupBins, rows: Array, A: Operator, prior: SmoothPrior) -> GroupBins:
     """For patterns that each see few frequencies. `rows` are those of A that `found` holds."""
     doubtful = np.argsort(found.family_precision)[:DOUBTFUL]
     doubtful = doubtful[found.family_precision[doubtful] * found.R**2 < SURE**2 * found.contrast]

@@ -1,26 +1,29 @@
-"""Unfolding readouts that all see the whole picture, one after the other.
+"""Bins readouts that all see the whole picture, one after the other.
 
 Patterns of 0 and 1 add a level to every readout, of many periods, which follows the lamp. So the
 level is left free while the bins are sought, and is split into brightness and offset at the end.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from modimg.arrays import Array, robust_deviation
 from modimg.compressive.calibration.fitter import SensorFitter
-from modimg.compressive.calibration.limits import LOG_CHANCE, OUTLYING, SIGNIFICANT
+from modimg.compressive.calibration.levels import offset_in
+from modimg.compressive.calibration.limits import LOG_CHANCE, OUTLYING
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.calibration.unsteadiness import drift_curves, fit_unsteadiness
 from modimg.compressive.flat import drifting_flat_readouts
 from modimg.compressive.gaussian_process.covariance import MANY, Covariance
 from modimg.compressive.gaussian_process.groups import Group
 from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior, likeliest_picture
-from modimg.compressive.problem import Problem, wrapped_variance
-from modimg.compressive.unfold.bin_search import Unfolded, unfold
-from modimg.compressive.unfold.by_groups import Unfolding, by_groups, gathered, likeliest_noise
+from modimg.compressive.likelihood import wrapped_variance
+from modimg.compressive.problem import Problem
+from modimg.compressive.unfold.bin_search import GroupBins, unfold
+from modimg.compressive.unfold.by_groups import Bins, by_groups, gathered, likeliest_noise
 from modimg.compressive.unfold.edges import by_edges
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.sensor import wrap
@@ -32,10 +35,9 @@ PASSES = 3
 WIDE_BEAM = 4000
 SAFE = 1 / 9  # of R: predictions this good put all but one readout in 100,000 in its period
 SCANNING = 0.3  # with more correlation from one readout to the next, lag looks like the picture
-TOLD_APART = 7.0  # standard errors of the level in a period, for the brightness to be in one
 
 
-def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Group) -> Unfolding:
+def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Group) -> Bins:
     (rows, covariance), y, flat = group, problem.as_read, A.forward(np.ones(A.shape[1]))
     if not problem.traits.has_mean:
         whole = by_groups(problem, [group])
@@ -87,7 +89,7 @@ def with_free_level(covariance: Covariance, common: float) -> Covariance:
     return replace(covariance, flat=covariance.flat - common, unknown=level)
 
 
-def second_look(found: Unfolded, rows: Array, A: Operator, prior: SmoothPrior) -> Unfolded:
+def second_look(found: GroupBins, rows: Array, A: Operator, prior: SmoothPrior) -> GroupBins:
     return found if found.covariance.many_frequencies else by_edges(found, rows, A, prior)
 
 
@@ -100,7 +102,7 @@ def precision_of(covariance: Covariance, sound: Array) -> Array:
 
 
 def _unsteadiness(
-    problem: Problem, z: Array, lit: Array, rows: Array, found: Unfolded
+    problem: Problem, z: Array, lit: Array, rows: Array, found: GroupBins
 ) -> Unsteadiness:
     def precision(values: Array) -> Array:
         weighted = np.zeros(values.shape)
@@ -114,7 +116,7 @@ def _unsteadiness(
     return fit_unsteadiness(z, z, problem.times, lit, precision, count, unknown)
 
 
-def _brightness_and_level(found: Unfolded) -> tuple[Array, Array]:
+def _brightness_and_level(found: GroupBins) -> tuple[Array, Array]:
     """The posterior mean and covariance of the picture's mean and of the common level."""
     covariance = found.covariance
     level = np.zeros(found.z.size) if covariance.unknown is None else covariance.unknown[0]
@@ -128,44 +130,64 @@ def _brightness_and_level(found: Unfolded) -> tuple[Array, Array]:
 
 
 def _with_the_rest(
-    whole: Unfolding, A: Operator, prior: SmoothPrior, flat: Array, common: float
-) -> Unfolding:
-    """Readouts outside the sample go to the period nearest their prediction from those inside.
-
-    While that is unsafe, the sample is doubled first. No readout ever predicts itself.
-    """
+    whole: Bins, A: Operator, prior: SmoothPrior, flat: Array, common: float
+) -> Bins:
+    """Readouts outside the sample go to the period nearest their prediction from those inside."""
     ((rows, found),), R, m = whole.groups, whole.fit.period, whole.z.size
     if rows.size == m:
         return whole
     (brightness, level), _ = _brightness_and_level(found)
     weights = np.bincount(rows, found.precision @ found.z, m)
     base = brightness * (flat - common) + level
+
+    def predicted_from(z: Array, known: Array) -> Array:
+        picture = likeliest_picture(
+            Rows(A, known), prior, (z - base)[known], found.covariance.noise
+        )
+        return np.asarray(base + A.forward(picture))
+
     predicted = base + A.forward(prior.detail(A.backward(weights)))
-    z, placed, sound = whole.z.copy(), np.isin(np.arange(m), rows), whole.fit.kept(m)
-    waiting = np.random.default_rng(0).permutation(np.flatnonzero(~placed))
-    variances = prior.readout_variances(A) + found.covariance.typical
-    while True:
-        misfit = wrap(z - predicted, R)
-        variance = wrapped_variance(misfit[waiting], R)
-        loudest = waiting[np.argsort(-variances[waiting])[: max(waiting.size // 4, MANY)]]
-        is_safe = max(variance, wrapped_variance(misfit[loudest], R)) < (SAFE * R) ** 2
-        count = waiting.size if is_safe else int(placed.sum())
-        log_odds = (R - 2 * np.abs(misfit)) / variances  # of the nearest period, up to a factor
-        chosen, waiting = np.split(waiting[np.argsort(-log_odds[waiting])], [count])
-        z[chosen], placed[chosen] = (predicted + misfit)[chosen], True
-        if not waiting.size:
-            break
-        known = Rows(A, placed & sound)
-        picture = likeliest_picture(known, prior, (z - base)[known.kept], found.covariance.noise)
-        predicted = base + A.forward(picture)
+    is_sampled, sound = np.isin(np.arange(m), rows), whole.fit.kept(m)
+    spreads = prior.readout_variances(A) + found.covariance.typical
+    z, scores = placed_by_prediction(
+        whole.z, R, ~is_sampled, is_sampled & sound, predicted, spreads, predicted_from
+    )
     if found.covariance.averaging:
-        scores = (misfit / np.sqrt(variances))[chosen]
-        sound[chosen] &= np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores)
-    fit = replace(whole.fit, glitches=np.flatnonzero(~sound))
-    return replace(whole, z=z, fit=fit)
+        sound &= np.abs(scores) <= 2 * OUTLYING * robust_deviation(scores[scores != 0])
+    return replace(whole, z=z, fit=replace(whole.fit, glitches=np.flatnonzero(~sound)))
 
 
-def level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding:
+def placed_by_prediction(
+    z: Array,
+    period: float,
+    rows: Array,
+    known: Array,
+    predicted: Array,
+    spreads: Array,
+    predicted_from: Callable[[Array, Array], Array],
+) -> tuple[Array, Array]:
+    """z, with each of these `rows` in the period nearest its prediction from those `known`.
+
+    While that is unsafe, the surest of them first double those known, and all are predicted anew.
+    No readout ever predicts itself. `spreads` are the readouts' variances under the prior. It also
+    returns the misfits of those placed last, over the roots of their spreads, and zero for others.
+    """
+    z, known = z.copy(), known.copy()
+    waiting = np.random.default_rng(0).permutation(np.flatnonzero(rows))
+    while True:
+        misfit = wrap(z - predicted, period)
+        loudest = waiting[np.argsort(-spreads[waiting])[: max(waiting.size // 4, MANY)]]
+        variance = max(wrapped_variance(misfit[some], period) for some in (waiting, loudest))
+        count = waiting.size if variance < (SAFE * period) ** 2 else int(known.sum())
+        log_odds = (period - 2 * np.abs(misfit)) / spreads  # of the nearest period, up to a factor
+        chosen, waiting = np.split(waiting[np.argsort(-log_odds[waiting])], [count])
+        z[chosen], known[chosen] = (predicted + misfit)[chosen], True
+        if not waiting.size:
+            return z, np.bincount(chosen, (misfit / np.sqrt(spreads))[chosen], z.size)
+        predicted = predicted_from(z, known)
+
+
+def level_split(whole: Bins, common: float, unknown: Unknown) -> Bins:
     """Patterns of different sums show the brightness. What is left of the level is the offset."""
     ((_, found),), R = whole.groups, whole.fit.period
     (brightness, level), spread = _brightness_and_level(found)
@@ -173,14 +195,7 @@ def level_split(whole: Unfolding, common: float, unknown: Unknown) -> Unfolding:
     left, error = level - brightness * common, math.sqrt(max(mix @ spread @ mix, 0))
     if not found.covariance.averaging:  # one or two readouts then show the offset
         error = math.sqrt(error**2 + found.contrast * found.covariance.nugget)
-    periods = R * round(left / R)
-    gap, is_placed = left - periods, TOLD_APART * error < R
-    chance = float(Unknown.OFFSET in unknown and abs(gap) > SIGNIFICANT * error)
-    if is_placed and Unknown.OFFSET in unknown and not chance and error:
-        # Half of all sensors are taken to have no offset, and the rest any.
-        density = math.exp(-((gap / error) ** 2) / 2) / (math.sqrt(2 * math.pi) * error)
-        chance = 1 / (1 + R * density)
-    offset, is_pinned = float(chance * gap), is_placed and chance < 0.5
+    periods, offset, is_pinned = offset_in(left, error, R, unknown)
     return replace(
         whole,
         z=whole.z - periods - offset,

@@ -1,228 +1,202 @@
-"""`smooth` for readouts with gains: a Gaussian process whose contrast follows the brightness.
+"""Unfolding by expectation propagation (Minka, 2001), under the reweighted Gaussian process.
 
-Light multiplies: texture is stronger where a scene is bright. So the picture is x = D u, where u
-has the smooth prior and D is the last estimate's own brightness. Iterated, that draws a lamp
-together, as FOCUSS does (Gorodnitsky and Rao, 1997). For a vector, u is white.
-
-Each pass predicts every readout from the others, and unfolds those whose period is then plain:
-expectation propagation (Minka, 2001). The contrast and the noise follow MacKay's updates.
+Each pass predicts every readout from the others, with a variance v. A readout whose period is then
+plain joins them, as the Gaussian that `Likelihood.as_gaussian` makes of it. The process is
+conditioned on them all again, which makes the next predictions better. So a recording is unfolded
+from its lowest gain up, much as it was made.
 """
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
-from scipy.linalg import cholesky
-from scipy.linalg.lapack import dpotri
 
-from modimg import checks
-from modimg.arrays import Array, rms
-from modimg.compressive.gaussian_process.covariance import gram
-from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior
-from modimg.compressive.likelihood import Ranges
-from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.rounds import Track
-from modimg.denoising.highlights import with_lamps_aside
-from modimg.denoising.turns import TURNS
+from modimg.arrays import Array
+from modimg.compressive.calibration.levels import offset_in
+from modimg.compressive.calibration.limits import SURE_BINS
+from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.gaussian_process.reweighted import ReweightedProcess
+from modimg.compressive.problem import Answer, Problem, Report, reporting
+from modimg.compressive.rounds import FIRST_ROUND, LOUD, Track, with_room_for_tails
+from modimg.compressive.unfolded import Unfolded, spread_over
 from modimg.sensing.wavelets import on_pixels
 
-MOST_PASSES, LEAST_PASSES, PATIENCE = 80, 2, 3
-HEADWAY = 0.9  # a pass counts as progress if it leaves less of the error than this
-BLUR = 0.6  # pixels, by which brightness spreads to the neighbours
-FLOOR = 0.5  # of the median brightness; even black has so much contrast
-STANDS_OUT = 4.2  # standard deviations
-ROUND = 32  # readouts of like gain, whose misfits show how good the predictions really are
-PLAIN = 0.2  # of a sure readout's information; with less, its period is still in doubt
-LEAST_NOISE = 0.02  # of a prediction's variance. Noise that started lower would never be found.
-LOUD = 0.85  # the quantile of patterns for which the next gain must be safe
-SIGMAS = np.geomspace(2, 0.7, 10)  # of the denoiser, in pixel errors
+MOST_PASSES, PATIENCE = 50, 3
+BATCH = 32  # readouts of like gain, whose misfits show how good their predictions really are
+# Of a period. Where the process expects a larger error, misfits that cluster do so by chance.
+HOPELESS = 1 / 3
+BELIEVED = 0.2  # of what the process takes for noise, as that may well be fine texture
 
 
-def kriging(problem: Problem, report: Report) -> Answer:
-    assert problem.held_out is not None
-    process, shown = _Process(problem), ~problem.held_out
-    report(np.zeros(shown.size), np.zeros(problem.A.shape[1]).copy)
-    least, idle = math.inf, 0
-    for done in range(1, MOST_PASSES + 1):
-        waiting = process.update(shown)
-        report(process.predictions, process.terms)
-        idle = 0 if process.error < HEADWAY * least else idle + 1
-        least = min(least, process.error)
-        is_done = problem.start is not None and not waiting
-        if idle >= PATIENCE or (is_done and done >= LEAST_PASSES):
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """The readouts at the lowest gain, as the search over the bins unfolded them."""
+
+    rows: Array
+    found: Answer
+
+    @property
+    def is_offset_known(self) -> bool:
+        assert self.found.unfolded is not None
+        return self.found.unfolded.labels is None
+
+    def readouts(self, problem: Problem) -> Unfolded:
+        """Among all the others, which are of no use yet."""
+        assert self.found.unfolded is not None
+        z = spread_over(self.found.unfolded.z, self.rows) / problem.gains
+        is_useful = spread_over(self.found.unfolded.is_useful, self.rows)
+        return Unfolded(z, np.where(is_useful, problem.likelihood.variances, np.inf))
+
+    def extra_noise(self, problem: Problem) -> float:
+        assert self.found.unfolded is not None
+        declared = float(np.max(problem.likelihood.variances))
+        return max(float(np.min(self.found.unfolded.variances)) - declared, 0)
+
+    def sensor(self) -> Calibration:
+        assert self.found.fit is not None
+        return replace(self.found.fit, glitches=np.flatnonzero(self.rows)[self.found.fit.glitches])
+
+
+def by_propagation(problem: Problem, seed: Seed | None, report: Report) -> Answer:
+    """Without a seed, the readouts at the lowest gain must hardly wrap."""
+    state = _Propagation(problem, seed)
+    idle = most_used = 0
+    for _ in range(MOST_PASSES):
+        readouts = state.as_gaussian()
+        used = readouts.is_useful & state.shown
+        if np.count_nonzero(used) < 2:
+            return Answer(state.terms(), validation=state.terms())
+        state.update(readouts, used)
+        reporting(problem, report)(state.predictions, state.misfit() * used, state.terms)
+        has_grown, most_used = used.sum() > most_used + BATCH / 4, max(most_used, int(used.sum()))
+        idle = idle + 1 if state.process.has_settled and not has_grown else 0
+        is_complete = np.count_nonzero(state.shown & ~used) <= BATCH / 4
+        if idle >= (1 if is_complete else PATIENCE):
             break
-    rehearsal = process.sharpened()
-    track = process.track(shown)
-    process.update(np.ones_like(shown))
-    return Answer(process.sharpened(), rehearsal=rehearsal, track=track)
+    return state.answer()
 
 
-class _Process:
-    def __init__(self, problem: Problem) -> None:
-        assert problem.ranges is not None
+class _Propagation:
+    def __init__(self, problem: Problem, seed: Seed | None) -> None:
+        assert problem.held_out is not None
+        self.shown, self._fit = ~problem.held_out, Calibration(problem.R)
         (m, n), basis, start = problem.A.shape, problem.basis, problem.start
-        checks.fits_in_memory(
-            f"{m} patterns with gains", 16 * m * n + 40 * m * m, "use fewer, or smaller ones"
-        )
-        self._problem, self._ranges = problem, problem.ranges
-        self._A = problem.A if basis is None else on_pixels(problem.A, basis)
-        self._rows = self._A.rows_at(np.arange(m))
-        if problem.traits.has_mean:
-            self._rows = self._rows - self._rows.mean(axis=0)
-        order = np.argsort(-self._ranges.periods, kind="stable")
-        self._rounds = np.array_split(order, max(m // ROUND, 1))
-        self._x, self._contrast, self.error = np.zeros(n), 1.0, math.inf
-        self._missed = np.zeros(n)
-        self._correct: Callable[[Array], Array] = lambda x: x
+        self._seed = Unfolded(np.zeros(m), np.full(m, np.inf))
+        self._glitches, x = np.zeros(m, bool), np.zeros(n)
+        self.predictions, self._variances = np.zeros(m), np.full(m, np.inf)
+        if seed is None:
+            self._variances[problem.of_lowest_gains(FIRST_ROUND)] = error = 1.0
+        else:
+            assert seed.found.track is not None
+            self._seed, self._fit, x = seed.readouts(problem), seed.sensor(), seed.found.x
+            self._glitches, error = ~self._fit.kept(m), seed.found.track.typical_variance
+            problem = replace(problem.steadied(self._fit.unsteadiness), R=self._fit.period)
         if start is not None:
-            self._x = start.x if basis is None else basis.synthesise(start.x).ravel()
-        self._reweigh()
-        self._is_stale = False  # whether x has changed since
-        self.predictions, self._variances = self._A.forward(self._x), np.diag(self._signal).copy()
-        if start is not None and np.isfinite(start.variances).any():
-            self.predictions = start.resumed(self.predictions, problem.times)
-            self._variances = start.resumed(np.full(m, np.inf), problem.times, start.variances)
-        self._noise = 5 * LEAST_NOISE * float(np.quantile(self._variances, 0.1, method="lower"))
+            x, error = start.x, start.typical_variance
+            self.predictions = problem.A.forward(x) + start.at(problem.times, start.corrections, 0)
+            self._variances = start.at(problem.times, start.variances, np.inf)
+
+        self._problem, self._likelihood = problem, problem.likelihood
+        self._y = problem.as_read - self._fit.offset * problem.levels.shares
+        self._labels = problem.level_labels(not problem.traits.has_mean)
+        self._has_level = np.zeros(m, bool) if self._labels is not None else np.ones(m, bool)
+        A, shape = problem.A, None if basis is None else basis.shape
+        if basis is not None:
+            A, x = on_pixels(A, basis), basis.synthesise(x).ravel()
+        self.process = ReweightedProcess(
+            A, shape, problem.traits.has_mean, x, error, is_rough=start is None
+        )
+        order = np.argsort(np.broadcast_to(problem.gains, m), kind="stable")
+        self._batches = np.array_split(order, max(m // BATCH, 1))
+        self._find_new_levels()
 
     def terms(self) -> Array:
-        basis, x = self._problem.basis, self._x
+        basis, x = self._problem.basis, self.process.x
         return x if basis is None else basis.analyse(x.reshape(basis.shape))
 
-    def update(self, shown: Array) -> bool:
-        """One pass. It returns whether many readouts had yet to be unfolded."""
-        z, noise, used = self._unfolded(shown)
-        if used.any():
-            if self._is_stale:
-                self._reweigh()
-            self._condition(z, noise, used)
-            self._is_stale = True
-        return bool(np.count_nonzero(shown & ~used) > ROUND // 4)
+    def misfit(self) -> Array:
+        return self._likelihood.wrapped(self._y - self.predictions)
 
-    def track(self, shown: Array) -> Track:
-        misfit, (variances, is_visible) = self._misfit(), self._measured(shown)
-        deviation = math.inf
-        if is_visible.any():
-            latest = np.flatnonzero(is_visible)
-            latest = latest[np.argsort(self._ranges.periods[latest], kind="stable")[: 3 * ROUND]]
-            scale = self._ranges.at(latest).variance_of(misfit[latest], self._variances[latest])
-            loud = float(np.quantile(self._variances[is_visible], LOUD))
-            deviation = math.sqrt(loud * scale.most + self._ranges.noise_variance)
+    def update(self, readouts: Unfolded, used: Array) -> None:
+        self.process.update(readouts, used)
+        self.predictions, self._variances = self.process.predictions, self.process.variances
+        self._has_level = self.process.has_level
+        self._find_new_levels()
+
+    def as_gaussian(self) -> Unfolded:
+        misfit, (variances, is_visible) = self.misfit(), self._measured_variances()
+        gaps, noise = self._likelihood.as_gaussian(misfit, variances)
+        z, noise = self.predictions + gaps, np.where(is_visible & ~self._glitches, noise, np.inf)
+        # The search weighed all of the seed's bins together. Only a sure prediction overrules it.
+        is_sure = is_visible & (np.sqrt(variances) < SURE_BINS * self._likelihood.periods)
+        keeps = self._seed.is_useful & ~(is_sure & self._has_level)
+        z[keeps], noise[keeps] = self._seed.z[keeps], np.asarray(self._seed.variances)[keeps]
+        self._seed = replace(self._seed, z=np.where(keeps, z, self.predictions + misfit))
+        return Unfolded(z, noise, self._labels)
+
+    def answer(self) -> Answer:
+        problem, process, fit = self._problem, self.process, self._fit
+        readouts, x = self.as_gaussian(), self.terms()
+        readouts = readouts.with_noise(BELIEVED * process.noise)
+        if problem.traits.has_mean:
+            dark, variance = process.dark_readout
+            level = offset_in(dark + fit.offset, math.sqrt(variance), fit.period, problem.unknown)
+            shift = (fit.offset - level.periods - level.offset) * (problem.levels.labels == 0)
+            labels = problem.level_labels(level.is_pinned or not problem.sums_differ)
+            readouts = replace(readouts, z=readouts.z + shift, labels=labels)
+            fit = replace(fit, offset=level.offset, offset_error=math.sqrt(variance))
+        predicted = problem.A.forward(x)
+        if problem.levels.own.size:
+            relevelled = problem.relevelled(fit, predicted, readouts.is_useful)
+            fit = replace(relevelled, offset=fit.offset)
+        variances, is_visible = self._measured_variances()
+        corrections = self.predictions - predicted
+        corrections -= replace(readouts, labels=self._labels).levels_in(corrections)
         variances = np.where(is_visible, variances, np.inf)
-        return Track(
-            self.terms(), self._problem.times, self.predictions.copy(), variances, deviation
-        )
+        track = Track(x, x, problem.times, corrections, variances, self._deviation(is_visible))
+        return Answer(x, fit, x, track, readouts)
 
-    def sharpened(self) -> Array:
-        """Denoise, and put back what the readouts say, in turn."""
-        basis, denoiser, x = self._problem.basis, self._problem.denoiser, self._x
-        if basis is None or denoiser is None or math.isinf(self.error):
-            return self.terms()
-        denoiser = with_lamps_aside(denoiser)
-        for step, sigma in enumerate(SIGMAS * math.sqrt(self.error / x.size)):
-            turn = TURNS[step % len(TURNS)]
-            x = self._correct(turn(denoiser(turn(x.reshape(basis.shape)), sigma)).ravel())
-        # The predictions keep their place beside the level, which any change of brightness moves.
-        self.predictions = self.predictions + np.mean(self._A.forward(x - self._x))
-        self._x = x
-        return self.terms()
+    def _find_new_levels(self) -> None:
+        """A level that no readout in use shares is the one about which its misfits gather."""
+        problem = self._problem
+        if self._labels is None or self._has_level.all():
+            return
+        weights = np.isfinite(self._variances) / (self._variances + self._likelihood.variances)
+        if problem.clipped is not None:
+            weights = weights * (problem.clipped == 0)
+        means = problem.levels.circular_means(self.misfit(), problem.R, weights)
+        is_new = ~self._has_level & (self._labels >= 0)
+        self.predictions = self.predictions + is_new * means[problem.levels.labels]
 
-    def _misfit(self) -> Array:
-        return self._ranges.levelled(self._problem.y - self.predictions, 1 / self._variances)
-
-    def _measured(self, shown: Array) -> tuple[Array, Array]:
-        """The predictions' variances as each round's misfits scale them, and where that shows."""
-        misfit, known = self._misfit(), shown & np.isfinite(self._variances)
+    def _measured_variances(self) -> tuple[Array, Array]:
+        """The predictions' variances as each batch's misfits scale them, and where that shows."""
+        misfit, likelihood = self.misfit(), self._likelihood
+        is_hopeful = np.sqrt(self._variances) < HOPELESS * likelihood.periods
+        is_hopeful |= np.isfinite(self._variances) & (self._problem.gains == 1)
         variances, is_visible = np.ones(misfit.size), np.zeros(misfit.size, bool)
-        for rows in self._rounds:
-            if (rows := rows[known[rows]]).size:
-                scale = self._ranges.at(rows).variance_of(misfit[rows], self._variances[rows])
+        for rows in self._batches:
+            if (rows := rows[is_hopeful[rows]]).size:
+                scale = likelihood.at(rows).error_variance(misfit[rows], self._variances[rows])
                 variances[rows] = self._variances[rows] * scale.likeliest
-                is_visible[rows] = math.isfinite(scale.most)
+                is_visible[rows] = scale.is_visible
         return variances, is_visible
 
-    def _unfolded(self, shown: Array) -> tuple[Array, Array, Array]:
-        """Each readout as a Gaussian: its mean and variance, and whether it is of any use."""
-        ranges, misfit = self._ranges, self._misfit()
-        variances, used = self._measured(shown)
-        if ranges.clipped is not None:  # a code that is as expected must not count for nothing
-            variances = np.maximum(variances, ranges.variances)
-        _, score, information = ranges.slopes(misfit, variances)
-        used &= information * (variances + ranges.variances) > PLAIN
-        information = np.where(used, information, 1)
-        # Without the level, which the process fits anew.
-        z = self.predictions + score / information
-        return z, np.maximum(1 / information - variances, ranges.variances), used
-
-    def _reweigh(self) -> None:
-        basis, size = self._problem.basis, np.abs(self._x)
-        if basis is not None:
-            light = np.maximum(self._x, 0).reshape(basis.shape)
-            size = np.maximum(ndimage.gaussian_filter(light, BLUR), light).ravel()
-        size = size + np.abs(self._missed) + FLOOR * np.median(np.abs(self._x)) + 1e-9 * size.max()
-        self._size = (
-            size / np.linalg.norm(size) if size.any() else np.full(size.size, size.size**-0.5)
+    def _deviation(self, is_visible: Array) -> float:
+        """Of the next prediction, as those at the highest gains so far show it."""
+        if not is_visible.any():
+            return math.inf
+        latest = np.concatenate(self._batches)
+        latest = latest[is_visible[latest]][-3 * BATCH :]
+        held_out, misfit = np.flatnonzero(is_visible & ~self.shown), self.misfit()
+        scale = (
+            self._likelihood.at(latest).error_variance(misfit[latest], self._variances[latest]).most
         )
-        self._whitened = self._rows * self._size
-        if basis is not None:
-            variances = SmoothPrior(basis.shape).variances
-            variances[0, 0] = BRIGHTNESS * basis.size
-            self._deviations = np.sqrt(variances)
-            stack = self._whitened.reshape(-1, *basis.shape)
-            stack = fft.dctn(stack, axes=(1, 2), norm="ortho", overwrite_x=True)
-            stack *= self._deviations
-            self._whitened = stack.reshape(len(stack), -1)
-        self._signal = gram(self._whitened)
-
-    def _condition(self, z: Array, noise: Array, used: Array) -> None:
-        def centred(values: Array) -> Array:
-            return values - values.mean() if self._problem.traits.has_mean else values
-
-        signal, z = self._signal[:, used], centred(z[used])
-        own, levels = signal[used], _level_covariance(self._ranges, used, z)
-        for last in (False, True):
-            covariance = self._contrast * own + levels[used]
-            diagonal = np.diag_indices(z.size)
-            covariance[diagonal] += noise[used] + self._noise + 1e-13 * covariance[diagonal]
-            precision = _inverse(covariance)
-            weights = precision @ z
-            if not last:
-                self._contrast *= float(weights @ own @ weights / np.vdot(precision, own)) or 1
-                self._noise *= float(weights @ weights / np.trace(precision))
-
-        whitened, size, contrast = self._whitened[used], self._size, self._contrast
-
-        def picture(weights: Array) -> Array:
-            u, basis = contrast * (weights @ whitened), self._problem.basis
-            if basis is not None:
-                u = fft.idctn(u.reshape(basis.shape) * self._deviations, norm="ortho").ravel()
-            return np.asarray(size * u)
-
-        self._x = picture(weights)
-        # A lamp that the process has yet to find passes for noise, but correlates with its column.
-        pulls = np.bincount(np.flatnonzero(used), weights, used.size) @ self._rows
-        self._missed = pulls * (np.abs(pulls) > STANDS_OUT * rms(pulls)) / np.trace(precision)
-        self._correct = lambda x: x + picture(precision @ centred(z - self._A.forward(x)[used]))
-        self.predictions = self._A.forward(self._x)
-        waiting = contrast * signal[~used] + levels[~used]
-        explained = np.einsum("ij,ij->i", waiting @ precision, waiting)
-        prior = contrast * np.diag(self._signal)[~used] + levels[~used].max(axis=1, initial=0)
-        self._variances[~used] = np.abs(prior - explained) + self._noise
-        left_out = 1 / np.diag(precision)
-        self._variances[used] = np.maximum(left_out - noise[used], self._noise)
-        self.predictions[used] += weights * (noise[used] + self._noise - left_out)
-        self.error = float(np.median(self._variances))
-        self._noise = max(self._noise, LEAST_NOISE * self.error)
-
-
-def _inverse(matrix: Array) -> Array:
-    lower = dpotri(cholesky(matrix.T, lower=True, overwrite_a=True), lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
-
-
-def _level_covariance(ranges: Ranges, used: Array, z: Array) -> Array:
-    """Of every readout with each that is used: in effect infinite within a group, or else zero."""
-    if ranges.groups is None:
-        return np.zeros((used.size, z.size))
-    groups = ranges.groups[used]
-    return np.asarray((ranges.groups[:, None] == groups) * (groups > 0) * 10 * np.var(z))
+        if held_out.size:  # the prior's weights have seen all the others
+            found = self._likelihood.at(held_out).error_variance(
+                misfit[held_out], self._variances[held_out]
+            )
+            scale = max(scale, found.likeliest)
+        loud = float(np.quantile(self._variances[is_visible], LOUD))
+        return with_room_for_tails(
+            math.sqrt(loud * scale + self._problem.noise), self._problem.R, self._problem.step
+        )

@@ -44,14 +44,15 @@ def _outcome(verdict: Verdict, given: Posed, method: str) -> str:
         return "a usable estimate; no sparse solution explains the readouts exactly"
     if verdict.rival is not None:
         return verdict.rival
-    if problem.ranges is not None and verdict.cause is Cause.WRAPS and not simulated:
+    has_gains = not problem.has_one_gain or given.lowest_gain != 1
+    if has_gains and verdict.cause is Cause.WRAPS and not simulated:
         return (
             "the wraps could not be undone: check that the gains and the patterns belong to the "
             "readouts; if they do, even the lowest gain was too high, or it needs more readouts"
         )
     if simulated:
         return _for_a_simulation(verdict, problem, method)
-    return _for_stored_readouts(verdict.cause, problem, given.readout_unit)
+    return _for_stored_readouts(verdict.cause, problem, given.readout_unit * given.lowest_gain)
 
 
 def _drowns_the_shadows(problem: Problem, estimate: Estimate) -> bool:
@@ -83,7 +84,7 @@ def _for_stored_readouts(cause: Cause, problem: Problem, unit: float) -> str:
     else:
         check = "that A, R, --shape and --order belong to them"
     check = f"check that the readouts are in step with their patterns (none extra or lost), {check}"
-    if problem.ranges is None and (period := PeriodRange(problem.as_read, problem.R).other):
+    if problem.likelihood.is_alike and (period := PeriodRange(problem.as_read, problem.R).other):
         check = f"the range of the readouts suggests --R {period * unit:.4g}; if not, {check}"
     words, remedy = {
         Cause.WRAPS: ("the wraps could not be undone", "a larger R or more patterns"),

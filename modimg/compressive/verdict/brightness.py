@@ -18,6 +18,7 @@ UNSEEN = 1e-6  # a smaller response to a flat picture is rounding
 MEASURED = 0.08  # of the brightness: with a larger standard error, the readouts do not show it
 PINNED = 0.025  # likewise; two such make the 5% within which it counts as known
 TOLD = 0.02  # likewise, the standard error of a mean that the user gives
+TOLD_APART = 5.0  # standard errors in a step of brightness that adds a period to every readout
 AT_ODDS = 3.0  # standard errors
 CONFLICT = 0.12  # of the mean: far more than a few percent
 NEGATIVE = 0.5  # of the contrast; no ringing goes so far below black
@@ -76,7 +77,8 @@ def with_brightness(
         return at(found - _darkest(problem.basis, estimate.x)), reason, False
 
     grid = grid_of(response - response[0] if free_offset else response)
-    if error > MEASURED * abs(found) and not free_offset:
+    is_placed = TOLD_APART * error * abs(common) < period
+    if error > MEASURED * abs(found) and not (free_offset or is_placed):
         grid, error = abs(common), 0.0  # the sums differ too little to tell
     sums_are_equal = problem.traits.has_mean and np.ptp(response) < 0.01 * abs(common)
     is_measured = (

@@ -1,22 +1,21 @@
 """Measuring an answer's error under `multiscale` patterns, one band of frequencies at a time."""
 
-import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from modimg.arrays import Array, energy, robust_deviation
 from modimg.compressive.calibration.limits import LEAST_VARIANCE, SURE_BINS
+from modimg.compressive.likelihood import wrapped_variance
 from modimg.compressive.priors.band_priors import rings_of
-from modimg.compressive.problem import (
-    Answer,
-    Problem,
-    Solver,
-    unreported,
-    wrapped_variance,
+from modimg.compressive.problem import Answer, Problem, Solver, unreported
+from modimg.compressive.verdict.held_out import (
+    Measured,
+    are_bins_safe,
+    count_to_hold_out,
+    draws_for,
+    lowest,
 )
-from modimg.compressive.verdict.held_out import Measured, are_bins_safe, some_of
 from modimg.sensing.multiscale import Band, MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.wavelets import on_pixels
@@ -34,18 +33,20 @@ def _operator(problem: Problem) -> MultiscaleOperator:
 
 def rows_to_hold_out(problem: Problem) -> Array:
     """None of the coarse band, which has no readout to spare, and all of the fine one."""
-    counts = [band.shape[0] for band in _operator(problem).bands]
-    parts = [np.zeros(counts[0], bool), *map(some_of, counts[1:2]), np.ones(sum(counts[2:]), bool)]
-    return np.concatenate(parts)
+    band_of_rows = _operator(problem).band_of_rows
+    hidden, is_middle = band_of_rows == 2, band_of_rows == 1
+    draws = draws_for(problem.times[is_middle])
+    hidden[is_middle] = lowest(draws, count_to_hold_out(draws.size))
+    return np.asarray(hidden)
 
 
 def by_bands(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     A, hidden = _operator(problem), problem.held_out
     assert problem.basis is not None and hidden is not None
-    rehearsal = answer.rehearsal
-    if rehearsal is None:
-        rehearsal = solver(problem.rows(~hidden), unreported).x
-    rows = [slice(*ends) for ends in itertools.pairwise([0, *A.ends, A.shape[0]])]
+    validation = answer.validation
+    if validation is None:
+        validation = solver(problem.rows(~hidden), unreported).x
+    rows = [A.band_of_rows == index for index in range(len(A.bands))]
     bands = [problem.band(at, band, problem.y[at]) for at, band in zip(rows, A.bands, strict=True)]
     misfit, noise = problem.misfit(answer.x), [band.noise_variance for band in bands]
     fitted = [wrapped_variance(misfit[at], band.R) for at, band in zip(rows, bands, strict=True)]
@@ -61,14 +62,14 @@ def by_bands(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     error = max(noise[0], fitted[0] - noise[0]) + R**2 * math.erfc(R / math.sqrt(8 * coarse))
     is_unfolded, missed = coarse < (SURE_BINS * R) ** 2, 0.0
     if len(bands) > 1:
-        (m, n), held = A.bands[1].shape, problem.misfit(rehearsal)[rows[1]][hidden[rows[1]]]
+        (m, n), held = A.bands[1].shape, problem.misfit(validation)[rows[1]][hidden[rows[1]]]
         total = wrapped_variance(held, bands[1].R) if held.size else bands[1].R ** 2
         middle = (1 - m / n) * max(total - noise[1], 0) + m / n * abs(fitted[1] - noise[1])
         # With no fine band to measure, as much is taken to lie beyond the middle one as it misses.
         missed = middle * (n + A.bands[0].shape[1] < A.shape[1])
         missed = max(fitted[2] - noise[2], 0) if fitted[2:] else missed
         error += middle + missed
-        is_unfolded &= are_bins_safe(replace(problem, R=bands[1].R), total)
+        is_unfolded &= are_bins_safe(bands[1].R, problem.y.size, total)
     return Measured(error, is_unfolded, misses_fine_detail=_is_fine(A, spectrum, missed, error))
 
 

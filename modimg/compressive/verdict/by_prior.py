@@ -10,28 +10,32 @@ from statistics import fmean
 
 import numpy as np
 
-from modimg.arrays import Array
+from modimg.arrays import Array, rms
 from modimg.compressive.calibration.limits import LOG_CHANCE, SURE_BINS
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.gaussian_process.groups import groups_of
 from modimg.compressive.gaussian_process.prior import SmoothPrior
-from modimg.compressive.problem import (
-    Answer,
-    Problem,
-    Solver,
-    detail_of,
-    unreported,
-    wrapped_variance,
-)
-from modimg.compressive.unfold.bin_search import Unfolded
-from modimg.compressive.unfold.by_groups import Unfolding, likeliest_noise
+from modimg.compressive.gaussian_process.reweighted import has_highlights, is_affordable
+from modimg.compressive.likelihood import wrapped_variance
+from modimg.compressive.problem import Answer, Problem, Solver, detail_of, unreported
+from modimg.compressive.unfold.bin_search import GroupBins
+from modimg.compressive.unfold.by_groups import Bins, likeliest_noise
 from modimg.compressive.unfold.one_detector import (
     level_split,
     precision_of,
     second_look,
     with_free_level,
 )
-from modimg.compressive.verdict.held_out import ENOUGH, STANDARD_ERRORS, Measured, misfit_of
+from modimg.compressive.verdict.by_reweighted_prior import by_reweighted_prior
+from modimg.compressive.verdict.held_out import (
+    CLIPPING,
+    ENOUGH,
+    STANDARD_ERRORS,
+    Measured,
+    draws_for,
+    lost_readouts,
+    misfit_of,
+)
 from modimg.sensing.linear import Operator
 from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.wavelets import on_pixels
@@ -51,14 +55,16 @@ def rows_to_hold_out(problem: Problem) -> Array:
     """Some independent readouts, each with all that depend on it."""
     assert problem.basis is not None
     groups = groups_of(on_pixels(problem.A, problem.basis), problem.basis.shape)
-    random, hidden = np.random.default_rng(0), np.zeros(problem.y.size, bool)
+    draws, hidden = draws_for(problem.times), np.zeros(problem.y.size, bool)
     total = sum(covariance.dependence.leaders.size for _, covariance in groups) or 1
-    count = SHARE * total * hidden.size / sum(rows.size for rows, _ in groups)
-    share = min(min(max(count, ENOUGH), MOST) / total, LARGEST_SHARE)
+    count = max(SHARE * total * hidden.size / sum(rows.size for rows, _ in groups), ENOUGH)
+    count *= 1 if problem.clipped is None else CLIPPING
+    share = min(min(count, MOST) / total, LARGEST_SHARE)
     for rows, covariance in groups:
-        families = covariance.dependence.families
+        families, own = covariance.dependence.families, draws[rows[covariance.dependence.leaders]]
         able = np.flatnonzero(np.diff(families.indptr) <= LARGEST_FAMILY)
-        chosen = random.permutation(able)[: int(share * families.shape[0] + random.random())]
+        # The first draw also rounds the count, as a small group may be due less than one.
+        chosen = able[np.argsort(own[able])[: int(share * own.size + draws[rows[0]])]]
         hidden[rows[families[chosen].indices]] = True
     return hidden
 
@@ -67,22 +73,57 @@ def by_prior(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     """The error of the detail, whether the bins can be believed, and how well the mean is known."""
     basis, hidden = problem.basis, problem.held_out
     assert basis is not None and hidden is not None
+    validation = replace(answer, x=answer.validation) if answer.validation is not None else None
+    validation = validation or solver(problem.rows(~hidden), unreported)
+    if _needs_reweighting(problem, answer):
+        measured = by_reweighted_prior(problem, answer, validation)
+        if measured.is_unfolded or not problem.likelihood.is_alike:
+            return measured
+    if problem.has_one_gain:
+        return _by_stationary_prior(problem, answer, validation)
+
+    likelihood, fit = problem.likelihood_under(answer.fit), answer.fit or Calibration(problem.R)
+    misfit = misfit_of(problem, validation.x, validation.fit, ~hidden)
+    held = likelihood.at(hidden).error_variance(misfit[hidden])
+    if (lost := lost_readouts(likelihood, held.least)) is not None:
+        fit = replace(fit, glitches=np.union1d(fit.glitches, np.flatnonzero(lost)))
+    unfolded = replace(problem.at_one_gain(answer.x, answer.fit), held_out=hidden)
+    measured = _by_stationary_prior(unfolded, replace(answer, fit=fit), validation)
+    deviation = math.sqrt(held.most + problem.noise)
+    is_unfolded = measured.is_unfolded and held.is_visible
+    return replace(measured, is_unfolded=is_unfolded, lost=lost, deviation=deviation)
+
+
+def _needs_reweighting(problem: Problem, answer: Answer) -> bool:
+    """The stationary prior knows neither highlights nor readouts of unequal worth."""
+    assert problem.basis is not None
+    if problem.clipped is not None:
+        return True
+    groups = groups_of(on_pixels(problem.A, problem.basis), problem.basis.shape)
+    if len(groups) > 1 or not groups[0][1].averaging:  # only the stationary one weighs their bins
+        return False
+    reasons = has_highlights(problem.basis.synthesise(answer.x)), not problem.has_one_gain
+    return any(reasons) if is_affordable(problem.A) else all(reasons)
+
+
+def _by_stationary_prior(problem: Problem, answer: Answer, validation: Answer) -> Measured:
+    basis, hidden = problem.basis, problem.held_out
+    assert basis is not None and hidden is not None
     A, prior = on_pixels(problem.A, basis), SmoothPrior(basis.shape)
-    rehearsed = replace(answer, x=answer.rehearsal) if answer.rehearsal is not None else None
-    rehearsed = rehearsed or solver(problem.rows(~hidden), unreported)
-    held_misfit = misfit_of(problem, rehearsed.x, rehearsed.fit, ~hidden)
+    held_misfit = misfit_of(problem, validation.x, validation.fit, ~hidden)
     misfit = misfit_of(problem, answer.x, answer.fit, ~hidden)
     found = _unfolding(problem, A, problem.A.forward(answer.x) + misfit, answer.fit)
     covariance, picture = found.groups[0][1].covariance, basis.synthesise(answer.x)
 
-    # A readout that nothing else predicts may be periods from its rehearsal, and still be right.
-    gaps = found.z - problem.A.forward(rehearsed.x)
+    # A readout that nothing else predicts may be periods from that fit, and still be right.
+    gaps = found.z - problem.A.forward(validation.x)
     gaps -= np.median((gaps - held_misfit)[~hidden])
     error, unseen = _squared_error(problem, found, A, prior, gaps), 0.0
     fitted = float(np.mean(misfit[found.fit.kept(misfit.size)] ** 2))
     noise = max(problem.noise_variance, found.noise_variance())
-    if covariance.dependence.rank > COMPLETE * basis.size:
-        # A rehearsal misses what it was not shown, but an answer misses only its misfit and noise.
+    is_orthogonal = problem.traits.orthogonal or not covariance.averaging
+    if covariance.dependence.rank > COMPLETE * basis.size and is_orthogonal:
+        # The validation fit misses what it was not shown, but the answer only its misfit and noise.
         error = min(error, fitted + noise)
         noise = noise if covariance.measures_noise else problem.noise_variance
         finest = _finest_power(picture)
@@ -97,17 +138,23 @@ def by_prior(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     if not covariance.many_pixels:
         is_unfolded &= not _may_hide_regions(np.abs(flat).max() * picture, found.fit.period)
     brightness = _brightness_error(problem, found, float(flat.mean())) * math.sqrt(basis.size)
-    return Measured(error + from_bins, is_unfolded, brightness_error=brightness, unseen=unseen)
+    return Measured(
+        error + from_bins,
+        is_unfolded,
+        brightness_error=brightness,
+        unseen=unseen,
+        deviation=rms(held_misfit[hidden]) if hidden.any() else math.inf,
+    )
 
 
-def _error_from_bins(found: Unfolding, A: Operator, prior: SmoothPrior) -> float:
+def _error_from_bins(found: Bins, A: Operator, prior: SmoothPrior) -> float:
     """What each wrong bin would add to the error, times its chance."""
     chances = [_wrong_bin_chances(found, rows, group, A, prior) for rows, group in found.groups]
     damages = [group.wrong_bin_errors for _, group in found.groups]
     return float(np.minimum(CAUTION * np.concatenate(chances), 1) @ np.concatenate(damages))
 
 
-def _is_beyond_chance(found: Unfolding, held_misfit: Array) -> bool:
+def _is_beyond_chance(found: Bins, held_misfit: Array) -> bool:
     """Whether random readouts could not have been unfolded into so smooth a picture."""
     (rows, _), *others = found.groups
     if not others and rows.size < found.z.size:  # the readouts outside the sample were predicted
@@ -118,7 +165,7 @@ def _is_beyond_chance(found: Unfolding, held_misfit: Array) -> bool:
     return log_chance + PARAMETER_COST * found.fit.unsteadiness.parameters < LOG_CHANCE
 
 
-def _brightness_error(problem: Problem, found: Unfolding, common: float) -> float:
+def _brightness_error(problem: Problem, found: Bins, common: float) -> float:
     """Of the mean pixel. `common` is the mean readout of a flat picture of ones."""
     rows, group = found.groups[0]
     if group.covariance.unknown is None:
@@ -135,7 +182,7 @@ def _finest_power(picture: Array) -> float:
     )
 
 
-def _unfolding(problem: Problem, A: Operator, z: Array, fit: Calibration | None) -> Unfolding:
+def _unfolding(problem: Problem, A: Operator, z: Array, fit: Calibration | None) -> Bins:
     """The readouts `z` in the periods that an answer puts them, under the noise that suits them."""
     assert problem.basis is not None
     groups, fit = groups_of(A, problem.basis.shape), fit or Calibration(problem.R)
@@ -143,7 +190,7 @@ def _unfolding(problem: Problem, A: Operator, z: Array, fit: Calibration | None)
         common = float(A.forward(np.ones(A.shape[1])).mean())
         groups = [(groups[0][0], with_free_level(groups[0][1], common))]
     sound, none = fit.kept(z.size), np.zeros(0)
-    found = [Unfolded(z[rows], fit.period, each, sound[rows], none) for rows, each in groups]
+    found = [GroupBins(z[rows], fit.period, each, sound[rows], none) for rows, each in groups]
     noise = likeliest_noise(found[:: 1 + len(found) // 8 | 1])
     noisy = {id(each): replace(each, noise=noise) for _, each in groups}
     for at, group in enumerate(found):
@@ -151,11 +198,11 @@ def _unfolding(problem: Problem, A: Operator, z: Array, fit: Calibration | None)
         found[at] = replace(
             group, covariance=covariance, precision=precision_of(covariance, group.sound)
         )
-    return Unfolding(z, fit, [(rows, each) for (rows, _), each in zip(groups, found, strict=True)])
+    return Bins(z, fit, [(rows, each) for (rows, _), each in zip(groups, found, strict=True)])
 
 
 def _wrong_bin_chances(
-    found: Unfolding, rows: Array, group: Unfolded, A: Operator, prior: SmoothPrior
+    found: Bins, rows: Array, group: GroupBins, A: Operator, prior: SmoothPrior
 ) -> Array:
     """For each family of a group. One that a second look would move is taken to be wrong."""
     looked = second_look(group, rows, A, prior) if len(found.groups) == 1 else group
@@ -165,7 +212,7 @@ def _wrong_bin_chances(
 
 
 def _squared_error(
-    problem: Problem, found: Unfolding, A: Operator, prior: SmoothPrior, misfit: Array
+    problem: Problem, found: Bins, A: Operator, prior: SmoothPrior, misfit: Array
 ) -> float:
     """The prior's error in the picture, scaled by how the readouts held out compare with it."""
     assert problem.held_out is not None
@@ -178,7 +225,7 @@ def _squared_error(
             STANDARD_ERRORS * roughness
         )
     # A few readouts say little of finer frequencies, or of the few pixels at edges.
-    if not group.covariance.averaging:
+    if not group.covariance.averaging or group.covariance.dependence.rank > COMPLETE * A.shape[1]:
         scale = max(scale, group.contrast)
     elif not problem.traits.sees_all:  # the denoiser gains less on detail that no pattern sees
         scale = max(scale, math.sqrt(scale * group.contrast))

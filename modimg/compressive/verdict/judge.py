@@ -10,17 +10,11 @@ from modimg.arrays import Array, energy, rms
 from modimg.compressive.calibration.limits import GLITCH_SHARE, most_glitches
 from modimg.compressive.calibration.model import Calibration, Unsteadiness
 from modimg.compressive.chance import error_bound
+from modimg.compressive.likelihood import wrapped_variance
 from modimg.compressive.plan import Attempt
 from modimg.compressive.polishing import SPARE_READOUTS
-from modimg.compressive.problem import (
-    Answer,
-    Estimate,
-    Problem,
-    Report,
-    detail_of,
-    wrapped_variance,
-)
-from modimg.compressive.verdict import ambiguity, by_bands, held_out, lamps, with_gains
+from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of
+from modimg.compressive.verdict import ambiguity, by_bands, held_out, lamps
 from modimg.compressive.verdict.brightness import with_brightness
 from modimg.compressive.verdict.held_out import Measured
 
@@ -61,24 +55,29 @@ class Verdict:
     @property
     def rank(self) -> tuple[bool, int, float]:
         """The lower the better. Once one method has found a rival, no other's answer is safe."""
-        return self.cause is not Cause.RIVAL, STATUSES.index(self.status), self.estimate.unexplained
+        # An error that only may be there would count against the one method that owns up to it.
+        possible = max(self.measured.unseen - self.measured.squared_error, 0)
+        unexplained = self.estimate.unexplained - possible
+        return self.cause is not Cause.RIVAL, STATUSES.index(self.status), unexplained
 
 
 def with_rows_held_out(problem: Problem, attempt: Attempt) -> Problem:
     """The problem as its method is to be given it."""
-    if attempt.only_if_exact and not attempt.hurried:
+    if attempt.refines:
         return problem
     if _is_by_bands(problem, attempt):
         return replace(problem, held_out=by_bands.rows_to_hold_out(problem))
-    if problem.ranges is not None:
-        saturates = problem.ranges.clipped is not None
-        return replace(problem, held_out=with_gains.rows_to_hold_out(problem.y.size, saturates))
     if _needs_a_prior(problem, attempt):
         from modimg.compressive.verdict.by_prior import rows_to_hold_out  # slow to import
 
         return replace(problem, held_out=rows_to_hold_out(problem))
-    rehearses = problem.denoiser or problem.hurried  # the rest are out for an exact answer
-    return replace(problem, held_out=held_out.some_of(problem.y.size)) if rehearses else problem
+    # The rest end in least squares on all the readouts, which the judge can measure as it is.
+    is_noisy_picture = held_out.may_be_dense(problem) and problem.noise_variance > 0
+    validates = problem.is_photograph or problem.stops_early or attempt.method == "smooth"
+    validates |= is_noisy_picture and attempt.method == "amp"
+    if validates or not problem.has_equal_variances:
+        return replace(problem, held_out=held_out.rows_to_hold_out(problem))
+    return problem
 
 
 def _is_by_bands(problem: Problem, attempt: Attempt) -> bool:
@@ -93,27 +92,20 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
     """`spread` is that of the unfolded readouts, if it is known. No solver was told it."""
     problem = problem.steadied(answer.fit.unsteadiness if answer.fit else Unsteadiness())
     answer = replace(answer, fit=answer.fit and _credible(problem, answer.x, answer.fit))
-    as_posed, problem, has_levels = problem, problem.unfolded_by(answer.x), False
     estimate, measured = _if_exact(problem, answer, spread), Measured(0, True, deviation=0)
     if estimate is None:
-        if as_posed.ranges is not None and not attempt.only_if_exact:
-            problem = as_posed.unfolded_by(answer.x, levelled=True)
-            has_levels = problem.traits.has_mean
-            by = by_bands.by_bands if _is_by_bands(problem, attempt) else with_gains.with_gains
-            measured = by(as_posed, answer, attempt.solver)
-        elif attempt.is_ours or not problem.traits.has_mean:
+        if attempt.is_ours or not problem.traits.has_mean:
             measured = _measured(problem, answer, attempt, spread)
         else:
             measured = _measured_levelled(problem, answer, attempt, spread)
-        measured = replace(
-            measured, squared_error=_with_unseen(as_posed, answer.x, measured, spread)
-        )
-        error = max(measured.squared_error, measured.unseen)
-        estimate = Estimate(answer.x, answer.fit, squared_error=error)
+        error = _with_unseen(problem, answer.x, measured, spread)
+        measured = replace(measured, squared_error=error)
+        estimate = Estimate(answer.x, answer.fit, squared_error=max(error, measured.unseen))
         if spread is None and problem.basis is not None:
-            estimate = lamps.with_lamps_lit(as_posed, estimate)
-    verdict = _decided(problem, estimate, measured, attempt, spread, has_levels)
-    return replace(verdict, measured=measured)
+            estimate = lamps.with_lamps_lit(problem, estimate)
+    # From here on, only the readouts' values count, and no longer their gains.
+    unfolded = problem.at_one_gain(answer.x, answer.fit)
+    return replace(_decided(unfolded, estimate, measured, attempt, spread), measured=measured)
 
 
 def _with_unseen(problem: Problem, x: Array, measured: Measured, spread: float | None) -> float:
@@ -132,7 +124,6 @@ def _decided(
     measured: Measured,
     attempt: Attempt,
     spread: float | None,
-    has_levels: bool,
 ) -> Verdict:
     cause, may_be_soft = None, attempt.photograph or not attempt.is_ours
     if not problem.is_solved_by(estimate):
@@ -142,9 +133,7 @@ def _decided(
 
     rival, is_known, was_sparse = None, True, ambiguity.is_sparse(problem, estimate)
     if problem.basis is not None:  # even a best guess should not be negative
-        free_offset = cause is not Cause.WRAPS and (
-            has_levels or ambiguity.has_free_offset(estimate)
-        )
+        free_offset = cause is not Cause.WRAPS and ambiguity.has_free_offset(estimate)
         sound, error = problem.calibrated(estimate.fit), measured.brightness_error
         lit, rival, is_known = with_brightness(sound, estimate, free_offset, error)
         estimate = ambiguity.with_offset_mended(problem, estimate, lit)
@@ -163,7 +152,7 @@ def _credible(problem: Problem, x: Array, fit: Calibration) -> Calibration:
     if fit.glitches.size > min(max(most_glitches(m), GLITCH_SHARE * m), explained):
         fit = replace(fit, glitches=fit.glitches[:0])
     # What passes for noise may as well be the texture of a photograph.
-    most = USABLE_DETAIL * detail_of(problem, x) * bool(problem.denoiser)
+    most = USABLE_DETAIL * detail_of(problem, x) * problem.is_photograph
     if problem.basis is not None and not problem.sparse and fit.noise_variance > most:
         fit = replace(fit, noise_variance=0.0)
     return fit
@@ -186,6 +175,7 @@ def _is_blind(problem: Problem, spread: float | None) -> bool:
 def _if_exact(problem: Problem, answer: Answer, spread: float | None) -> Estimate | None:
     sound, x = problem.calibrated(answer.fit), answer.x
     m, n = sound.A.shape
+    m -= 0 if sound.clipped is None else int(np.count_nonzero(sound.clipped))
     terms = int(np.count_nonzero(np.abs(x) > problem.tolerance / SLACK / problem.y.size))
     if terms and m - terms < SPARE_READOUTS:
         return None
@@ -223,12 +213,14 @@ def _measured_levelled(
 
 
 def _measured(problem: Problem, answer: Answer, attempt: Attempt, spread: float | None) -> Measured:
+    # The readouts at the lowest gain must fit, whatever has become of the others.
     sound = problem.calibrated(answer.fit)
-    fitted = wrapped_variance(sound.misfit(answer.x), sound.R)
-    least = fitted - sound.noise_variance
-    if not held_out.are_bins_safe(sound, fitted):  # it does not even fit what it was shown
+    misfit = sound.misfit(answer.x)[sound.of_lowest_gains(0)]
+    fitted = wrapped_variance(misfit, sound.R)
+    least = fitted - float(np.max(sound.likelihood.variances))
+    if not held_out.are_bins_safe(sound.R, misfit.size, fitted):
         return Measured(max(least, fitted), False)
-    if _is_blind(problem, spread) or (attempt.only_if_exact and answer.rehearsal is None):
+    if _is_blind(problem, spread) or (attempt.only_if_exact and answer.validation is None):
         return Measured(max(least, energy(answer.x)), True)
     if _is_by_bands(problem, attempt):
         measured = by_bands.by_bands(problem, answer, attempt.solver)
@@ -237,10 +229,10 @@ def _measured(problem: Problem, answer: Answer, attempt: Attempt, spread: float 
 
         measured = by_prior(problem, answer, attempt.solver)
     else:
-        may_be_fit = attempt.is_ours and not problem.denoiser  # by least squares on few terms
-        close = held_out.by_sparse_fit(problem, answer) if may_be_fit else None
+        is_sparse_fit = attempt.is_ours and problem.has_equal_variances and not attempt.photograph
+        close = held_out.by_sparse_fit(problem, answer) if is_sparse_fit else None
         measured = close or held_out.by_holding_out(problem, answer, attempt.solver)
-        if problem.denoiser and answer.fit:  # half of what passes for noise may be texture
+        if problem.is_photograph and answer.fit:  # half of what passes for noise may be texture
             unseen = measured.squared_error + answer.fit.noise_variance / 2
             measured = replace(measured, unseen=unseen)
     return measured

@@ -41,7 +41,7 @@ def with_lamps_lit(problem: Problem, estimate: Estimate) -> Estimate:
         response -= response[0] * bool(estimate.fit)  # a fitted offset takes what is common
         if (grid := grid_of(response)) and x @ lamp < 0:
             step = sound.R / grid
-            is_unseen = rms(sound.wrapped(step * response)) < SPANNED * sound.R
+            is_unseen = rms(sound.likelihood.wrapped(step * response)) < SPANNED * sound.R
             x = x + step * lamp * (is_unseen and STANDS_OUT * depth > step)
     return with_offset_mended(problem, estimate, replace(estimate, x=x))
 
@@ -49,18 +49,19 @@ def with_lamps_lit(problem: Problem, estimate: Estimate) -> Estimate:
 def error_in_lamps(problem: Problem, x: Array) -> float:
     """From the converter. It is infinite if every readout that a lamp moves is clipped."""
     assert problem.basis is not None
-    ranges, step, error = problem.ranges, problem.step, 0.0
+    gain, error = float(np.max(problem.gains)), 0.0
+    finest, period, step = problem.gains == gain, problem.R / gain, problem.step / gain
     for _, lamp in _lamps(problem.basis, x, 1) if step else ():
         response = problem.A.forward(lamp)
         response -= response.mean()
-        if ranges is not None and ranges.clipped is not None:
-            inside = response[ranges.clipped == 0]
-            if ranges.groups is not None:  # a level takes what is common
+        if problem.clipped is not None:
+            inside = response[problem.clipped == 0]
+            if problem.traits.has_mean:  # a level takes what is common
                 inside = inside - inside.sum() / max(inside.size, 1)
             if energy(inside) < response.var() / 2:
                 return math.inf
         # A cluster that hardly varies may be half a step from its codes, however many it has.
-        for cluster in (problem.y[response >= 0], problem.y[response < 0]):
-            if cluster.size and rms(wrap(cluster - np.median(cluster), problem.R)) < 0.7 * step:
+        for cluster in (problem.y[finest & (response >= 0)], problem.y[finest & (response < 0)]):
+            if cluster.size and rms(wrap(cluster - np.median(cluster), period)) < 0.7 * step:
                 error += (step / 4) ** 2 / (float(response.var()) or 1) / 2
     return error

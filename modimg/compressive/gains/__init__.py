@@ -1,1 +1,0 @@
-"""Converters with a gain for each readout, and converters that saturate."""
