@@ -20,11 +20,13 @@ FAULTS = (0.0, 1e-4, 1e-3, 1e-2, 1e-1)
 PHOTONS = 1e9  # in a readout of the bench, on average
 
 
-def _scenes(inputs: Inputs, side: int, names: tuple[str, ...] = ("",)) -> list[np.ndarray]:
+def panorama_scenes(
+    inputs: Inputs, side: int, names: tuple[str, ...] = ("",), seed: int = SEED
+) -> list[np.ndarray]:
     """A square of each panorama, in grey. Half of them hold its brightest spot."""
     if inputs.panoramas is None:
         raise SystemExit("this part needs --panoramas")
-    random, found = np.random.default_rng(SEED), []
+    random, found = np.random.default_rng(seed), []
     for path in sorted(p for p in inputs.panoramas.glob("*.hdr") if p.name.startswith(names)):
         light = modimg.read_image(path).clip(0).mean(axis=2)
         width = int(len(light) * random.uniform(0.5, 1))
@@ -48,7 +50,7 @@ def _tone(results: list) -> float:
 
 
 def run(inputs: Inputs) -> None:
-    pictures, times, shown = _scenes(inputs, 128), [], []
+    pictures, times, shown = panorama_scenes(inputs, 128), [], []
 
     def row(label: str, **options: object) -> list:
         started, results = time.perf_counter(), _results(pictures, **options)
@@ -71,7 +73,7 @@ def run(inputs: Inputs) -> None:
 
 
 def run_bits(inputs: Inputs) -> None:
-    pictures = _scenes(inputs, 128, panoramas.HELD_OUT)
+    pictures = panorama_scenes(inputs, 128, panoramas.HELD_OUT)
     figure = Figure((9, 3.2), layout="constrained")
     for noise, panel in zip(NOISES, figure.subplots(1, 2, sharey=True), strict=True):
         rows = [
@@ -120,23 +122,16 @@ def run_bench(inputs: Inputs) -> None:
         y, told = np.rint(light * 16 / R) % 16, {"bits": 4, "reference": scene}
         results = [
             modimg.solve(A, y, R, **told),
-            modimg.solve(A, y, R, gains=np.ones(len(A)), **told),
             modimg.dry_run(scene, A, bits=4, photons=PHOTONS, converter="saturating"),
             _bench(A, light, scene, float),
             _bench(A, light, scene, lambda gain: 2 ** np.floor(np.log2(gain))),
         ]
         return [result.tone_mapped_psnr_db for result in results]
 
-    pictures = _scenes(inputs, 64, panoramas.HELD_OUT)
+    pictures = panorama_scenes(inputs, 64, panoramas.HELD_OUT)
     found = np.array([scores(scene) for scene in pictures])
     has_lamp = np.array([scene.max() > 100 * np.median(scene) for scene in pictures])
-    header = [
-        "one gain",
-        "one gain, given as `gains`",
-        "saturating",
-        "`next_gain`",
-        "powers of two",
-    ]
+    header = ["one gain", "saturating", "`next_gain`", "powers of two"]
     kinds = {"with a lamp": has_lamp, "without": ~has_lamp}
     rows = (
         [f"{at.sum()} {kind}", *found[at].mean(axis=0)] for kind, at in kinds.items() if at.any()
@@ -145,7 +140,7 @@ def run_bench(inputs: Inputs) -> None:
 
 
 def run_limits(inputs: Inputs) -> None:
-    pictures = _scenes(inputs, 64, panoramas.HELD_OUT)
+    pictures = panorama_scenes(inputs, 64, panoramas.HELD_OUT)
     A = np.random.default_rng(SEED).standard_normal((1024, 64, 64)).astype(np.float32)
 
     def noisy(label: str) -> list:
