@@ -19,6 +19,7 @@ SAMPLED_READOUTS = 1000  # enough to choose the noise and a first offset by
 NOISES = 10.0 ** np.arange(-5, 2.1, 0.5)  # shares of a typical readout's variance
 OFFSETS = (0.25, 0.5, 0.75)  # of R; one of these or 0 is within an eighth of any
 CLEARLY_BETTER = 10.0  # in log-probability
+DOUBT = 0.1  # wrong bins to be expected in a group
 CALIBRATION_PASSES = 3
 BELIEVED = 6.0  # standard errors; the prior is too rough for fewer
 
@@ -88,7 +89,18 @@ def by_groups(problem: Problem, groups: list[Group]) -> Bins:
     found = attempt(fit, groups)
     if refined := _refined(fitter, fit, found):
         fit, found = refined, attempt(refined, groups)
+    if len(groups) > 1:
+        found = [_from_other_guesses(group) for group in found]
     return gathered(y - fit.offset, fit, [rows for rows, _ in groups], found)
+
+
+def _from_other_guesses(found: GroupBins) -> GroupBins:
+    """In a block of high contrast, the flat picture that fits best may be a poor start."""
+    if found.wrong_bin_chances.sum() < DOUBT:
+        return found
+    guesses = flat_readouts(found.z, found.R, found.covariance.flat)
+    others = (unfold(found.z, found.R, found.covariance, guess[None]) for guess in guesses[1:4])
+    return min((found, *others), key=lambda group: group.log_chance)
 
 
 def gathered(y: Array, fit: Calibration, members: list[Array], found: list[GroupBins]) -> Bins:
