@@ -164,6 +164,6 @@ def fits_in_memory(what: str, size: float, advice: str) -> None:
     available = free_memory()
     if size > available:
         raise InputError(
-            f"{what} needs {size / 1e9:.1f} GB of memory and "
-            f"{available / 1e9:.1f} GB is free: {advice}"
+            f"{what} needs {size / 1e9:.2f} GB of memory and "
+            f"{available / 1e9:.2f} GB is free: {advice}"
         )

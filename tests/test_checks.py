@@ -17,4 +17,4 @@ checks.fits_in_memory("too much", 10**9, "use less")
 @pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="the system has no such limit")
 def test_a_limit_on_the_address_space_counts_as_a_lack_of_memory():
     ran = subprocess.run([sys.executable, "-c", LIMITED], capture_output=True, text=True)
-    assert "InputError: too much needs 1.0 GB of memory and 0.1 GB is free" in ran.stderr
+    assert "InputError: too much needs 1.00 GB of memory and 0." in ran.stderr
