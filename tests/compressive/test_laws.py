@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_tv_chambolle
 
 import modimg
@@ -202,6 +203,17 @@ def test_any_denoiser_suits_the_adaptive_camera(reconstruct, small, denoiser):
     found = reconstruct(scene, converter="adaptive", denoiser=denoiser, **options)
     assert found.status == "approximate" and "too high" not in found.message
     assert found.psnr_db > reconstruct(scene, **options).psnr_db + 10
+
+
+@pytest.mark.parametrize("camera_options", [{"R": 1.8}, {"bits": 4, "converter": "adaptive"}])
+def test_a_weak_denoiser_is_not_blamed_on_the_wraps(reconstruct, small, camera_options):
+    def blur(image, sigma):
+        return gaussian_filter(image, 2)
+
+    options = {"size": 48, "sparsify": False, "rate": 0.5, "sensing": "dct", **camera_options}
+    found = reconstruct(small, denoiser=blur, **options)
+    assert found.status == "approximate" and "too high" not in found.message
+    assert found.estimated_psnr_db == pytest.approx(found.psnr_db, abs=4)
 
 
 def test_a_denoiser_that_had_no_part_in_the_answer_gets_a_note(small):

@@ -98,6 +98,8 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
             measured = _measured(problem, answer, attempt, spread)
         else:
             measured = _measured_levelled(problem, answer, attempt, spread)
+        if problem.denoiser is not None and answer.denoiser is not None:
+            measured = _as_first_unfolded(problem, answer, attempt, measured)
         error = _with_unseen(problem, answer.x, measured, spread)
         measured = replace(measured, squared_error=error)
         estimate = Estimate(answer.x, answer.fit, squared_error=max(error, measured.unseen))
@@ -106,6 +108,24 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
     # From here on, only the readouts' values count, and no longer their gains.
     unfolded = problem.at_one_gain(answer.x, answer.fit)
     return replace(_decided(unfolded, estimate, measured, attempt, spread), measured=measured)
+
+
+def _as_first_unfolded(
+    problem: Problem, answer: Answer, attempt: Attempt, measured: Measured
+) -> Measured:
+    """A weak denoiser may predict the readouts too roughly to show that they were unfolded.
+
+    The first stage's own picture is then put to the same test.
+    """
+    if answer.track is None or (measured.is_unfolded and measured.lost is None):
+        return measured
+    x = answer.track.estimate.astype(np.float64)
+    first = held_out.by_holding_out(problem, Answer(x, answer.fit, validation=x), attempt.solver)
+    if measured.is_unfolded:
+        return replace(measured, lost=first.lost)
+    if _needs_a_prior(problem, attempt) or not first.is_unfolded:
+        return measured
+    return replace(first, squared_error=first.squared_error + energy(answer.x - x))
 
 
 def _with_unseen(problem: Problem, x: Array, measured: Measured, spread: float | None) -> float:
