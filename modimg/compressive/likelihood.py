@@ -216,7 +216,9 @@ class Likelihood:
             standard_error = scale * math.sinh(total / scale) * math.sqrt(2 / m)
             is_visible = m * math.exp(-2 * total / scale) > VISIBLE
         v, slack = total - noise, standard_error + 2 * noise * math.sqrt(2 / m)
-        return Variance(v - slack, max(v, 0.01 * total), v + slack, is_visible)
+        # Misfits can be smaller than the noise, where a highlight makes all rounding errors alike.
+        likeliest = max(v, 0.01 * total, LEAST_VARIANCE)
+        return Variance(v - slack, likeliest, max(v + slack, likeliest), is_visible)
 
     def _soundness(self, misfit: Array) -> Array:
         """Each readout's chance of being no outlier, at a rough variance."""

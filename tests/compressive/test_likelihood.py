@@ -57,6 +57,13 @@ def test_variance_is_seen_through_the_fold(random, spread):
     assert wrapped_variance(folded, 1.0) == pytest.approx(spread**2, rel=0.04)
 
 
+@pytest.mark.parametrize("periods", [1.0, np.inf, np.full(100, 1.0)])
+@pytest.mark.parametrize("size", [0, 1e-3])
+def test_misfits_smaller_than_the_noise_still_give_a_variance(random, periods, size):
+    found = Likelihood(periods, 0.1).error_variance(size * random.standard_normal(100))
+    assert 0 < found.likeliest <= found.most < 0.1**2 / 12
+
+
 def test_an_error_is_measured_through_folds_of_many_periods(random):
     likelihood = Likelihood(np.geomspace(0.01, 3, 3000))
     found = likelihood.error_variance(likelihood.wrapped(0.1 * random.standard_normal(3000)))
