@@ -36,6 +36,7 @@ class Track:
     corrections: Array
     variances: Array | float  # of the predictions' errors
     deviation: float  # of the next prediction, noise included; infinite if the track is lost
+    is_rough: bool = True  # unless x is known to have left no highlights to pass for noise
 
     @property
     def typical_variance(self) -> float:
@@ -109,7 +110,7 @@ class Recording:
 
 
 def with_room_for_tails(deviation: float, R: float, step: float) -> float:
-    """Under patterns with structure, a few predictions are far worse than the rest.
+    """A few of a photograph's readouts are predicted far worse than the rest.
 
     A lower gain guards against those, and costs nothing unless the converter is coarse.
     """

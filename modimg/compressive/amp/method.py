@@ -22,7 +22,7 @@ from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.priors.wavelet_mixture import MixturePrior
 from modimg.compressive.problem import Estimate, Problem, Report, reporting
-from modimg.compressive.rounds import Track
+from modimg.compressive.rounds import Track, with_room_for_tails
 from modimg.compressive.unfolded import Unfolded
 
 PLAIN_SUPPORT = 0.3  # of the noise variance: with a smaller error, the support is plain
@@ -119,7 +119,10 @@ class Run:
         best, problem, domain = self.step.best, self._problem, self.domain
         corrections = best.p - domain.A.forward(best.x) if not domain.is_padded else 0 * best.p
         x, estimate = domain.terms(best.x), domain.terms(best.estimate)
-        return Track(x, estimate, problem.times, corrections, best.v, self.deviation())
+        deviation = self.deviation()
+        if problem.is_photograph:
+            deviation = with_room_for_tails(deviation, problem.R, problem.step)
+        return Track(x, estimate, problem.times, corrections, best.v, deviation)
 
     def best(self) -> Iteration:
         """With its glitches numbered among all the readouts."""

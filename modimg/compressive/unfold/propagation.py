@@ -25,6 +25,7 @@ MOST_PASSES, PATIENCE = 50, 3
 BATCH = 32  # readouts of like gain, whose misfits show how good their predictions really are
 # Of a period. Where the process expects a larger error, misfits that cluster do so by chance.
 HOPELESS = 1 / 3
+NOISY = 0.3  # of the error; so much noise may be highlights that have yet to be found
 BELIEVED = 0.2  # of what the process takes for noise, as that may well be fine texture
 
 
@@ -104,7 +105,7 @@ class _Propagation:
         if basis is not None:
             A, x = on_pixels(A, basis), basis.synthesise(x).ravel()
         self.process = ReweightedProcess(
-            A, shape, problem.traits.has_mean, x, error, is_rough=start is None
+            A, shape, problem.traits.has_mean, x, error, is_rough=start is None or start.is_rough
         )
         order = np.argsort(np.broadcast_to(problem.gains, m), kind="stable")
         self._batches = np.array_split(order, max(m // BATCH, 1))
@@ -153,7 +154,8 @@ class _Propagation:
         corrections = self.predictions - predicted
         corrections -= replace(readouts, labels=self._labels).levels_in(corrections)
         variances = np.where(is_visible, variances, np.inf)
-        track = Track(x, x, problem.times, corrections, variances, self._deviation(is_visible))
+        deviation, is_rough = self._deviation(is_visible), process.noise > NOISY * process.error
+        track = Track(x, x, problem.times, corrections, variances, deviation, is_rough)
         return Answer(x, fit, x, track, readouts)
 
     def _find_new_levels(self) -> None:
