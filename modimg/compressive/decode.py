@@ -167,10 +167,11 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
         places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
         gain = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
         fit = None if verdict.cause else found.fit
+        misfit = verdict.rank[2] + given.problem.noise_variance
         yield Outcome(
             places=places,
             terms=terms[places],
-            rank=verdict.rank,
+            rank=(*verdict.rank[:2], misfit * now.handicap_of(attempt)),
             status=verdict.status,
             message=message_for(verdict, given, name),
             method=name,

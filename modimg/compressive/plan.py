@@ -25,6 +25,7 @@ PUBLISHED = {"moram-paper": moram_paper, "altmin-bp": altmin_bp, "altmin-cosamp"
 METHODS = ("moram", "amp", "smooth", *PUBLISHED)
 
 TWO_PERIODS = 4.0  # spreads; from this R up, readouts all but never leave two periods
+CLEARLY_SPARSE = 1.15  # in noise, the sparse prior may predict a photograph better by chance
 LOOKS_SPARSE = 1.25  # times the denoiser's error; on a photograph the sparse prior leaves more
 
 
@@ -93,6 +94,10 @@ class Situation:
             stops_early=attempt.stops_early,
             previous=self.last.estimate if attempt.refines else None,
         )
+
+    def handicap_of(self, attempt: Attempt) -> float:
+        """Its misfit is multiplied by this, when the attempts are compared."""
+        return CLEARLY_SPARSE if attempt is SPARSE and BY_PASSING in self.tried else 1.0
 
     def name_of(self, attempt: Attempt) -> str:
         """Of its method, as it is reported."""
