@@ -189,15 +189,8 @@ class _Propagation:
             return math.inf
         latest = np.concatenate(self._batches)
         latest = latest[is_visible[latest]][-3 * BATCH :]
-        held_out, misfit = np.flatnonzero(is_visible & ~self.shown), self.misfit()
-        scale = (
-            self._likelihood.at(latest).error_variance(misfit[latest], self._variances[latest]).most
-        )
-        if held_out.size:  # the prior's weights have seen all the others
-            found = self._likelihood.at(held_out).error_variance(
-                misfit[held_out], self._variances[held_out]
-            )
-            scale = max(scale, found.likeliest)
+        misfit, shape = self.misfit()[latest], self._variances[latest]
+        scale = self._likelihood.at(latest).error_variance(misfit, shape).most
         loud = float(np.quantile(self._variances[is_visible], LOUD))
         return with_room_for_tails(
             math.sqrt(loud * scale + self._problem.noise), self._problem.R, self._problem.step
