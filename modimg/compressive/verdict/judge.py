@@ -56,7 +56,8 @@ class Verdict:
     def rank(self) -> tuple[bool, int, float]:
         """The lower the better. Once one method has found a rival, no other's answer is safe."""
         # An error that only may be there would count against the one method that owns up to it.
-        possible = max(self.measured.unseen - self.measured.squared_error, 0)
+        unseen, measured = self.measured.unseen, self.measured.squared_error
+        possible = unseen - measured if unseen > measured else 0
         unexplained = self.estimate.unexplained - possible
         return self.cause is not Cause.RIVAL, STATUSES.index(self.status), unexplained
 
