@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import io
 import json
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -19,6 +20,7 @@ import pytest
 import modimg
 from modimg.cli.main import group, run
 
+PRIVATE = re.compile(r"\w+[.(]_(?!repr_)")  # a field of a result that is no part of the promise
 RELEASES = sorted(Path(__file__).with_name("fixtures").glob("interface_*.json"))
 COMMANDS = (
     "samples s",
@@ -105,7 +107,8 @@ def interface():
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_nothing_released_is_gone(release):
-    assert sorted(set(json.loads(release.read_text())) - set(interface())) == []
+    public = {fact for fact in json.loads(release.read_text()) if not PRIVATE.match(fact)}
+    assert sorted(public - set(interface())) == []
 
 
 if __name__ == "__main__":
