@@ -168,8 +168,10 @@ def _may_be_sparse(now: Situation) -> bool:
     as_sparse, as_photograph = now.tried[QUICK_LOOK], now.tried[BY_PASSING]
     if now.problem.denoiser is not None and as_photograph.is_accepted:
         return False
-    ratio = as_sparse.estimate.unexplained / (as_photograph.estimate.unexplained or 1e-30)
-    return ratio < LOOKS_SPARSE or not (as_photograph.is_accepted and as_sparse.is_unfolded)
+    looks_sparse = (
+        as_sparse.estimate.unexplained < LOOKS_SPARSE * as_photograph.estimate.unexplained
+    )
+    return looks_sparse or not (as_photograph.is_accepted and as_sparse.is_unfolded)
 
 
 def _is_an_unsolved_vector(now: Situation) -> bool:
