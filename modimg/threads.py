@@ -109,7 +109,10 @@ def thread_count() -> int:
 
 
 def map_blocks(work: Callable[[slice], T], length: int, block: int = CACHE_BLOCK) -> list[T]:
-    """Call `work` on consecutive slices of range(length). `work` must not call this again."""
+    """Call `work` on consecutive slices of range(length).
+
+    `work` must not call this again, except on a single block.
+    """
     blocks = [slice(start, min(start + block, length)) for start in range(0, length, block)]
     lanes = min(_threads, len(blocks))
 

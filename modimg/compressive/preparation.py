@@ -150,7 +150,8 @@ def _built_in(setup: Setup) -> BuiltIn:
     """The network knows nothing of wavelets, and has nothing to supply to a complete set."""
     if setup.sparse or setup.A.shape[0] > setup.A.shape[1]:
         return WIENER
-    return choice.built_in("auto", setup.A.shape[1], DENOISER_CALLS)
+    pixels = setup.A.shape[1] if setup.basis is None else math.prod(setup.basis.shape[:2])
+    return choice.built_in("auto", pixels, DENOISER_CALLS)
 
 
 def _asked_for(denoiser: Denoiser | str | None, setup: Setup, unit: float) -> Denoiser | None:

@@ -101,6 +101,7 @@ class Problem:
     places: Array | None = None  # of the readouts in the recording, if some are missing
     brightness: float | None = None  # x's part along a flat picture, if the user knows it roughly
     stops_early: bool = False  # only an answer that comes easily is wanted
+    only_predicts: bool = False  # as a camera does between its rounds; no picture is wanted
     held_out: Array | None = None  # true for the readouts that the validation fit must not see
     start: Track | None = None  # from the round before
     previous: "Estimate | None" = None  # the answer of the attempt before, if this one refines it

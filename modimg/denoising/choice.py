@@ -47,5 +47,5 @@ def is_of_flat_shapes(picture: Array) -> bool:
     """As a chart is. The network rounds its corners, and the Wiener filters do not."""
     # Beside the edge of a highlight, the texture of any photograph would count as flat.
     bulk = np.minimum(picture, np.quantile(picture, 0.99))
-    steps = np.abs(np.diff(bulk, append=bulk[:, -1:]))
+    steps = np.abs(np.diff(bulk, axis=1, append=bulk[:, -1:]))
     return bool(np.median(steps) < FLAT * rms(steps))

@@ -39,15 +39,30 @@ def with_lamps_aside(denoiser: Callable[..., Array]) -> Callable[..., Array]:
     return denoise
 
 
+def without_highlights(image: Array, sigma: float) -> tuple[Array, Array | float]:
+    """A picture with white noise, without its highlights; and those."""
+    if image.ndim == 2:
+        return _split(image, sigma, WHITE)
+    channels = [image[..., index] for index in range(image.shape[2])]
+    # All or none, as a lamp that stayed in one channel would leave a coloured fringe.
+    if not any(_has_highlights(channel, sigma, SIGMAS) for channel in channels):
+        return image, 0.0
+    highlights = np.stack([_above_the_knee(channel, sigma) for channel in channels], axis=-1)
+    return image - highlights, highlights
+
+
+def _has_highlights(image: Array, sigma: float, sigmas: float) -> bool:
+    median, rise = _bulk_of(image, sigma)
+    return bool(image.max() >= median + LAMP * rise + sigmas * sigma)
+
+
 def _split(image: Array, sigma: float, bands: Bands) -> tuple[Array, Array | float]:
     """The picture without its highlights, and those.
 
     If the fine band was not seen, a lamp rings across the whole picture. The highlights are then
     given the fine detail that stops the ringing, as in Papoulis and Gerchberg's extrapolation.
     """
-    median, rise = _bulk_of(image, sigma)
-    least = LAMP * rise + (SIGMAS if bands.seen >= 1 else RINGING) * sigma
-    if image.max() < median + least:
+    if not _has_highlights(image, sigma, SIGMAS if bands.seen >= 1 else RINGING):
         return image, 0.0
     highlights = _above_the_knee(image, sigma)
     if bands.seen >= 1:
@@ -74,7 +89,7 @@ def _above_the_knee(image: Array, sigma: float) -> Array:
 
 def _bulk_of(image: Array, sigma: float) -> tuple[float, float]:
     """The median, and how far the top decile would lie above it without the noise."""
-    sample = image.ravel()[:: 1 + 2 * (image.size // (2 * SAMPLE))]
+    sample = image.flat[:: 1 + 2 * (image.size // (2 * SAMPLE))]
     places = [sample.size // 2, 9 * sample.size // 10]
     median, decile = map(float, np.partition(sample, places)[places])
     return median, math.sqrt(max((decile - median) ** 2 - (NOISE_DECILE * sigma) ** 2, 0))

@@ -9,9 +9,9 @@ from modimg.arrays import Array
 Turn = Callable[[Array], Array]
 TURNS: tuple[Turn, ...] = (
     np.asarray,
-    np.flip,
+    lambda picture: picture[::-1, ::-1],
     np.flipud,
     np.fliplr,
-    np.transpose,
-    lambda picture: np.flip(picture).T,
+    lambda picture: picture.swapaxes(0, 1),
+    lambda picture: picture[::-1, ::-1].swapaxes(0, 1),
 )

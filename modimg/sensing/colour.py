@@ -28,3 +28,13 @@ def on_axes(rgb: Array) -> Array:
 
 def as_rgb(planes: Array) -> Array:
     return np.asarray(planes @ AXES)
+
+
+def planes_on_axes(rgb: Array) -> Array:
+    """3 x H x W, in the precision of the picture."""
+    return np.tensordot(AXES.astype(rgb.dtype), rgb, (1, 2))
+
+
+def from_planes(planes: Array) -> Array:
+    """The inverse of `planes_on_axes`."""
+    return np.tensordot(planes, AXES.astype(planes.dtype), (0, 0))

@@ -82,12 +82,14 @@ class WaveletBasis:
     [8.0, 0.0, 0.0]
     """
 
-    def __init__(self, shape: tuple[int, int], wavelet: str = defaults.WAVELET) -> None:
-        self.shape = shape = checks.height_and_width("shape", shape)
+    def __init__(self, shape: tuple[int, ...], wavelet: str = defaults.WAVELET) -> None:
+        shape = checks.height_and_width("shape", shape)
+        self.shape: tuple[int, ...] = shape
         self.size = shape[0] * shape[1]
         self.wavelet, self._wavelet = wavelet, orthogonal_wavelet(wavelet)
         self._is_haar = self._wavelet.dec_len == 2
         self.levels = _plan_levels(shape)
+        self.parts = [level.part for level in self.levels]  # of the terms, finest first
 
     @cached_property
     def flat(self) -> Array:
@@ -97,7 +99,7 @@ class WaveletBasis:
 
     def analyse(self, image: Array) -> Array:
         """The terms of an H x W picture, as a vector."""
-        image = _floats("the picture", image, self.shape)
+        image = floats_of_shape("the picture", image, self.shape)
         coefficients = np.empty(self.size, image.dtype)
         for level in self.levels:
             # A scene's terms are chosen in float64, where ties must fall as in stored captures.
@@ -115,7 +117,7 @@ class WaveletBasis:
 
     def synthesise(self, coefficients: Array) -> Array:
         """The H x W picture of a vector of terms."""
-        coefficients = _floats("the terms", coefficients, (self.size,))
+        coefficients = floats_of_shape("the terms", coefficients, (self.size,))
         image = coefficients[:1].reshape(1, 1)
         for level in reversed(self.levels):
             if self._is_plain(level):
@@ -172,7 +174,7 @@ class WaveletBasis:
         return self._is_haar and values.dtype == np.float32
 
 
-def _floats(name: str, values: Array, shape: tuple[int, ...]) -> Array:
+def floats_of_shape(name: str, values: Array, shape: tuple[int, ...]) -> Array:
     values = np.asarray(values)
     if values.shape != shape:
         raise InputError(f"{name} must be {shape_text(shape)}, not {shape_text(values.shape)}")

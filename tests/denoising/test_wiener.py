@@ -36,7 +36,7 @@ def test_a_flat_spectrum_is_white():
 
 def test_probing_a_few_tiles_loses_little(monkeypatch):
     picture = modimg.read_image(modimg.sample_path("camera512"))
-    options = {"sparsify": False, "rate": 0.25, "sensing": "dct"}
+    options = {"sparsify": False, "rate": 0.25, "sensing": "dct", "denoiser": "wiener"}
     sampled = modimg.reconstruct(picture, **options)
     monkeypatch.setattr(denoiser_prior, "MOST_TURNS", 1)
     assert sampled.psnr_db > modimg.reconstruct(picture, **options).psnr_db - 0.1

@@ -88,7 +88,8 @@ class Run:
     def _prior(self, start: Array) -> Prior:
         problem = self._problem
         if problem.basis is not None and problem.is_photograph:
-            return DenoiserPrior(problem.basis.shape, self.domain.basis, problem.built_in)
+            shape, basis = problem.basis.shape, self.domain.basis
+            return DenoiserPrior(shape, basis, problem.built_in, roughly=problem.only_predicts)
         is_resumed = problem.start is not None
         prior = MixturePrior(
             problem.A.shape, problem.basis, self.step.v + is_resumed * energy(start)

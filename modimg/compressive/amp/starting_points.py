@@ -118,8 +118,8 @@ def _random_pictures(basis: WaveletBasis, count: int, R: float) -> tuple[Array, 
     mean = np.zeros((CLIMBERS, count), np.float32)
     mean[:, :1] = detail * np.sqrt(1 / contrast - 1)
     variance = np.repeat((BRIGHTNESS_ERROR * mean[:, :1]) ** 2, count, axis=1)
-    for level in basis.levels:
-        variance[:, level.part] = detail**2 * LEVEL_SHARE / (level.part.stop - level.part.start)
+    for part in basis.parts:
+        variance[:, part] = detail**2 * LEVEL_SHARE / (part.stop - part.start)
     terms = mean + np.sqrt(variance) * random.standard_normal(mean.shape, "f4")
     terms[:, 0], terms[:, STAGES[0][0] :] = mean[:, 0], 0
     return mean, variance, terms

@@ -112,14 +112,14 @@ def covariance_of(patterns: Callable[[slice], Array], m: int, shape: tuple[int, 
     deviations = np.sqrt(SmoothPrior(shape).variances).astype(np.float32).ravel()
     weighted = np.empty((m, deviations.size), np.float32)
     flat, energies, pixels, frequencies = np.empty((4, m))
-    at_once = max(ENTRIES_AT_ONCE // deviations.size, 1)
+    at_once, axes = max(ENTRIES_AT_ONCE // deviations.size, 1), tuple(range(1, len(shape) + 1))
     for start in range(0, m, at_once):
         at = slice(start, min(start + at_once, m))
         rows = patterns(at).reshape(-1, *shape)
-        flat[at], pixels[at] = rows.sum(axis=(1, 2), dtype=float), np.count_nonzero(rows, (1, 2))
+        flat[at], pixels[at] = rows.sum(axis=axes, dtype=float), np.count_nonzero(rows, axes)
         means = (flat[at] / deviations.size).astype(rows.dtype)
-        centred = (rows - means[:, None, None]).astype(np.float32)
-        terms = fft.dctn(centred, axes=(1, 2), norm="ortho").reshape(len(rows), -1)
+        centred = (rows - np.expand_dims(means, axes)).astype(np.float32)
+        terms = fft.dctn(centred, axes=axes, norm="ortho").reshape(len(rows), -1)
         weighted[at] = terms * deviations
         squares = np.square(terms, out=terms)
         energies[at] = squares.sum(axis=1, dtype=float)

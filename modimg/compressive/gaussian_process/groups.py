@@ -24,14 +24,14 @@ Group = tuple[Array, Covariance]  # the indices of its readouts
 _KNOWN: WeakKeyDictionary[Operator, list[Group]] = WeakKeyDictionary()
 
 
-def groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
+def groups_of(A: Operator, shape: tuple[int, ...]) -> list[Group]:
     """For an operator on pixels. If too many readouts overlap, one group holds a sample of them."""
     if A not in _KNOWN:
         _KNOWN[A] = _groups_of(A, shape)
     return _KNOWN[A]
 
 
-def _groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
+def _groups_of(A: Operator, shape: tuple[int, ...]) -> list[Group]:
     if groups := _separate_groups(A, shape):
         return groups
     m, n = A.shape
@@ -42,7 +42,7 @@ def _groups_of(A: Operator, shape: tuple[int, int]) -> list[Group]:
     return [(rows, covariance_of(lambda at: A.rows_at(rows[at]), rows.size, shape))]
 
 
-def _priorities(A: Operator, shape: tuple[int, int]) -> Array:
+def _priorities(A: Operator, shape: tuple[int, ...]) -> Array:
     """For a place in the sample.
 
     Readouts that vary most are the likeliest to have wrapped, and as a rule the hardest to predict.
@@ -55,7 +55,7 @@ def _priorities(A: Operator, shape: tuple[int, int]) -> Array:
     return np.asarray(variances + (flat - np.median(flat)) ** 2)
 
 
-def _separate_groups(A: Operator, shape: tuple[int, int]) -> list[Group] | None:
+def _separate_groups(A: Operator, shape: tuple[int, ...]) -> list[Group] | None:
     if isinstance(A, Rows):
         groups, index = _separate_groups(A.whole, shape), np.cumsum(A.kept) - 1
         return groups and [
@@ -65,7 +65,8 @@ def _separate_groups(A: Operator, shape: tuple[int, int]) -> list[Group] | None:
         ]
     if isinstance(A, BlockOperator):
         return _of_blocks(A)
-    return _of_components(A.matrix, shape) if isinstance(A, SparseOperator) else None
+    is_grey_and_sparse = isinstance(A, SparseOperator) and len(shape) == 2
+    return _of_components(A.matrix, shape) if is_grey_and_sparse else None
 
 
 def _is_affordable(m: int, n: int) -> bool:
@@ -86,7 +87,7 @@ def _of_blocks(A: BlockOperator) -> list[Group] | None:
     return groups
 
 
-def _of_components(matrix: scipy.sparse.csr_array, shape: tuple[int, int]) -> list[Group] | None:
+def _of_components(matrix: scipy.sparse.csr_array, shape: tuple[int, ...]) -> list[Group] | None:
     m, n = matrix.shape
     ends = np.append(matrix.indptr, np.full(n, matrix.nnz))
     graph = scipy.sparse.csr_array((matrix.data, matrix.indices + m, ends), (m + n, m + n))

@@ -14,6 +14,8 @@ from modimg.sensing.linear import Operator
 RANGES = ((10.0, 1.0), (60.0, 0.5))  # in pixels, with the variance at each: texture and shading
 GRAIN = 0.015  # the variance of white texture; sampling folds about so much down from above
 BRIGHTNESS = 10.0  # the variance of the picture's mean, on the same scale
+COLOUR_SHARES = np.array([2.7, 0.22, 0.08])  # of a photograph's detail, for each colour axis
+TINT = 0.3  # the variance that its mean colour gives a pixel
 PROBES = 12
 # Conjugate gradients are run to the end. Cut short, their residual can be larger than at the start.
 RESIDUAL, MOST_STEPS = 3e-3, 500
@@ -24,12 +26,15 @@ class SmoothPrior:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
-        down, across = (np.pi * np.arange(side) / side for side in shape)
+        down, across = (np.pi * np.arange(side) / side for side in shape[:2])
         squares = down[:, None] ** 2 + across**2
-        self.variances = np.full(shape, GRAIN)
+        self.variances = np.full(shape[:2], GRAIN)
         for reach, variance in RANGES:
             self.variances += 2 * np.pi * variance * reach**2 * (1 + reach**2 * squares) ** -1.5
-        self.variances[0, 0] = 0
+        if len(shape) == 3:  # the DCT across the channels gives the axes of `sensing/colour.py`
+            self.variances = self.variances[..., None] * COLOUR_SHARES
+            self.variances[0, 0] = TINT * self.variances.size
+        self.variances.flat[0] = 0
 
     def of_error(self, m: int) -> "SmoothPrior":
         """What m readouts leave is about white, up to where this prior itself falls below it."""

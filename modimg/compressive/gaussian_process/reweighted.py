@@ -70,7 +70,7 @@ class ReweightedProcess:
     def __init__(
         self,
         A: Operator,
-        shape: tuple[int, int] | None,
+        shape: tuple[int, ...] | None,
         has_mean: bool,
         x: Array,
         error: float,
@@ -91,7 +91,7 @@ class ReweightedProcess:
         self._shape, self._has_mean, self._m = shape, has_mean, m
         if shape is not None:
             variances = SmoothPrior(shape).variances + GRAIN
-            variances[0, 0] = BRIGHTNESS * n
+            variances.flat[0] = BRIGHTNESS * n
             self._deviations = np.sqrt(variances)
         self.x, self._missed, self._updates = x, np.zeros(n), 0 if is_rough else QUIET_UPDATES
         error = max(error, LEAST_VARIANCE)
@@ -202,14 +202,14 @@ class ReweightedProcess:
         size = np.abs(self.x)
         if self._shape is not None:
             light = np.maximum(self.x, 0).reshape(self._shape)
-            size = np.maximum(ndimage.gaussian_filter(light, BLUR), light).ravel()
+            size = np.maximum(ndimage.gaussian_filter(light, BLUR, axes=(0, 1)), light).ravel()
         size = size + np.abs(self._missed) + FLOOR * np.median(np.abs(self.x)) + 1e-9 * size.max()
         size = size / size.max() if size.any() else np.ones(size.size)
         self._weights = size / np.linalg.norm(size)
         self._whitened = self._rows * self._weights
         if self._shape is not None:
             stack = self._whitened.reshape(-1, *self._shape)
-            stack = fft.dctn(stack, axes=(1, 2), norm="ortho", overwrite_x=True)
+            stack = fft.dctn(stack, axes=range(1, stack.ndim), norm="ortho", overwrite_x=True)
             stack *= self._deviations
             self._whitened = stack.reshape(len(stack), -1)
         self._signal = gram(self._whitened)

@@ -16,14 +16,16 @@ MOST_READ = 0.6  # readouts for each term that is seen; with more, noise outweig
 COARSE_NOISE = 0.4  # in sigmas: the coarse patterns' sharp edges see finer detail too
 
 
-def bands_of(A: Operator, shape: tuple[int, int]) -> Bands | None:
+def bands_of(A: Operator, shape: tuple[int, ...]) -> Bands | None:
     """None unless the patterns' power falls in steps, as that of `modimg.patterns` does."""
+    if len(shape) == 3:
+        return None
     (m, n), random = A.shape, np.random.default_rng(0)
     mixes = (centred(A).backward(random.standard_normal(m)) for _ in range(PROBES))
     power = np.mean(
         [cosine_transform(mix.reshape(shape), inverse=False) ** 2 for mix in mixes], axis=0
     )
-    power = power.ravel()[by_frequency(shape)]
+    power = power.ravel()[by_frequency((shape[0], shape[1]))]
     power[0] = power[1]  # the brightness belongs to no band
     coarse = _first_step(power[:m])
     if coarse is None or n - coarse < 4 * LEAST_TERMS:

@@ -56,15 +56,15 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
 def _responses(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> list[Array]:
     """To a flat picture, and to each wavelet level. A random matrix gives each an RMS of 1."""
     probes = [basis.flat]
-    for level in basis.levels:
+    for part in basis.parts:
         probes.append(np.zeros(basis.size))
-        probes[-1][level.part] = random.choice([-1, 1], level.part.stop - level.part.start)
+        probes[-1][part] = random.choice([-1, 1], part.stop - part.start)
     return [A.forward(probe / math.sqrt(energy(probe))) for probe in probes]
 
 
 def _finest_gain(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> float:
     """For detail like a chequerboard. Even the finest wavelets have much that is coarser."""
-    noise = random.standard_normal(np.add(basis.shape, 4))
+    noise = random.standard_normal((basis.shape[0] + 4, basis.shape[1] + 4, *basis.shape[2:]))
     probe = basis.analyse(np.diff(np.diff(noise, 4, axis=0), 4, axis=1))
     return energy(A.forward(probe)) / (energy(probe) * A.shape[0])
 

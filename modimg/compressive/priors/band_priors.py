@@ -57,7 +57,7 @@ class BandPrior:
 
     def __init__(
         self,
-        shape: tuple[int, int],
+        shape: tuple[int, ...],
         middle: Array,
         bands_at: Callable[[float], Bands],
         denoiser: Denoiser,

@@ -1,21 +1,25 @@
 """Any image denoiser as the prior of message passing."""
 
+import inspect
 import math
 
 import numpy as np
 
 from modimg import checks
-from modimg.arrays import Array, shape_text
+from modimg.arrays import Array, channels_of, shape_text
 from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
-from modimg.denoising.choice import LEARNED, WIENER
-from modimg.denoising.highlights import with_lamps_aside
+from modimg.denoising.choice import LEARNED, WIENER, BuiltIn
+from modimg.denoising.colour import Window, denoised, for_pictures
 from modimg.denoising.turns import TURNS
 from modimg.errors import InputError
+from modimg.networks.tiles import Tiling
 from modimg.sensing.wavelets import WaveletBasis
 
 TILES_PROBED = 3  # at the least
 SMALL = 256**2  # pixels; a network errs differently on each turn, and these take little time
+PROBED = Tiling(side=64, grid=8, halo=0)
+MANY_TILES = 32  # with fewer, probing the whole picture costs little more
 MOST_TURNS = 8  # iterations, after which a tile is probed again
 
 
@@ -25,17 +29,25 @@ class DenoiserPrior:
     patience = 1  # iterations are dear, and there is no collapse to wait for
 
     def __init__(
-        self, shape: tuple[int, int], basis: WaveletBasis | None, denoiser: Denoiser
+        self,
+        shape: tuple[int, ...],
+        basis: WaveletBasis | None,
+        denoiser: Denoiser,
+        *,
+        roughly: bool = False,
     ) -> None:
-        self._shape, self._basis, self._denoiser = shape, basis, with_lamps_aside(denoiser)
+        """With `roughly`, the network too is probed on a few tiles, which may cost a decibel."""
+        self._shape, self._basis, self._denoiser = shape, basis, for_pictures(denoiser)
+        self._built_in = denoiser if isinstance(denoiser, BuiltIn) else None
         self._random, self._calls = np.random.default_rng(0), 0
-        self._is_network = denoiser == LEARNED
         self._last: tuple[Array, float, Array] | None = None
-        self._tiles: list[tuple[slice, slice]] = [(slice(None), slice(None))]
-        if denoiser == WIENER:
+        self._tiles: list[Window] = [(slice(None), slice(None))]
+        if denoiser == WIENER and len(shape) == 2:
             from modimg.denoising.wiener import tiles_of
 
             self._tiles = tiles_of(shape)
+        elif roughly and self._built_in and len(tiles := PROBED.tiles(*shape[:2])) >= MANY_TILES:
+            self._tiles = [tiles[at] for at in self._random.permutation(len(tiles))]
         self._shares = np.zeros(len(self._tiles))  # of the divergence
 
     def try_harder(self) -> None:
@@ -49,7 +61,7 @@ class DenoiserPrior:
 
     def averaged(self) -> Array | None:
         """The last result, averaged over turns of the picture. None unless that is worthwhile."""
-        if self._last is None or not self._is_network or math.prod(self._shape) > SMALL:
+        if self._last is None or self._built_in != LEARNED or math.prod(self._shape[:2]) > SMALL:
             return None
         noisy, sigma, clean = self._last
         others = [turn(self._denoiser(turn(noisy), sigma)) for turn in TURNS[1:]]
@@ -60,29 +72,41 @@ class DenoiserPrior:
 
     def _divergence(self, noisy: Array, clean: Array, sigma: float) -> float:
         """On a large picture a few tiles are probed each time, and the rest move as they do."""
+        is_by_filters = self._built_in == WIENER and noisy.ndim == 2
         turns = min(len(self._tiles) // TILES_PROBED, MOST_TURNS) if self._calls else 1
         chosen = slice(self._calls % max(turns, 1), None, max(turns, 1))
         self._calls += 1
         probe = Probe(self._random, noisy.shape, sigma)
         nudged = noisy + probe.nudge
-        if turns > 1:
+        if turns <= 1 or self._built_in is None:
+            nudged = self._denoiser(nudged, sigma)
+        elif is_by_filters:
             from modimg.denoising.wiener import denoise
 
             nudged = denoise(nudged, sigma, tiles=self._tiles[chosen])
-        else:
-            nudged = self._denoiser(nudged, sigma)
+        else:  # a tile by itself comes out a little different, so it is denoised twice
+            clean = denoised(self._built_in, noisy, sigma, self._tiles[chosen])
+            nudged = denoised(self._built_in, nudged, sigma, self._tiles[chosen])
         sums = [probe.trace(nudged[at] - clean[at], at) for at in self._tiles[chosen]]
-        shares, before = np.array(sums) / noisy.size, self._shares[chosen].sum()
-        self._shares *= shares.sum() / before if before > 0 else 1
-        self._shares[chosen] = shares
-        return float(self._shares.sum())
+        change = sum(sums) / noisy.size - self._shares[chosen].sum()
+        self._shares[chosen] = np.array(sums) / noisy.size
+        # The other tiles were probed over the last few calls, so they have half the change to come.
+        stored, others = float(self._shares.sum()), len(self._tiles) / len(sums) - 1
+        return max(stored + change * others / 2, stored / 2)
 
 
 def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
-    """Wrap a user's denoiser, which expects the picture at its own brightness."""
+    """Wrap a user's denoiser, which expects the picture at its own brightness.
+
+    It is given all of a colour picture if it has a `channel_axis`, and otherwise each channel.
+    """
+    takes_colour = _has_parameter(denoiser, "channel_axis")
 
     def scaled(image: Array, sigma: float) -> Array:
-        clean = denoiser(image.astype(np.float64) * unit, sigma * unit)
+        if image.ndim == 3 and not takes_colour:
+            return np.stack([scaled(channel, sigma) for channel in channels_of(image)], axis=-1)
+        told = {"channel_axis": -1 if image.ndim == 3 else None} if takes_colour else {}
+        clean = denoiser(image.astype(np.float64) * unit, sigma * unit, **told)
         clean = checks.real_array("the denoiser's result", clean)
         if clean.shape != image.shape:
             raise InputError(
@@ -92,3 +116,10 @@ def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
         return clean / unit
 
     return scaled
+
+
+def _has_parameter(function: Denoiser, name: str) -> bool:
+    try:
+        return name in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # a compiled function may not say
+        return False

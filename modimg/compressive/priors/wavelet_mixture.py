@@ -84,15 +84,18 @@ class MixturePrior:
         if basis is None:
             self._levels = [_Mixture(slice(0, shape[1]), energy, active)]
             return
-        shares = LEVEL_DECAY ** -np.arange(len(basis.levels), dtype=float)
+        shares = LEVEL_DECAY ** -np.arange(len(basis.parts), dtype=float)
         self._levels = [
-            _Mixture(level.part, energy * share, active / 2)
-            for level, share in zip(basis.levels, shares / shares.sum(), strict=True)
+            _Mixture(part, energy * share, active / 2)
+            for part, share in zip(basis.parts, shares / shares.sum(), strict=True)
         ]
-        self._levels.append(_Mixture(slice(0, 1), max(energy, 1.0), 1))  # the mean
+        means = basis.parts[-1].start if basis.parts else 1  # one for each colour
+        self._levels.append(_Mixture(slice(0, means), max(energy, 1.0), means))
 
     def try_harder(self) -> None:
-        if self._basis is not None and self._context is None and self._readouts >= CONTEXT_READOUTS:
+        if self._basis is None or len(self._basis.shape) == 3:  # its neighbours lie in one plane
+            return
+        if self._context is None and self._readouts >= CONTEXT_READOUTS:
             self._context = ContextModel(self._basis)
 
     def __call__(self, r: Array, v: float) -> tuple[Array, float]:

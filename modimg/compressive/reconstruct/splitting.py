@@ -12,7 +12,7 @@ from collections.abc import Callable
 from modimg.arrays import Array
 from modimg.compressive.reconstruct.inputs import LinearProblem
 from modimg.denoising.choice import LEARNED, WIENER, Denoiser
-from modimg.denoising.highlights import with_lamps_aside
+from modimg.denoising.colour import denoised, for_pictures
 from modimg.denoising.turns import TURNS
 
 MOMENTUM = 0.25  # with more, fine texture is made up where the readouts leave room for it
@@ -36,8 +36,8 @@ def _denoised(picture: Array, sigma: float, denoiser: Denoiser, step: int) -> Ar
     It therefore takes turns with the filters, and sees the picture another way up each time.
     """
     if denoiser != LEARNED:
-        return denoiser(picture, sigma)
+        return for_pictures(denoiser)(picture, sigma)
     if step % 2 == 0:
-        return WIENER(picture, sigma)
+        return denoised(WIENER, picture, sigma)
     turn = TURNS[step // 2 % len(TURNS)]
-    return turn(with_lamps_aside(LEARNED)(turn(picture), sigma))
+    return turn(denoised(LEARNED, turn(picture), sigma))

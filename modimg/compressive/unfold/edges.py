@@ -37,7 +37,7 @@ class _Cost:
 
     def _variances(self, periods: Array) -> Array:
         gradients = self._present + np.tensordot(periods.astype(np.float32), self._changes, 1)
-        return np.asarray(uniform_filter(gradients**2, WINDOW, axes=(-2, -1)) + self._floor)
+        return np.asarray(uniform_filter(gradients**2, WINDOW, axes=(1, 2)) + self._floor)
 
     def __call__(self, periods: Array) -> float:
         edges = np.log(self._variances(periods)).sum(dtype=float) / (2 * EDGE_TEMPERATURE)

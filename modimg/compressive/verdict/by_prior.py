@@ -9,6 +9,7 @@ from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
+from scipy import fft
 
 from modimg.arrays import Array, rms
 from modimg.compressive.calibration.limits import LOG_CHANCE, SURE_BINS
@@ -37,7 +38,6 @@ from modimg.compressive.verdict.held_out import (
     misfit_of,
 )
 from modimg.sensing.linear import Operator
-from modimg.sensing.scrambled import cosine_transform
 from modimg.sensing.wavelets import on_pixels
 
 SHARE, MOST = 0.08, 600  # of the independent readouts
@@ -176,7 +176,7 @@ def _brightness_error(problem: Problem, found: Bins, common: float) -> float:
 
 def _finest_power(picture: Array) -> float:
     """The energy of white noise as strong as the finest detail. No readout tells the two apart."""
-    spectrum = cosine_transform(picture.copy(), inverse=False)
+    spectrum = fft.dctn(picture, norm="ortho")
     return (
         float(np.mean(spectrum[len(spectrum) // 2 :, spectrum.shape[1] // 2 :] ** 2)) * picture.size
     )
