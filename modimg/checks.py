@@ -138,6 +138,15 @@ def height_and_width(name: str, value: object) -> tuple[int, int]:
     return height, width
 
 
+def picture_shape(name: str, value: object) -> tuple[int, ...]:
+    """A height and a width, and a 3 if the picture is read in colour by one detector."""
+    if isinstance(value, tuple | list) and len(value) == 3:
+        if value[2] != 3:
+            raise InputError(f"{name} must be HxW, or HxWx3 for colour patterns, not {value}")
+        return *height_and_width(name, value[:2]), 3
+    return height_and_width(name, value)
+
+
 def pixel_count(name: str, height: int, width: int) -> None:
     if height * width > defaults.MAX_PIXELS:
         limit = defaults.MAX_PIXELS // 10**6

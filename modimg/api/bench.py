@@ -21,13 +21,13 @@ from modimg.sensing.settings import Settings
 @dataclass(frozen=True, eq=False)
 class Bench:
     A: Any  # checked, as `matrix.checked` returns it, or a stack of patterns
-    shape: tuple[int, int] | None
+    shape: tuple[int, ...] | None
     order: str = "C"
 
     def light_from(self, scene: Array) -> Array:
         """A row of readouts for each channel of a picture, or one for a vector."""
         operator, scales = matrix.normalised(self.A, self.shape, self.order)
-        planes: Iterable[Array] = [scene] if self.shape is None else channels_of(scene)
+        planes: Iterable[Array] = channels_of(scene) if len(self.shape or ()) == 2 else [scene]
         return np.array([operator.forward(plane.ravel() / scales) for plane in planes])
 
     def solved(

@@ -31,7 +31,7 @@ def dry_run(
     photons: float | None = None,
     noise: float = 0.0,
     bits: int | None = None,
-    shape: tuple[int, int] | None = None,
+    shape: tuple[int, ...] | None = None,
     order: str = "C",
     size: int | None = None,
     gray: bool = False,
@@ -72,15 +72,20 @@ def dry_run(
     'approximate'
     """
     settings = Settings(R=R, noise=noise, bits=bits, seed=seed, size=size, converter=converter)
-    shape = None if shape is None else checks.height_and_width("shape", shape)
+    shape = None if shape is None else checks.picture_shape("shape", shape)
     picture = prepare(image, size=settings.size, gray=gray)
-    if np.ndim(A := stacks.squeezed(A)) == 3:
+    if np.ndim(A := stacks.squeezed(A)) == 4 or (np.ndim(A) == 3 and len(shape or ()) == 3):
+        A = stacks.colour_patterns(checks.real_array("A", A), shape)
+        shape, order = A.shape[1:], "C"
+    elif np.ndim(A) == 3:
         A = stacks.of_shape(stacks.patterns_first(checks.real_array("A", A), (), shape), shape)
         shape, order = A.shape[1:], "C"
     else:
         shape = shape or (picture.shape[0], picture.shape[1])
         A = matrix.checked(A, math.prod(shape), 1, f"pixels in a {shape_text(shape)} picture")
-    picture = _fitted_to(picture, shape)
+    picture = _fitted_to(picture, shape[:2])
+    if len(shape) == 3 and picture.ndim == 2:
+        picture = np.repeat(picture[..., None], 3, axis=2)
 
     bench = Bench(A, shape, order)
     light = bench.light_from(picture)
@@ -101,7 +106,7 @@ def _counted(light: Array, level: float, photons: float, seed: int) -> Array:
     return np.asarray(np.random.default_rng(seed).poisson(gain * light.clip(0)) / gain)
 
 
-def _fitted_to(picture: Array, shape: tuple[int, int]) -> Array:
+def _fitted_to(picture: Array, shape: tuple[int, ...]) -> Array:
     picture = picture[..., 0] if picture.shape[2:] == (1,) else picture
     if picture.shape[:2] == shape:
         return picture

@@ -22,11 +22,12 @@ from modimg.compressive.rounds import Recording, Track, safe_gain
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, notify
 from modimg.sensing.capture import CaptureOperator
+from modimg.sensing.colour_basis import basis_of
 from modimg.sensing.linear import Operator
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.sensor import Sensor
 from modimg.sensing.settings import CONVERTERS
-from modimg.sensing.wavelets import OnCoefficients, WaveletBasis, on_pixels
+from modimg.sensing.wavelets import OnCoefficients, on_pixels
 from modimg.threads import reproducible
 
 
@@ -40,7 +41,7 @@ def solve(
     s: int | None = None,
     noise: float = 0.0,
     bits: int | None = None,
-    shape: tuple[int, int] | None = None,
+    shape: tuple[int, ...] | None = None,
     block: tuple[int, int] | None = None,
     order: str = "C",
     mean: float | Sequence[float] | None = None,
@@ -62,6 +63,7 @@ def solve(
     ----------
     A : array, sparse matrix, or SciPy or PyLops operator
         m x n, or patterns as m x H x W or H x W x m. It may have a mean, as 0 and 1 do.
+        Patterns of m x H x W x 3 are a colour projector's, read by one detector.
         With `Capture.operator()`, x is wavelet terms and the picture's shape is known.
     y : array
         The m readouts, in [0, R), in [-R/2, R/2] or in the paper's two-period form.
@@ -80,8 +82,9 @@ def solve(
         Standard deviation of the noise before the fold, in the units of R.
     bits : int, optional
         The converter has 2**bits levels. Whole-number readouts are then its codes.
-    shape : (int, int), optional
-        x is a picture of this height and width, compressible in `wavelet`.
+    shape : tuple of int, optional
+        x is a picture of this height and width, compressible in `wavelet`. A third side of 3 says
+        that each pattern covers all three colours.
         Without it x itself must be sparse. A stack of patterns gives it; if they are larger by
         a whole factor, they are reduced to it.
     wavelet : str
@@ -136,7 +139,7 @@ def solve(
     if (
         s is not None
         and shape is None
-        and np.ndim(A) != 3
+        and np.ndim(A) < 3
         and method in ("auto", "moram", "amp")
         and not isinstance(A, CaptureOperator)
     ):
@@ -160,7 +163,7 @@ def solve(
     if shape is None and (denoiser not in (None, "auto") or method == "smooth"):
         needy = "method 'smooth'" if method == "smooth" else "a denoiser"
         raise InputError(f"{needy} needs shape, the picture's height and width")
-    basis, n = None if shape is None else WaveletBasis(shape, wavelet), operator.shape[1]
+    basis, n = None if shape is None else basis_of(shape, wavelet), operator.shape[1]
     several = (len(y),) * (len(y) > 1)
     expected = (*several, n) if shape is None else (*shape, *several)
     truth = None if reference is None else _checked_reference(reference, expected)
@@ -271,7 +274,7 @@ def _next_gain(deviation: float, sensor: Sensor, gains: Array, y: Array) -> floa
     )
 
 
-def _checked_mean(mean: object, shape: tuple[int, int] | None, channels: int) -> tuple[float, ...]:
+def _checked_mean(mean: object, shape: tuple[int, ...] | None, channels: int) -> tuple[float, ...]:
     if shape is None:
         raise InputError("mean needs shape, the picture's height and width")
     values = checks.real_array("mean", mean).ravel()

@@ -8,7 +8,9 @@ from modimg.cli.console import Console
 
 
 @click.command("patterns")
-@options.shape("The picture's height and width, in pixels.", required=True)
+@options.shape(
+    "The picture's height and width, in pixels. With x3, the patterns are in colour.", required=True
+)
 @click.option("--m", type=int, required=True, help="How many patterns.")
 @options.output("A new folder for pictures, or one .npy, .tif or .mat file.", required=True)
 @click.option("--scale", default=1, metavar="K", help="Give each pixel K x K mirrors.")
@@ -17,7 +19,7 @@ from modimg.cli.console import Console
 @options.seed
 @options.printing
 def command(
-    shape: tuple[int, int],
+    shape: tuple[int, ...],
     m: int,
     output: Path,
     scale: int,

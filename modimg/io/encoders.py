@@ -48,9 +48,10 @@ def pfm(pixels: Array) -> bytes:
 
 
 def tiff_pages(stack: Array) -> bytes:
-    """A grey page for each plane along the first axis."""
+    """A page for each grey or colour picture along the first axis."""
     import tifffile
 
     stream = io.BytesIO()
-    tifffile.imwrite(stream, stack, photometric="minisblack", compression="zlib")
+    photometric = "rgb" if stack.ndim == 4 else "minisblack"
+    tifffile.imwrite(stream, stack, photometric=photometric, compression="zlib")
     return stream.getvalue()

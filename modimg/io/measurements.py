@@ -71,7 +71,7 @@ def read_measurements(
     readouts_name: str | None = None,
     R_name: str | None = None,
     column: str | int | None = None,
-    shape: tuple[int, int] | None = None,
+    shape: tuple[int, ...] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Measurements:
@@ -89,8 +89,9 @@ def read_measurements(
         By default the variables are 'A', 'y_mod' or 'y', and 'R', also inside structs.
     column, delimiter, decimal
         As in `read_counts`.
-    shape : (int, int), optional
-        The pictures in a folder are reduced to this height and width as they are read.
+    shape : tuple of int, optional
+        The pictures in a folder are reduced to this height and width as they are read. With a
+        third side of 3, they are read as colour patterns.
 
     Returns
     -------
@@ -120,14 +121,14 @@ def read_matrix(
     path: Path,
     name: str | None = None,
     R_name: str | None = None,
-    shape: tuple[int, int] | None = None,
+    shape: tuple[int, ...] | None = None,
     dialect: Dialect = UNSTATED,
 ) -> Matrix:
-    shape = None if shape is None else checks.height_and_width("shape", shape)
+    shape = None if shape is None else checks.picture_shape("shape", shape)
     if path.is_dir():
         return Matrix(pattern_files.read_folder(path, shape), None, "C")
     if (kind := images.format_of_content(path)) is not None and kind.name == "TIFF":
-        A = pattern_files.read_stack(path)
+        A = pattern_files.read_stack(path, in_colour=len(shape or ()) == 3)
         return Matrix(A if shape else pattern_files.without_margin(A, str(path)), None, "C")
     if kind is not None and kind.name != "NumPy":
         raise InputError(f"{path} is one {kind.name} image: give --matrix the folder of patterns")

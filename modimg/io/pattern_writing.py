@@ -1,6 +1,7 @@
 """What `modimg patterns` writes: pictures or a stack, laid out for a mirror array."""
 
 import io
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,7 @@ STACK_ENDINGS = (".npy", ".tif", ".tiff", ".mat")
 
 @dataclass(frozen=True)
 class MirrorArray:
-    shape: tuple[int, int]  # of the picture
+    shape: tuple[int, ...]  # of the picture
     scale: int  # mirrors along each side of a pixel
     canvas: tuple[int, int] | None
 
@@ -35,9 +36,15 @@ class MirrorArray:
 
     def showing(self, patterns: Array) -> Array:
         """Enlarged and centred. Mirrors outside the picture are off."""
-        shown = patterns.repeat(self.scale, axis=-2).repeat(self.scale, axis=-1)
-        spare = np.subtract(self.size, shown.shape[-2:])
-        return np.pad(shown, [(0, 0)] * (shown.ndim - 2) + [(n // 2, n - n // 2) for n in spare])
+        colours = len(self.shape) - 2  # axes that follow the height and the width
+        shown = patterns.repeat(self.scale, axis=-2 - colours).repeat(self.scale, axis=-1 - colours)
+        margins = [
+            (n // 2, n - n // 2)
+            for n in np.subtract(self.size, np.multiply(self.shape[:2], self.scale))
+        ]
+        return np.pad(
+            shown, [(0, 0)] * (shown.ndim - len(self.shape)) + margins + [(0, 0)] * colours
+        )
 
 
 def check_pattern_destination(path: Path, format: str | None) -> None:
@@ -53,7 +60,7 @@ def write_patterns(path: Path, stack: Array, mirrors: MirrorArray, format: str |
     """Whole or not at all. Pictures are black and white, and arrays hold 0 and 1."""
     if (ending := path.suffix.lower()) not in STACK_ENDINGS:
         return _write_folder(path, stack, mirrors, format or "png")
-    needed = 3 * len(stack) * mirrors.size[0] * mirrors.size[1]
+    needed = 3 * len(stack) * math.prod((*mirrors.size, *stack.shape[3:]))
     checks.fits_in_memory("the enlarged patterns", needed, "write a folder")
     stack, stream = mirrors.showing(stack), io.BytesIO()
     if ending == ".npy":
@@ -71,8 +78,8 @@ def _write_folder(path: Path, stack: Array, mirrors: MirrorArray, format: str) -
         partials[path].mkdir(parents=True)
         for number, shown in enumerate(map(mirrors.showing, stack), 1):
             name = f"pattern_{number:0{len(str(len(stack)))}}.{format}"
-            is_bmp = format == "bmp"  # which Pillow writes with one bit, if it is given booleans
-            content = (
-                encoders.eight_bit(shown != 0, ".bmp") if is_bmp else encoders.png(255 * shown)
-            )
+            if format == "png":
+                content = encoders.png(255 * shown)
+            else:  # Pillow writes booleans with one bit
+                content = encoders.eight_bit(shown != 0 if shown.ndim == 2 else 255 * shown, ".bmp")
             (partials[path] / name).write_bytes(content)

@@ -1,6 +1,7 @@
 """Patterns as pictures: a folder of them, or a TIFF stack."""
 
 import itertools
+import math
 import os
 import re
 from collections import Counter
@@ -19,7 +20,7 @@ from modimg.io.files import (
 )
 from modimg.io.picture import Picture
 from modimg.io.tables import read_table
-from modimg.sensing.stacks import lit_window, patterns_first, reduced, squeezed
+from modimg.sensing.stacks import in_threes, lit_window, patterns_first, reduced, squeezed
 
 SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
@@ -33,29 +34,48 @@ def in_natural_order(paths: Iterable[Path]) -> list[Path]:
     return sorted(paths, key=lambda path: (natural_order(str(path)), path.name))
 
 
-def read_folder(folder: Path, shape: tuple[int, int] | None) -> Array:
-    """m x H x W, with white at 1. Each picture is reduced to `shape` as it is read."""
+def read_folder(folder: Path, shape: tuple[int, ...] | None) -> Array:
+    """m x H x W, with white at 1. Each picture is reduced to `shape` as it is read.
+
+    If that has a third side, they are colour patterns, and the stack is m x H x W x 3.
+    """
+    in_colour, shape = len(shape or ()) == 3, shape and shape[:2]
     paths, planes, whites, size = pictures_in(folder), [], [], None
-    window = lit_window((_read_pattern(path)[0] for path in paths), shape, str(folder))
+    every_plane = (plane for path in paths for plane in _read_planes(path, in_colour)[0])
+    window = lit_window(every_plane, shape, str(folder))
     for path in paths:
-        plane, white = _read_pattern(path)
+        own, white = _read_planes(path, in_colour)
         if size is None:
-            size = plane.shape
-            needed = len(paths) * plane.itemsize * int(np.prod(shape or plane[window].shape))
+            size = own[0].shape
+            needed = (
+                len(paths) * len(own) * own[0].itemsize * math.prod(shape or own[0][window].shape)
+            )
             checks.fits_in_memory(f"the patterns in {folder}", needed, "give a smaller --shape")
-        if plane.shape != size:
+        if own[0].shape != size:
             raise InputError(
-                f"{path} is {shape_text(plane.shape)}, but {paths[0].name} is {shape_text(size)}: "
+                f"{path} is {shape_text(own[0].shape)}, but {paths[0].name} is {shape_text(size)}: "
                 "move it out of the folder if it is not a pattern"
             )
-        planes.append(reduced(plane[window], shape or plane[window].shape, str(path)))
-        whites.append(white)
-    return _with_white_at_one(planes, whites)
+        planes += [reduced(plane[window], shape or plane[window].shape, str(path)) for plane in own]
+        whites += [white] * len(own)
+    stack = _with_white_at_one(planes, whites)
+    return in_threes(stack) if in_colour else stack
 
 
-def _read_pattern(path: Path) -> tuple[Array, float]:
+def _read_planes(path: Path, in_colour: bool) -> tuple[list[Array], float]:
+    """One plane, or three, and the value of white. A grey picture lights all three alike."""
     picture = images.read_stored(path) or Picture(read_table(path).matrix(), None)
-    return _grey(picture, picture.counts.ndim == 3, path)
+    if not in_colour:
+        plane, white = _grey(picture, picture.counts.ndim == 3, path)
+        return [plane], white
+    values, white = _values(picture, path)
+    return list(np.moveaxis(_in_three_colours(values, values.ndim == 3), -1, 0)), white
+
+
+def _in_three_colours(values: Array, has_channels: bool) -> Array:
+    if has_channels and values.shape[-1] >= 3:
+        return values[..., :3]
+    return np.repeat(values[..., :1] if has_channels else values[..., None], 3, axis=-1)
 
 
 def without_margin(A: Any, name: str) -> Any:
@@ -67,14 +87,18 @@ def without_margin(A: Any, name: str) -> Any:
     return A if window == np.s_[:, :] else stack[:, *window]
 
 
-def read_stack(path: Path) -> Array:
+def read_stack(path: Path, in_colour: bool = False) -> Array:
     """The pages of a TIFF, with white at 1. A picture of one page is the matrix itself."""
     picture = images.read_stored(path, stack=True)
     assert picture is not None
     if picture.counts.ndim == 2:
         plane, white = _grey(picture, False, path)
         return np.asarray(_with_white_at_one([plane], [white])[0])
-    stack, white = _grey(picture, picture.counts.ndim == 4, path)
+    if in_colour:
+        stack, white = _values(picture, path)
+        stack = _in_three_colours(stack, stack.ndim == 4)
+    else:
+        stack, white = _grey(picture, picture.counts.ndim == 4, path)
     return _with_white_at_one(list(stack), [white] * len(stack))
 
 
@@ -122,17 +146,25 @@ def _listed(paths: list[Path]) -> str:
     return names if len(paths) <= 5 else f"{names} and {len(paths) - 5} more"
 
 
-def _grey(picture: Picture, has_channels: bool, path: Path) -> tuple[Array, float]:
-    """The values, and that of white. Grey pictures are often saved in colour."""
+def _values(picture: Picture, path: Path) -> tuple[Array, float]:
+    """With any palette looked up; and the value of white."""
     values, white = picture.counts, picture.full_scale or 1
     if picture.palette is not None:
         values, white = picture.scaled().astype(np.float32), 1
-        has_channels = values.ndim > picture.counts.ndim
-    values = checks.real_array(str(path), values)
-    if has_channels and not (values == values[..., :1]).all():
-        raise InputError(f"{path} is in colour, and a pattern must be grey")
     if values.ndim < 2:
         raise InputError(f"{path} holds a 1-D signal, not a pattern")
+    return checks.real_array(str(path), values), white
+
+
+def _grey(picture: Picture, has_channels: bool, path: Path) -> tuple[Array, float]:
+    """The values, and that of white. Grey pictures are often saved in colour."""
+    values, white = _values(picture, path)
+    if picture.palette is not None:
+        has_channels = values.ndim > picture.counts.ndim
+    if has_channels and not (values == values[..., :1]).all():
+        raise InputError(
+            f"{path} is in colour, and a pattern must be grey, unless --shape is HxWx3"
+        )
     return np.ascontiguousarray(values[..., 0]) if has_channels else values, white
 
 

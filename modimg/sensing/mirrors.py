@@ -28,7 +28,7 @@ SURPLUS = 220
 AMPLITUDE = 256  # of a cosine. Sums of products of three stay whole in float64, on any processor.
 
 
-def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
+def patterns(shape: tuple[int, ...], m: int, seed: int = 0) -> Array:
     """Patterns of 0 and 1 for a single-pixel camera, to be shown in this order.
 
     The same arguments give the same patterns in every release. Another m gives other patterns,
@@ -36,8 +36,9 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
 
     Parameters
     ----------
-    shape : (int, int)
-        The picture's height and width, from 8 x 8.
+    shape : tuple of int
+        The picture's height and width, from 8 x 8. With a third side of 3, the patterns are for a
+        colour projector, and each of their colours is on or off at random.
     m : int
         How many. One for every seven pixels gives a soft but clear photograph.
     seed : int
@@ -46,18 +47,30 @@ def patterns(shape: tuple[int, int], m: int, seed: int = 0) -> Array:
     Returns
     -------
     ndarray
-        m x H x W, of uint8. It is the A that `solve` takes.
+        m x H x W, or m x H x W x 3, of uint8. It is the A that `solve` takes.
 
     Examples
     --------
     >>> patterns((32, 48), 200).shape
     (200, 32, 48)
     """
-    shape = checks.height_and_width("shape", shape)
+    shape = checks.picture_shape("shape", shape)
     checks.image_shape("a pattern", shape)
     m, seed = checks.whole("m", m, 1), checks.whole("seed", seed, 0, defaults.MAX_SEED)
     checks.fits_in_memory(f"{m} patterns", m * math.prod(shape), "ask for fewer, or smaller ones")
+    if len(shape) == 3:
+        return _in_colour(shape, m, seed)
+    return _in_bands((shape[0], shape[1]), m, seed)
 
+
+def _in_colour(shape: tuple[int, ...], m: int, seed: int) -> Array:
+    stack = np.empty((m, math.prod(shape)), np.uint8)
+    for block, pattern in enumerate(stack):
+        pattern[:] = streams.signs(seed, Purpose.MATRIX, pattern.size, block) > 0
+    return stack.reshape(m, *shape)
+
+
+def _in_bands(shape: tuple[int, int], m: int, seed: int) -> Array:
     pixels, terms = math.prod(shape), by_frequency(shape)[1:]
     coarse = min(COARSE * m // 100, terms.size // 2)
     middle = terms[: MIDDLE * m // 100]

@@ -21,7 +21,7 @@ def squeezed(values: Any, readouts: int = 0) -> Any:
 
 
 def patterns_first(
-    stack: Array, counts: Collection[int] = (), shape: tuple[int, int] | None = None
+    stack: Array, counts: Collection[int] = (), shape: tuple[int, ...] | None = None
 ) -> Array:
     """m x H x W, as a view of that or of H x W x m. m must be among `counts`, if any are given."""
     layouts = [stack, np.moveaxis(stack, -1, 0)]
@@ -53,7 +53,32 @@ def patterns_first(
     return layouts[is_last]
 
 
-def reduced(pattern: Array, shape: tuple[int, int], name: str) -> Array:
+def colour_patterns(
+    stack: Array, shape: tuple[int, ...] | None, counts: Collection[int] = ()
+) -> Array:
+    """m x H x W x 3, from that or from H x W x 3 x m, and reduced to `shape`."""
+    layouts = [each for each in (stack, np.moveaxis(stack, -1, 0)) if each.shape[3:] == (3,)]
+    if not layouts:
+        raise InputError(f"A is {shape_text(stack.shape)}, and colour patterns are m x H x W x 3")
+    if not (fitting := [each for each in layouts if not counts or len(each) in counts]):
+        raise InputError(
+            f"there are {len(layouts[0])} patterns in A ({shape_text(stack.shape)}), "
+            f"but {max(counts)} readouts"
+        )
+    if shape is not None and len(shape) == 2:
+        raise InputError(f"the patterns are in colour, so the shape is {shape_text((*shape, 3))}")
+    if shape is None or fitting[0].shape[1:] == shape:
+        return fitting[0]
+    planes = np.moveaxis(fitting[0], -1, 1).reshape(-1, *fitting[0].shape[1:3])
+    return in_threes(of_shape(planes, shape[:2]))
+
+
+def in_threes(planes: Array) -> Array:
+    """Colour patterns, from the red, green and blue planes of each in turn."""
+    return np.moveaxis(planes.reshape(-1, 3, *planes.shape[1:]), 1, -1)
+
+
+def reduced(pattern: Array, shape: tuple[int, ...], name: str) -> Array:
     """The mean of each pixel's mirrors. Whole numbers stay whole if those all agree."""
     if (factors := _factors(pattern.shape, shape)) is None:
         raise InputError(
@@ -66,7 +91,7 @@ def reduced(pattern: Array, shape: tuple[int, int], name: str) -> Array:
     return np.asarray(cells.mean(axis=(1, 3), dtype=np.result_type(pattern, np.float32)))
 
 
-def of_shape(stack: Array, shape: tuple[int, int] | None) -> Array:
+def of_shape(stack: Array, shape: tuple[int, ...] | None) -> Array:
     if shape is None or stack.shape[1:] == shape:
         return stack
     window = lit_window(stack, shape, "A")
@@ -74,7 +99,7 @@ def of_shape(stack: Array, shape: tuple[int, int] | None) -> Array:
 
 
 def lit_window(
-    patterns: Iterable[Array], shape: tuple[int, int] | None, name: str
+    patterns: Iterable[Array], shape: tuple[int, ...] | None, name: str
 ) -> tuple[slice, slice]:
     """The part of a mirror array that holds the picture. Mirrors that no pattern lights are not it.
 
@@ -103,14 +128,14 @@ def lit_window(
     return window
 
 
-def _is_enlarged(pattern: Array, shape: tuple[int, int]) -> bool:
+def _is_enlarged(pattern: Array, shape: tuple[int, ...]) -> bool:
     if (factors := _factors(pattern.shape, shape)) is None:
         return False
     cells = pattern.reshape(shape[0], factors[0], shape[1], factors[1])
     return bool((cells == cells[:, :1, :, :1]).all())
 
 
-def _factors(size: tuple[int, ...], shape: tuple[int, int]) -> tuple[int, int] | None:
+def _factors(size: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, int] | None:
     if size[0] % shape[0] or size[1] % shape[1]:
         return None
     return size[0] // shape[0], size[1] // shape[1]

@@ -80,7 +80,7 @@ def _check_adjoint(A: Any) -> None:
                 )
 
 
-def normalised(A: Any, shape: tuple[int, int] | None, order: str) -> tuple[Operator, Array | float]:
+def normalised(A: Any, shape: tuple[int, ...] | None, order: str) -> tuple[Operator, Array | float]:
     """The operator, and what its columns were multiplied by.
 
     With a `shape` they are all scaled alike, and take the pixels by rows. A may then be m x H x W.
@@ -99,7 +99,7 @@ def normalised(A: Any, shape: tuple[int, int] | None, order: str) -> tuple[Opera
         A = _written_out(A)
     if by_columns is not None:
         # A view where it can be, as a large matrix is not worth copying.
-        is_array = isinstance(A, np.ndarray) and shape is not None
+        is_array = isinstance(A, np.ndarray) and len(shape or ()) == 2
         A = A.reshape(-1, *(shape or ())[::-1]).mT if is_array else A[:, np.argsort(by_columns)]
 
     m, n, sparse = A.shape[0], math.prod(A.shape[1:]), scipy.sparse.issparse(A)

@@ -23,7 +23,7 @@ class SharedMatrix:
     _packed_shape: tuple[int, ...] | None = field(repr=False)
 
     @classmethod
-    def of(cls, given: Any, shape: tuple[int, int] | None) -> "SharedMatrix":
+    def of(cls, given: Any, shape: tuple[int, ...] | None) -> "SharedMatrix":
         is_file = isinstance(given, str | Path)
         found = read_matrix(Path(given), shape=shape) if is_file else Matrix(given, None, "C")
         if scipy.sparse.issparse(found.A):
