@@ -11,3 +11,8 @@ MIN_R, MAX_R = 1e-6, 1e12  # in spreads of the signal; float32 iterations hold n
 MAX_GAIN_RANGE = 1e15  # of the highest gain over the lowest; float64 holds no more digits
 MAX_BITS = 32
 MAX_SEED = 2**63 - 1  # a capture stores the seed as int64
+HIGH_RANGE = 100  # of a scene's peak over its median; beyond it, plain scores miss the shadows
+
+
+def has_high_range(peak_over_median: float | None) -> bool:
+    return (peak_over_median or 0) > HIGH_RANGE

@@ -8,6 +8,7 @@ from modimg.arrays import Array, decibels, energy
 from modimg.threads import CACHE_BLOCK, map_blocks
 
 SSIM_WINDOW, SSIM_STRIP = 7, 32
+BLACK = 1e-6  # of the peak
 SCORE_KEYS = ("psnr_db", "snr_db", "psnr_original_db", "ssim")
 TONE_KEYS = ("tone_mapped_psnr_db", "peak_over_median")
 
@@ -30,7 +31,7 @@ def tone_scores(original: Array, image: Array) -> dict[str, Any]:
     """PSNR after Reinhard's global curve and a gamma of 2.2, both exposed for the original."""
     if (peak := float(original.max())) <= 0:
         return dict.fromkeys(TONE_KEYS)
-    rows, black = 1 + CACHE_BLOCK * len(image) // image.size, 1e-6 * peak
+    rows, black = 1 + CACHE_BLOCK * len(image) // image.size, BLACK * peak
     logs = map_blocks(lambda at: np.log(original[at].clip(0) + black).sum(), len(image), rows)
     exposure = 0.18 / np.exp(sum(logs) / image.size)
 
@@ -39,11 +40,18 @@ def tone_scores(original: Array, image: Array) -> dict[str, Any]:
         return np.asarray((exposed / (1 + exposed)) ** (1 / 2.2))
 
     errors = map_blocks(lambda at: energy(toned(image[at]) - toned(original[at])), len(image), rows)
-    median = float(np.median(original[:: 1 + image.size // 2**22]))
     return {
         "tone_mapped_psnr_db": decibels(1, sum(errors) / image.size),
-        "peak_over_median": peak / max(median, black),
+        "peak_over_median": peak_over_median(original),
     }
+
+
+def peak_over_median(original: Array) -> float | None:
+    """The dynamic range of a scene, or None if it is black."""
+    if (peak := float(original.max())) <= 0:
+        return None
+    median = float(np.median(original[:: 1 + original.size // 2**22]))
+    return peak / max(median, BLACK * peak)
 
 
 def _squared_error(reference: Array, image: Array) -> float:

@@ -19,9 +19,9 @@ from modimg.metrics import SCORE_KEYS, TONE_KEYS
 from modimg.report.shades import checked_picture, viewable
 from modimg.sensing.capture import Capture, camera_of, capture_summary
 from modimg.sensing.operators import OPERATORS, OperatorCache
+from modimg.sensing.presets import taking_a_preset
 from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.settings import Settings
-from modimg.sensing.wavelets import WaveletBasis
 from modimg.threads import reproducible
 
 if TYPE_CHECKING:
@@ -116,6 +116,7 @@ class Result(Shown):
         return recovery_figure(self.capture, *pictures, self.history, str(self))
 
 
+@taking_a_preset
 def simulate(
     image: Array,
     *,
@@ -132,6 +133,8 @@ def simulate(
     bits: int | None = None,
     seed: int = 0,
     converter: str = "folding",
+    photons: float | None = None,
+    preset: str | None = None,
 ) -> Capture:
     """Photograph an image with a compressive modulo camera: y = mod(A x + noise, R).
 
@@ -155,10 +158,11 @@ def simulate(
         Turn colour to luminance.
     wavelet : str
         Any orthogonal wavelet of PyWavelets.
-    sensing : {'auto', 'gaussian', 'dct', 'hadamard', 'multiscale', 'multiscale-rgb'}
+    sensing : {'auto', 'gaussian', 'dct', 'hadamard', 'multiscale', 'multiscale-rgb', 'dct-rgb'}
         'auto' is Gaussian up to 2**27 entries, and 'dct' beyond. 'multiscale' spends more
         readouts on coarse detail, and gives the best picture of a photograph. 'multiscale-rgb'
         also moves readouts from colour to brightness, and has one exposure for all three.
+        'dct-rgb' mixes all three channels in each of 3 m patterns, for one detector.
     noise : float
         Standard deviation of Gaussian noise added before the fold.
     bits : int, optional
@@ -168,6 +172,11 @@ def simulate(
     converter : {'folding', 'adaptive', 'saturating'}
         'adaptive' starts at a gain of 1, and raises it as far as the readouts so far allow, so that
         `bits` go much further. 'saturating' clips, and is given the range that suits it best.
+    photons : float, optional
+        The mean number in a readout. Their shot noise is added to `noise`.
+    preset : {'hdr', 'photograph'}, optional
+        Leaves the picture whole, and picks the sensing for such a scene. 'hdr' with `bits` takes
+        the adaptive converter. Any option that you give wins.
 
     Returns
     -------
@@ -212,7 +221,7 @@ def recover(
     denoiser : {'auto', 'learned', 'wiener'} or callable
         The prior for a photograph. 'auto' is the learned one up to 512 x 512 pixels. A function
         ``denoiser(image, sigma)`` is given one channel at the picture's own brightness, and must
-        be deterministic.
+        be deterministic. If it has a `channel_axis` parameter, 'dct-rgb' gives it all three.
     progress : callable, optional
         Called with a `Step` at each iteration.
 
@@ -232,6 +241,7 @@ def recover(
     return result if original is None else _scored(result, original)
 
 
+@taking_a_preset
 def reconstruct(
     image: Array,
     *,
@@ -248,6 +258,8 @@ def reconstruct(
     bits: int | None = None,
     seed: int = 0,
     converter: str = "folding",
+    photons: float | None = None,
+    preset: str | None = None,
     method: Method | str = "auto",
     denoiser: Denoiser | str | None = None,
     progress: Progress | None = None,
@@ -258,7 +270,7 @@ def reconstruct(
     ----------
     image : ndarray
         H x W or H x W x 3, from 8 x 8. uint8 and uint16 are scaled to [0, 1].
-    m, rate, s, sparsify, size, gray, wavelet, sensing, bits, seed, converter
+    m, rate, s, sparsify, size, gray, wavelet, sensing, bits, seed, converter, photons, preset
         As in `simulate`.
     R, noise : float
         The period, and the deviation of the noise. Both are in spreads: the root mean square of
@@ -321,7 +333,7 @@ def recover_with(
     )
     error = found.mean_squared_error
     return Result(
-        image=image_of(found.channels(), capture.shape, OPERATORS[capture.sensing].colour),
+        image=image_of(found.channels(), capture.shape, OPERATORS[capture.sensing].by_axes),
         status=found.worst.status,
         message=found.worst.message,
         method=found.worst.method,
@@ -352,9 +364,9 @@ def _scored(
     """Add the scores. `sensed` spares transforming `original` again."""
     capture, scene = result.capture, None
     if capture.s is not None:
-        basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
+        basis = OPERATORS[capture.sensing].basis_for(capture.shape, capture.wavelet)
         terms = (np.bincount(*each, basis.size).astype(float, copy=False) for each in sensed or ())
-        on_axes = OPERATORS[capture.sensing].colour
+        on_axes = OPERATORS[capture.sensing].by_axes
         kept = terms if sensed else coefficients_of(original, basis, capture.s, on_axes)
         scene = image_of(map(basis.synthesise, kept), capture.shape, on_axes)
     scores = metrics.scores(original, result.image, capture.peak, scene)

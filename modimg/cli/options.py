@@ -18,7 +18,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 TABLE_FLAGS = ("column", "delimiter", "decimal")
 METHOD_NAMES = "moram, amp, smooth, moram-paper, altmin-bp or altmin-cosamp"
-SENSING_NAMES = "gaussian, dct, hadamard, multiscale or multiscale-rgb"
+SENSING_NAMES = "gaussian, dct, hadamard, multiscale, multiscale-rgb or dct-rgb"
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -96,19 +96,20 @@ def output(description: str, *, required: bool = False) -> Callable[[Command], C
 
 def _shape(
     context: click.Context, flag: click.Parameter, text: str | None
-) -> tuple[int, int] | None:
+) -> tuple[int, ...] | None:
     if text is None:
         return None
-    sides = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX,]\s*([0-9]{1,9})\s*", text)
-    if sides is None:
+    sides = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX,]\s*([0-9]{1,9})\s*([xX,]\s*3\s*)?", text)
+    if sides is None or (sides[3] and flag.name != "shape"):
         raise click.BadParameter(f"{text!r} is not a height and a width such as 64x48")
-    return int(sides[1]), int(sides[2])
+    return int(sides[1]), int(sides[2]), *([3] if sides[3] else [])
 
 
 def shape(
     description: str, flag: str = "--shape", *, required: bool = False
 ) -> Callable[[Command], Command]:
-    return click.option(flag, metavar="HxW", callback=_shape, required=required, help=description)
+    metavar = "HxW[x3]" if flag == "--shape" else "HxW"
+    return click.option(flag, metavar=metavar, callback=_shape, required=required, help=description)
 
 
 def matrix(purpose: str) -> Callable[[Command], Command]:
@@ -207,6 +208,12 @@ workers = _together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."),
 )
 camera = _together(
+    click.option(
+        "--preset",
+        metavar="NAME",
+        help="hdr or photograph: leave the picture whole, and pick the sensing for such a scene. "
+        "hdr with --bits takes the adaptive converter. A flag that you give wins.",
+    ),
     click.option("--m", type=int, help="Readouts for each channel."),
     click.option("--rate", type=float, help="Readouts per pixel.  [default: 6000/16384]"),
     click.option(
@@ -234,11 +241,14 @@ camera = _together(
     click.option(
         "--sensing",
         default="auto",
-        help=f"The patterns: {SENSING_NAMES}. The last two are best with --no-sparsify. The "
+        help=f"The patterns: {SENSING_NAMES}. The last three are best with --no-sparsify. The "
         "default, auto, is gaussian if its matrix fits in 512 MiB, and otherwise dct.",
     ),
     click.option(
         "--noise", default=0.0, metavar="SIGMA", help="Gaussian noise before the fold, in spreads."
+    ),
+    click.option(
+        "--photons", type=float, metavar="N", help="The mean number in a readout, for shot noise."
     ),
     click.option("--bits", type=int, help="Round each readout to 2^bits levels."),
     click.option(

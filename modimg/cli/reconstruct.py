@@ -10,8 +10,7 @@ from modimg.cli import options
 from modimg.cli.console import Console
 from modimg.errors import InputError
 
-DRY_RUN_ONLY = ("photons", "shape")
-SET_BY_THE_PATTERNS = ("m", "rate", "s", "sensing", "wavelet")
+SET_BY_THE_PATTERNS = ("m", "rate", "s", "sensing", "wavelet", "preset")
 
 
 @click.command("reconstruct")
@@ -20,7 +19,6 @@ SET_BY_THE_PATTERNS = ("m", "rate", "s", "sensing", "wavelet")
 @options.variable
 @options.camera
 @options.matrix("A dry run of a bench, with --R and --noise in standard deviations")
-@click.option("--photons", type=float, metavar="N", help="In a dry run, the mean in a readout.")
 @options.shape("In a dry run, the picture's height and width, if the patterns are enlarged.")
 @options.method
 @options.denoiser
@@ -44,6 +42,7 @@ def command(
     \b
     Examples:
       modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 --figure steps.png
+      modimg reconstruct sample_images/coffee.png --preset photograph --rate 0.1
       modimg reconstruct sample_images/camera.png --matrix bench --R 4 --photons 1e7 --bits 8
     """
     from modimg.io.images import encode_image, read_picture
@@ -65,10 +64,9 @@ def command(
 
 
 def _simulation(flags: dict[str, Any]) -> Callable[..., Any]:
-    for name in DRY_RUN_ONLY:
-        if flags.pop(name) is not None:
-            raise InputError(f"--{name} is for a dry run, and needs --matrix")
-    return partial(modimg.reconstruct, **flags)
+    if flags.pop("shape") is not None:
+        raise InputError("--shape is for a dry run, and needs --matrix")
+    return partial(modimg.reconstruct, **options.given(flags))
 
 
 def _dry_run(matrix: Path, flags: dict[str, Any]) -> Callable[..., Any]:

@@ -33,7 +33,9 @@ def command(image: Path, output: Path, as_json: bool, quiet: bool, **camera: Any
     with Console(as_json, quiet) as console:
         picture = read_picture(image, camera.pop("variable"))
         check_destinations([output], [image])
-        capture = replace(modimg.simulate(picture.scaled(), **camera), depth=picture.depth)
+        capture = replace(
+            modimg.simulate(picture.scaled(), **options.given(camera)), depth=picture.depth
+        )
         modimg.write_capture(output, capture)
         facts = {**capture_summary(capture), "output": str(output)}
         return console.finish(facts, [settings_line(facts), f"wrote {output}"])

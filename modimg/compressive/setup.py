@@ -51,7 +51,7 @@ def setup_of(capture: Capture, camera: Camera) -> Setup:
         camera.basis,
         gain=capture.gain,
         sparse=capture.s is not None,
-        s=capture.s,
+        s=capture.s and capture.s * (3 if OPERATORS[capture.sensing].joint else 1),
         simulated=True,
         others=camera.others,
     )

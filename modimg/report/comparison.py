@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from modimg.report.summary import HIGH_RANGE, printable
+from modimg.defaults import HIGH_RANGE
+from modimg.report.summary import printable
 
 Row = Mapping[str, Any]
 EXACT = 1e-7  # a smaller error is rounding, and its ups and downs mean nothing

@@ -14,7 +14,6 @@ from modimg.sensing.capture import Capture
 from modimg.sensing.operators import OPERATORS
 from modimg.sensing.scene import coefficients_of
 from modimg.sensing.sensor import order_taken
-from modimg.sensing.wavelets import WaveletBasis
 
 SURE = 0.9
 MOST_READOUTS = 400  # that a panel shows
@@ -159,7 +158,9 @@ def _show_history(axes: Axes, histories: Sequence[Sequence[float]]) -> None:
 def _show_gains(axes: Axes, capture: Capture) -> None:
     """The camera chose each gain so that a period spans so many times the error that it foresaw."""
     assert capture.readout_gains is not None
-    gains = capture.readout_gains[:, order_taken(capture.m, capture.seed)].T
+    rows = capture.readout_gains
+    rows = rows.reshape(1, -1) if OPERATORS[capture.sensing].joint else rows
+    gains = rows[:, order_taken(rows.shape[1], capture.seed)].T
     axes.semilogy(gains, "C0", linewidth=1)[0].set_label("gain")
     axes.semilogy(capture.R / MARGIN / gains, "C1--", linewidth=1)[0].set_label(
         "predicted error, in spreads"
@@ -172,8 +173,8 @@ def _show_gains(axes: Axes, capture: Capture) -> None:
 
 def _show_fold(axes: Axes, capture: Capture, picture: Array, *, is_known: bool) -> None:
     """Readouts of the first channel and round, sorted so that the fold shows."""
-    A, on_axes, R = capture.operator(), OPERATORS[capture.sensing].colour, capture.R
-    basis = WaveletBasis((capture.shape[0], capture.shape[1]), capture.wavelet)
+    A, on_axes, R = capture.operator(), OPERATORS[capture.sensing].by_axes, capture.R
+    basis = OPERATORS[capture.sensing].basis_for(capture.shape, capture.wavelet)
     light = A @ next(coefficients_of(picture, basis, None, on_axes))
     first = round_ends(light.size)[0] if capture.converter == "adaptive" else light.size
     rows = order_taken(light.size, capture.seed)[: min(first, MOST_READOUTS)]

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
+from modimg.defaults import has_high_range
+
 # Control characters, line separators, undecodable bytes, and marks that reorder the text.
 UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
 DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 EVEN_SENSING = ("gaussian", "dct", "hadamard")
-HIGH_RANGE = 100  # of a scene's peak over its median
 LOW_RATE = 0.3  # readouts per pixel; above this, favouring coarse detail gains little
 
 
@@ -87,7 +88,7 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
         facts["sensing"] in EVEN_SENSING
         and facts["s"] is None
         and facts["converter"] == "folding"
-        and (facts.get("peak_over_median") or 0) <= HIGH_RANGE
+        and not has_high_range(facts.get("peak_over_median"))
         and facts["m"] <= LOW_RATE * math.prod(facts["shape"][:2])
     ):
         better = "multiscale-rgb" if facts["shape"][2:] == [3] else "multiscale"
@@ -97,7 +98,7 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
 
 def _tone_mapped(facts: Mapping[str, Any]) -> list[str]:
     """Plain PSNR is blind to the shadows of a scene with a lamp, so there this comes first."""
-    if (facts.get("peak_over_median") or 0) <= HIGH_RANGE:
+    if not has_high_range(facts.get("peak_over_median")):
         return []
     score, ratio = facts["tone_mapped_psnr_db"], round(facts["peak_over_median"])
     return [f"tone-mapped PSNR {score:.1f} dB; the peak is {ratio} times the median"]

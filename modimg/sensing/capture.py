@@ -28,7 +28,8 @@ class Capture:
     ----------
     readouts : ndarray
         One row of m values in [0, R) for each channel. With 'multiscale-rgb' the three rows run
-        on as one sequence: brightness first, and then the two colour differences.
+        on as one sequence: brightness first, and then the two colour differences. With 'dct-rgb'
+        they are one sequence too, and each readout mixes all three channels.
     R, noise : float
         The period and the noise's standard deviation, in spreads of the unfolded readouts.
     gain : ndarray
@@ -83,10 +84,11 @@ class Capture:
 
         x is that channel's wavelet terms, as `WaveletBasis.analyse` gives them, and A includes the
         exposure and any `readout_gains`. With 'multiscale-rgb' the channels are brightness and two
-        colour differences.
+        colour differences. With 'dct-rgb' there is one operator, for all the readouts in a row, and
+        x holds the terms of those three in turn.
         """
-        channel = checks.whole("channel", channel, 0, len(self.readouts) - 1)
         camera = camera_of(self, OperatorCache())
+        channel = checks.whole("channel", channel, 0, len(camera.rows(self.readouts)) - 1)
         return CaptureOperator(self, camera, channel)
 
     @property

@@ -1,7 +1,9 @@
 """The table of seeded operators: choosing, building and fingerprinting one."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.sensing import streams
 from modimg.sensing.colour import shared_out
+from modimg.sensing.colour_basis import basis_of
 from modimg.sensing.dense import GaussianOperator
 from modimg.sensing.linear import Operator
 from modimg.sensing.multiscale import MultiscaleOperator
@@ -21,7 +24,7 @@ BYTES_PER_ENTRY = 4.4  # float32, and a working set
 BYTES_PER_PIXEL = 120  # a little above the peak measured with a matrix-free operator
 FINGERPRINT_LENGTH = 8
 
-Builder = Callable[[int, tuple[int, int], int], Operator]
+Builder = Callable[[int, Any, int], Operator]
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,12 @@ class OperatorKind:
     # A dense one acts on coefficients, as in the paper; the others are patterns on pixels.
     dense: bool
     even: bool = True  # it sees every term alike
-    colour: bool = False  # it reads the axes of `colour.py`, each with its share of the readouts
+    by_axes: bool = False  # it reads the axes of `colour.py`, each with its share of the readouts
+    joint: bool = False  # each pattern mixes all three channels
+    grey: str | None = None  # the sensing for a grey picture, if this one needs colour
+
+    def basis_for(self, shape: tuple[int, ...], wavelet: str) -> WaveletBasis:
+        return basis_of(shape if self.joint else shape[:2], wavelet)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +54,13 @@ class Camera:
     def rows(self, readouts: Array) -> list[Array]:
         """A capture's readouts, as a row for each channel's operator."""
         if not self.others:
-            return list(readouts)
+            return list(readouts.reshape(-1, self.A.shape[0]))
         counts = [A.shape[0] for A in (self.A, *self.others[:-1])]
         return np.split(readouts.ravel(), np.cumsum(counts))
 
 
 def _of_any_shape(build: Callable[[int, int, int], Operator]) -> Builder:
-    return lambda m, shape, seed: build(m, shape[0] * shape[1], seed)
+    return lambda m, shape, seed: build(m, math.prod(shape), seed)
 
 
 OPERATORS = {
@@ -60,7 +68,10 @@ OPERATORS = {
     "dct": OperatorKind(_of_any_shape(DctOperator), dense=False),
     "hadamard": OperatorKind(_of_any_shape(HadamardOperator), dense=False),
     "multiscale": OperatorKind(MultiscaleOperator, dense=False, even=False),
-    "multiscale-rgb": OperatorKind(MultiscaleOperator, dense=False, even=False, colour=True),
+    "multiscale-rgb": OperatorKind(
+        MultiscaleOperator, dense=False, even=False, by_axes=True, grey="multiscale"
+    ),
+    "dct-rgb": OperatorKind(_of_any_shape(DctOperator), dense=False, joint=True, grey="dct"),
 }
 
 
@@ -74,10 +85,10 @@ def choose_sensing(sensing: str, m: int, n: int) -> str:
 
 
 def check_colour(sensing: str, shape: tuple[int, ...]) -> None:
-    if OPERATORS[sensing].colour and shape[2:] != (3,):
+    if (grey := OPERATORS[sensing].grey) and shape[2:] != (3,):
         raise InputError(
             f"{sensing} needs a picture in red, green and blue; "
-            "for a grey one, use --sensing multiscale"
+            f"for a grey one, use --sensing {grey}"
         )
 
 
@@ -127,8 +138,9 @@ class OperatorCache:
         key = (sensing, m, shape[:2], wavelet, seed)
         if self._camera is None or key != self._key:
             self._camera = None  # two matrices at once would double the peak memory
-            basis = WaveletBasis((shape[0], shape[1]), wavelet)
-            counts = shared_out(m, basis.size) if OPERATORS[sensing].colour else [m]
+            kind = OPERATORS[sensing]
+            basis = kind.basis_for(shape, wavelet)
+            counts = shared_out(m, basis.size) if kind.by_axes else [3 * m if kind.joint else m]
             A, *others = (build_operator(sensing, count, basis, seed) for count in counts)
             sums = np.sum([fingerprint(each, basis) for each in (A, *others)], axis=0)
             self._key, self._camera = key, Camera(A, basis, sums, tuple(others))

@@ -1,5 +1,6 @@
 """From a user's array to the scene that the sensor sees."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -44,8 +45,13 @@ def coefficients_of(
 ) -> Iterator[Array]:
     """The wavelet coefficients of each channel or colour axis: all of them, or the s largest.
 
-    Colour axes share three times s, as they share the readouts.
+    Colour axes share three times s, as they share the readouts. In a basis for the whole of a
+    colour picture, there is one set of coefficients.
     """
+    if len(basis.shape) == 3:
+        terms = basis.analyse(image)
+        yield terms if s is None else keep_largest(terms, 3 * s)
+        return
     planes = channels_of(colour.on_axes(image) if on_axes else image)
     for index, plane in enumerate(planes):
         terms = basis.analyse(plane)
@@ -56,7 +62,11 @@ def coefficients_of(
 
 def image_of(planes: Iterable[Array], shape: tuple[int, ...], on_axes: bool = False) -> Array:
     """Filled a channel at a time, so that a large picture is never held twice."""
-    image = np.empty(shape)
+    planes = iter(planes)
+    first = next(planes)
+    if first.ndim == 3:  # the whole of a colour picture
+        return first
+    image, planes = np.empty(shape), itertools.chain([first], planes)
     for channel, plane in zip(channels_of(image), planes, strict=True):
         channel[:] = plane
     if on_axes:

@@ -35,6 +35,8 @@ class Settings:
     bits: int | None = None
     seed: int = 0
     converter: str = "folding"
+    photons: float | None = None
+    preset: str | None = None  # `with_preset` has set the other fields by it
 
     def __post_init__(self) -> None:
         clean: dict[str, object] = {
@@ -50,8 +52,9 @@ class Settings:
         ):
             if getattr(self, name) is not None:
                 clean[name] = checks.whole(name, getattr(self, name), least, most)
-        if self.rate is not None:
-            clean["rate"] = checks.positive("rate", self.rate)
+        for name in ("rate", "photons"):
+            if getattr(self, name) is not None:
+                clean[name] = checks.positive(name, getattr(self, name))
         for name, value in clean.items():
             object.__setattr__(self, name, value)
 

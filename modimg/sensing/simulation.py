@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modimg import defaults
-from modimg.arrays import Array, energy, peak_of, rms
-from modimg.errors import notify
+from modimg.arrays import Array, channels_of, energy, peak_of, rms
+from modimg.errors import InputError, notify
 from modimg.sensing.capture import Capture
+from modimg.sensing.colour import AXES
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.operators import OPERATORS, Camera, OperatorCache, choose_sensing
+from modimg.sensing.presets import PRESETS
 from modimg.sensing.scene import coefficients_of, prepare
 from modimg.sensing.settings import Settings
 from modimg.sensing.wavelets import on_pixels
@@ -20,6 +22,7 @@ COUNT_LIKE_R = {2**bits - top for bits in range(6, 17) for top in (0, 1)}  # suc
 # Of the period: the most that the coarse band's detail may spread, and its finer three quarters,
 # which no smoothness predicts. Photographs stay within both.
 COARSE_SPREAD, FINER_SPREAD = 0.22, 0.093
+PATTERNS_SAMPLED = 12  # for the light that a pattern lets through
 DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 1
 
 
@@ -39,7 +42,7 @@ def expose(image: object, settings: Settings, operators: OperatorCache) -> Expos
     n = original.shape[0] * original.shape[1]
     m, s = settings.readouts_for(n), settings.terms_for(n)
     converter = settings.converter_in_effect()
-    sensing = choose_sensing(_suited(settings.sensing, converter, original.shape), m, n)
+    sensing = choose_sensing(_suited(settings, converter, original.shape), m, n)
     camera = operators.get(sensing, m, original.shape, settings.wavelet, settings.seed)
     if m < THIN_RATE * n:
         notify(
@@ -53,18 +56,23 @@ def expose(image: object, settings: Settings, operators: OperatorCache) -> Expos
             "try --R 4.5, or for a camera that folds each pixel, fold and unwrap"
         )
     kind, gain, light, sensed = OPERATORS[sensing], [], [], []
-    for channel, terms in enumerate(coefficients_of(original, camera.basis, s, kind.colour)):
+    for channel, terms in enumerate(coefficients_of(original, camera.basis, s, kind.by_axes)):
         A = camera.operator_of(channel)
         # Where the patterns favour some terms, the norm no longer gives the readouts' spread.
         gain.append(_gain(math.sqrt(energy(terms)) if kind.even else rms(A.forward(terms))))
         light.append(A.forward(terms * gain[-1]))
         if s is not None:
             sensed.append((np.flatnonzero(terms), terms[terms != 0]))
-    if kind.colour:  # one detector, and so one gain
+    if kind.by_axes:  # one detector, and so one gain
         light = [row / own for row, own in zip(light, gain, strict=True)]
         gain = [_gain(rms(np.concatenate(light)))] * len(gain)
         light = [row * gain[0] for row in light]
-    sensor, layout = settings.sensor, (len(light), m)
+    if settings.photons is not None:
+        noise = math.hypot(settings.noise, _shot_noise(camera, original, gain, settings.photons))
+        settings = replace(settings, noise=noise, photons=None)
+    if kind.joint:
+        gain *= 3
+    sensor, layout = settings.sensor, (len(gain), m)
     signal = np.concatenate(light).reshape(layout)
     signal = np.stack([sensor.exposed_to(row, settings.seed, at) for at, row in enumerate(signal)])
     capture = Capture(
@@ -93,19 +101,43 @@ def expose(image: object, settings: Settings, operators: OperatorCache) -> Expos
     return Exposure(capture, camera, signal, original, sensed)
 
 
-def _suited(sensing: str, converter: str, shape: tuple[int, ...]) -> str:
-    if sensing == "auto" or OPERATORS[sensing].even:
+def _suited(settings: Settings, converter: str, shape: tuple[int, ...]) -> str:
+    sensing = settings.sensing
+    if sensing == "auto":
         return sensing
-    if converter == "adaptive":
+    if (grey := OPERATORS[sensing].grey) and shape[2:] != (3,):
+        if settings.preset is None or sensing not in PRESETS.values():
+            notify(f"the picture is not in colour, so {grey} sensing is used in place of {sensing}")
+        sensing = grey
+    if converter == "adaptive" and not OPERATORS[sensing].even:
+        instead = "dct-rgb" if OPERATORS[sensing].by_axes else "dct"
         notify(
-            f"dct sensing is used in place of {sensing}, "
+            f"{instead} sensing is used in place of {sensing}, "
             "whose coarse readouts an adaptive converter could not predict"
         )
-        return "dct"
-    if OPERATORS[sensing].colour and shape[2:] != (3,):
-        notify(f"the picture is not in colour, so multiscale sensing is used in place of {sensing}")
-        return "multiscale"
+        return instead
     return sensing
+
+
+def _shot_noise(camera: Camera, picture: Array, exposures: list[float], photons: float) -> float:
+    """In spreads, if a readout collects so many photons on average.
+
+    A pattern's positive and negative parts are shown in turn, and their counts subtracted. So the
+    noise follows all the light that it lets through, which is much the same for every pattern.
+    """
+    if picture.min() < 0:
+        raise InputError("photons need a picture that is not negative")
+    is_whole = len(camera.basis.shape) == 3
+    levels = []
+    for channel, plane in enumerate([picture] if is_whole else channels_of(picture)):
+        A = on_pixels(camera.operator_of(channel), camera.basis)
+        if camera.others:  # a pattern on one colour axis lets some of each colour through
+            plane = picture @ np.abs(AXES[channel])
+        rows = np.linspace(0, A.shape[0] - 1, PATTERNS_SAMPLED + 2, dtype=int)[1:-1]
+        light = np.mean([np.abs(A.rows_at(row[None])[0]) @ plane.ravel() for row in rows])
+        levels.append(exposures[channel] * float(light))
+    counts = [camera.operator_of(channel).shape[0] for channel in range(len(levels))]
+    return float(np.average(levels, weights=counts)) / math.sqrt(photons)
 
 
 def _coarse_gains(camera: Camera, channel: int, light: Array, R: float) -> Array:

@@ -175,7 +175,7 @@ def test_a_dry_run_tells_how_to_set_the_gain(cli, refuses, recorded, scene):
     assert bright["psnr_db"] > max(25, dim["psnr_db"] + 1)
     assert "set the gain" in cli(*command).out
     refuses("--m does not go with --matrix", *command, "--m", 50)
-    refuses("needs --matrix", "reconstruct", "scene.npy", "--photons", 100)
+    refuses("needs --matrix", "reconstruct", "scene.npy", "--shape", "8x8")
 
 
 def test_a_batch_of_readouts_is_redone_only_if_the_patterns_change(cli, recorded, scene):

@@ -58,7 +58,7 @@ def test_damaged_gains_are_refused(tmp_path, gains):
     )
 )
 def test_round_trip(tmp_path, options):
-    assume(not (options.get("gray") and OPERATORS[options["sensing"]].colour))
+    assume(not (options.get("gray") and OPERATORS[options["sensing"]].grey))
     capture = modimg.simulate(np.random.default_rng(0).random((9, 11, 3)), **options)
     modimg.write_capture(tmp_path / "c.npz", capture)
     np.testing.assert_equal(vars(modimg.read_capture(tmp_path / "c.npz")), vars(capture))
