@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from modimg.defaults import has_high_range
 from modimg.report.summary import printable, settings_line
 from modimg.report.thumbnails import ERROR_GAIN
 
@@ -61,6 +62,10 @@ def render(
         for key in numbers
         if (values := [row[key] for row in recovered if row[key] is not None])
     }
+    tone_mapped = [row["tone_mapped_psnr_db"] for row in recovered if _has_high_range(row)]
+    captions = list(CAPTIONS[task])
+    if task == "reconstruct" and any(map(_has_high_range, rows)):
+        captions[-1] = "Error", f"times {ERROR_GAIN}; tone-mapped for a high dynamic range"
     pieces = _template("report.html").generate(
         title=title,
         rows=rows,
@@ -68,7 +73,10 @@ def render(
         medians=medians,
         recovered=len(recovered),
         pictures=pictures,
-        captions=CAPTIONS[task],
+        captions=captions,
+        high_range=len(tone_mapped),
+        tone_mapped_median=statistics.median(tone_mapped) if tone_mapped else None,
+        is_sparsified=_is_sparsified(rows),
         numbers=numbers,
     )
     return (piece.encode() for piece in pieces)
@@ -82,4 +90,15 @@ def notebook_table(rows: Sequence[Row]) -> str:
 def _numbers(rows: Sequence[Row]) -> dict[str, tuple[str, str, str]]:
     """An estimate is shown only where there is no true score."""
     keys = set(rows[0]) - ({"estimated_psnr_db"} if "psnr_db" in rows[0] else set())
-    return {key: column for key, column in NUMBERS.items() if key in keys}
+    if not _is_sparsified(rows):  # the scene that was sensed is then the original
+        keys -= {"psnr_db"}
+    first = ["tone_mapped_psnr_db"] if any(map(_has_high_range, rows)) else []
+    return {key: NUMBERS[key] for key in (*first, *NUMBERS) if key in keys}
+
+
+def _is_sparsified(rows: Sequence[Row]) -> bool:
+    return any(row.get("s") is not None for row in rows)
+
+
+def _has_high_range(row: Row) -> bool:
+    return has_high_range(row.get("peak_over_median"))

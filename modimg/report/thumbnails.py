@@ -13,14 +13,21 @@ SIDE = 384  # the page shows them smaller, and at this size when one is picked
 ERROR_GAIN = 4  # the same for every image, so that rows can be compared
 
 
-def of_recovery(original: Array | None, image: Array, peak: float) -> list[str]:
-    """Before, after and error; or only after."""
+def of_recovery(
+    original: Array | None, image: Array, peak: float, is_tone_mapped: bool = False
+) -> list[str]:
+    """Before, after and error; or only after. A plain error would be black beside a highlight."""
     image = _thinned(image)
     if original is None:
         return [_encode(viewable(image, image))]
     original = _thinned(original)
-    error = np.clip(error_map(image, original) * (ERROR_GAIN / peak), 0, 1)
-    return [_encode(s) for s in (viewable(original, original), viewable(image, original), error)]
+    if is_tone_mapped:
+        before, after = map(Look.of(original).shades, (original, image))
+        error = error_map(after, before)
+    else:
+        before, after = viewable(original, original), viewable(image, original)
+        error = error_map(image, original) / peak
+    return [_encode(shades) for shades in (before, after, np.clip(ERROR_GAIN * error, 0, 1))]
 
 
 def of_unwrapping(

@@ -33,6 +33,7 @@ from modimg.metrics import SCORE_KEYS
 from modimg.report import thumbnails
 from modimg.sensing.capture import SETTING_KEYS
 from modimg.sensing.mosaic import ORDERS
+from modimg.sensing.presets import with_preset
 from modimg.sensing.settings import Settings
 from modimg.unwrapping.answer import Tuning
 from modimg.unwrapping.one_frame import ONE_FRAME
@@ -122,7 +123,7 @@ def _reconstruct_options(options: Options) -> Options:
     check_decoder(options["method"], options["denoiser"])
     camera = {name: options[name] for name in vars(Settings()) if name in options}
     return {
-        "settings": Settings(**camera),
+        "settings": Settings(**with_preset(camera)),
         "method": options["method"],
         "denoiser": options["denoiser"],
     }
@@ -167,7 +168,12 @@ def _recovered(result: Result, depth: int, name: str, ending: str | None) -> Don
         own = Path(name).suffix.lower()
         ending = ".png" if depth <= 16 else own if own in (".npy", ".tif", ".tiff") else ".exr"
     output = f"{name}_recon{ending}"
-    pictures = thumbnails.of_recovery(result.original, result.image, result.capture.peak)
+    pictures = thumbnails.of_recovery(
+        result.original,
+        result.image,
+        result.capture.peak,
+        defaults.has_high_range(result.peak_over_median),
+    )
     return Done(result, output, encode_image(Path(output), result.image, depth), pictures)
 
 
@@ -216,7 +222,7 @@ KINDS = {
         _is_image,
         _reconstruct_options,
         _reconstruct,
-        (*SCORE_KEYS, *COMPRESSIVE_KEYS, "tone_mapped_psnr_db", "converter"),
+        (*SCORE_KEYS, *COMPRESSIVE_KEYS, "tone_mapped_psnr_db", "converter", "peak_over_median"),
     ),
     "recover": Kind(
         "captures", _is_capture, _recover_options, _recover, (*COMPRESSIVE_KEYS, "converter")
