@@ -10,6 +10,7 @@ import modimg
 from benchmarks import (
     accuracy,
     bench_verdicts,
+    colour,
     exposures,
     folders,
     lamps,
@@ -47,6 +48,9 @@ PARTS = {
     "lamp-bench": lamps.run_bench,
     "gain-limits": lamps.run_limits,
     "gains-without-lamps": lamps.run_ordinary,
+    "colour": colour.run,
+    "colour-bench": colour.run_bench,
+    "large-colour": colour.run_large,
     "laws": laws.run,
     "large-gains": laws.run_large,
     "batch": folders.run,

@@ -21,18 +21,24 @@ PHOTONS = 1e9  # in a readout of the bench, on average
 
 
 def panorama_scenes(
-    inputs: Inputs, side: int, names: tuple[str, ...] = ("",), seed: int = SEED
+    inputs: Inputs,
+    side: int,
+    names: tuple[str, ...] = ("",),
+    seed: int = SEED,
+    in_colour: bool = False,
 ) -> list[np.ndarray]:
-    """A square of each panorama, in grey. Half of them hold its brightest spot."""
+    """A square of each panorama. Half of them hold its brightest spot."""
     if inputs.panoramas is None:
         raise SystemExit("this part needs --panoramas")
     random, found = np.random.default_rng(seed), []
     for path in sorted(p for p in inputs.panoramas.glob("*.hdr") if p.name.startswith(names)):
-        light = modimg.read_image(path).clip(0).mean(axis=2)
+        colours = modimg.read_image(path).clip(0)
+        light = colours.mean(axis=2)
         width = int(len(light) * random.uniform(0.5, 1))
         last, spot = np.subtract(light.shape, width), np.argwhere(light == light.max())[0]
         around = np.clip(spot - random.integers(width, size=2), 0, last)
         top, left = around if random.random() < 0.5 else random.integers(last + 1)
+        light = colours if in_colour else light
         cut = transform.resize_local_mean(light[top:, left:][:width, :width], (side, side))
         found.append(cut / cut.max())
     return found
