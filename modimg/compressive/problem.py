@@ -251,21 +251,18 @@ class Problem:
         noise = self.noise * float(np.mean(self.gains**2))
         return replace(self, A=A, y=y, raw=raw, noise=noise, gains=1.0)
 
-    def unfolded_by(self, predicted: Array, fit: Calibration | None, R: float) -> "Problem":
-        """With one gain: each readout is put in the period of its prediction, and folded by R.
+    def at_one_gain(self, x: Array, fit: Calibration | None) -> "Problem":
+        """As a folding converter without gains would have posed it, if x has the right periods.
 
         The levels are taken out, and every readout is given the offset of the lowest gain.
         """
-        misfit = self.likelihood.contradicted(self.gap(predicted, fit))
-        y = wrap(predicted + misfit + (fit.offset if fit else 0), R)
-        step = self.step / float(np.max(self.gains))
-        return replace(self, y=y, raw=None, R=R, step=step, gains=1.0, clipped=None)
-
-    def at_one_gain(self, x: Array, fit: Calibration | None) -> "Problem":
-        """As a folding converter without gains would have posed it, if x has the right periods."""
         if self.has_one_gain and self.clipped is None:
             return self
-        return self.unfolded_by(self.A.forward(x), fit, self.R)
+        predicted = self.A.forward(x)
+        misfit = self.likelihood.contradicted(self.gap(predicted, fit))
+        y = wrap(predicted + misfit + (fit.offset if fit else 0), self.R)
+        step = self.step / float(np.max(self.gains))
+        return replace(self, y=y, raw=None, step=step, gains=1.0, clipped=None)
 
     def is_solved_by(self, estimate: "Estimate") -> bool:
         """Whether it fits to rounding, so that a search has nothing more to gain."""
