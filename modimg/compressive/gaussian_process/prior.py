@@ -16,6 +16,8 @@ GRAIN = 0.015  # the variance of white texture; sampling folds about so much dow
 BRIGHTNESS = 10.0  # the variance of the picture's mean, on the same scale
 COLOUR_SHARES = np.array([2.7, 0.22, 0.08])  # of a photograph's detail, for each colour axis
 TINT = 0.3  # the variance that its mean colour gives a pixel
+# Of what a process takes for noise, this share is believed. The rest may well be fine texture.
+BELIEVED_NOISE = 0.2
 PROBES = 12
 # Conjugate gradients are run to the end. Cut short, their residual can be larger than at the start.
 RESIDUAL, MOST_STEPS = 3e-3, 500

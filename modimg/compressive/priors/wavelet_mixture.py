@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.likelihood import LEAST_EXPONENT
 from modimg.compressive.priors.neighbour_odds import ContextModel
 from modimg.sensing.wavelets import WaveletBasis
 from modimg.threads import CACHE_BLOCK, map_blocks
@@ -18,7 +19,6 @@ LEVEL_DECAY = 0.75  # energy of a level next to the coarser one, as in photograp
 WEIGHT_COUNTS = 2 * np.array([0.3, *SLAB_WEIGHTS])
 VARIANCE_COUNTS = 0.2 * WEIGHT_COUNTS
 CONTEXT_READOUTS = 800  # with fewer, the context model fits the noise
-LEAST_EXPONENT = -60  # exp() of less would be denormal in float32, and slow
 
 
 class _Mixture:

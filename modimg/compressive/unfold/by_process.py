@@ -12,7 +12,7 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.compressive.gaussian_process.conditioning import without
 from modimg.compressive.gaussian_process.groups import groups_of
-from modimg.compressive.gaussian_process.prior import SmoothPrior, likeliest_picture
+from modimg.compressive.gaussian_process.prior import BELIEVED_NOISE, SmoothPrior, likeliest_picture
 from modimg.compressive.gaussian_process.reweighted import (
     has_highlights,
     is_affordable,
@@ -28,9 +28,8 @@ from modimg.compressive.unfolded import Unfolded
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import on_pixels
 
-MOSTLY = 0.5  # of the variance of a prediction
-QUICK = 2**32  # readouts squared times pixels; beyond this, the stationary prior is tried first
-BELIEVED = 0.2  # of what the prior alone takes for noise, as that may well be fine texture
+MOSTLY = 0.5  # of a prediction's variance; so much undeclared noise may be highlights
+QUICK = 2**32  # work, as `is_affordable` counts it; beyond this, the stationary prior goes first
 
 
 def by_process(problem: Problem, report: Report) -> Answer:
@@ -78,7 +77,9 @@ def _by_search(problem: Problem) -> tuple[Answer, Bins]:
     x = basis.analyse(_linear_estimate(A, prior, found, sound & ~held_out))
 
     # Readouts as many as the pixels are fitted in full.
-    noise = max(problem.noise_variance, found.noise_variance(0 if m >= basis.size else BELIEVED))
+    noise = max(
+        problem.noise_variance, found.noise_variance(0 if m >= basis.size else BELIEVED_NOISE)
+    )
     labels = np.zeros(m, int) if found.brightness_error and problem.sums_differ else None
     readouts = Unfolded(found.z, noise if sound.all() else np.where(sound, noise, np.inf), labels)
     fit = found.fit

@@ -15,6 +15,7 @@ from modimg.arrays import Array
 from modimg.compressive.calibration.levels import offset_in
 from modimg.compressive.calibration.limits import SURE_BINS
 from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.gaussian_process.prior import BELIEVED_NOISE
 from modimg.compressive.gaussian_process.reweighted import ReweightedProcess
 from modimg.compressive.problem import Answer, Problem, Report, reporting
 from modimg.compressive.rounds import FIRST_ROUND, LOUD, Track, with_room_for_tails
@@ -26,7 +27,6 @@ BATCH = 32  # readouts of like gain, whose misfits show how good their predictio
 # Of a period. Where the process expects a larger error, misfits that cluster do so by chance.
 HOPELESS = 1 / 3
 NOISY = 0.3  # of the error; so much noise may be highlights that have yet to be found
-BELIEVED = 0.2  # of what the process takes for noise, as that may well be fine texture
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +138,7 @@ class _Propagation:
     def answer(self) -> Answer:
         problem, process, fit = self._problem, self.process, self._fit
         readouts, x = self.as_gaussian(), self.terms()
-        readouts = readouts.with_noise(BELIEVED * process.noise)
+        readouts = readouts.with_noise(BELIEVED_NOISE * process.noise)
         if problem.traits.has_mean:
             dark, variance = process.dark_readout
             level = offset_in(dark + fit.offset, math.sqrt(variance), fit.period, problem.unknown)
