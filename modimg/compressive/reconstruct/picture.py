@@ -51,12 +51,14 @@ def _may_suit_the_filters(problem: LinearProblem, picture: Array) -> bool:
 
 
 def _may_have_highlights(problem: LinearProblem, picture: Array) -> bool:
+    if problem.traits.banded:
+        return False
     from modimg.compressive.gaussian_process.groups import groups_of
     from modimg.compressive.gaussian_process.reweighted import has_highlights, is_worthwhile
 
-    # Under random patterns, the denoiser alone comes within half a decibel of it.
-    is_needed = has_highlights(picture) and not problem.traits.mixing
-    if problem.traits.banded or not is_worthwhile(problem.A, is_needed):
+    # Under random patterns, the denoiser alone comes within half a decibel of this prior.
+    is_needed = not problem.traits.mixing and has_highlights(picture)
+    if not is_worthwhile(problem.A, is_needed):
         return False
     if problem.traits.mixing or problem.readouts.z.size < picture.size:
         return True
