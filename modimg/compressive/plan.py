@@ -73,7 +73,7 @@ class Situation:
 
     @property
     def suits_passing(self) -> bool:
-        """Message passing needs a matrix like a random one, but a vector has nothing better."""
+        """Message passing needs a matrix like a random one. A vector is given it under any."""
         traits = self.problem.traits
         is_suited = self.method == "auto" and (traits.mixing or not self.is_picture)
         return (is_suited or self.method == "amp") and not traits.banded

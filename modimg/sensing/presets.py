@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from modimg import checks
 
-# The sensing that the benchmarks favour. A grey picture gets its grey form.
+# Each preset's sensing. A grey picture gets `dct` or `multiscale` in its place.
 PRESETS = {"hdr": "dct-rgb", "photograph": "multiscale-rgb"}
 
 Arguments = ParamSpec("Arguments")
