@@ -118,7 +118,8 @@ def _by_stationary_prior(problem: Problem, answer: Answer, validation: Answer) -
     # A readout that nothing else predicts may be periods from that fit, and still be right.
     gaps = found.z - problem.A.forward(validation.x)
     gaps -= np.median((gaps - held_misfit)[~hidden])
-    error, unseen = _squared_error(problem, found, A, prior, gaps), 0.0
+    scale, most_scale = _scale_of_errors(problem, found, gaps)
+    error, unseen = _squared_error(problem, found, A, prior, scale), 0.0
     fitted = float(np.mean(misfit[found.fit.kept(misfit.size)] ** 2))
     noise = max(problem.noise_variance, found.noise_variance())
     is_orthogonal = problem.traits.orthogonal or not covariance.averaging
@@ -141,6 +142,7 @@ def _by_stationary_prior(problem: Problem, answer: Answer, validation: Answer) -
     return Measured(
         error + from_bins,
         is_unfolded,
+        bound=error * most_scale / scale if scale else 0.0,
         brightness_error=brightness,
         unseen=unseen,
         deviation=rms(held_misfit[hidden]) if hidden.any() else math.inf,
@@ -211,24 +213,36 @@ def _wrong_bin_chances(
     return np.where(is_moved, 1, looked.wrong_bin_chances)
 
 
-def _squared_error(
-    problem: Problem, found: Bins, A: Operator, prior: SmoothPrior, misfit: Array
-) -> float:
-    """The prior's error in the picture, scaled by how the readouts held out compare with it."""
+def _scale_of_errors(problem: Problem, found: Bins, misfit: Array) -> tuple[float, float]:
+    """The variance of the held-out misfit over what a prior of unit contrast expects.
+
+    Also the most that it may be. The prior's own contrast is fitted to all the readouts, so a
+    verdict trusts a few of them to be below it only as far as chance cannot explain.
+    """
     assert problem.held_out is not None
-    hidden, (scored, variances) = problem.held_out, found.predicted_without(problem.held_out)
-    (rows, group), *others = found.groups
-    scale = group.contrast
-    if scored.size:  # from very few, it is raised by as much as it may then be too low
-        roughness = max(math.sqrt(2 / scored.size) - math.sqrt(2 / ROUGH), 0)
-        scale = float(np.mean(misfit[scored] ** 2 / variances)) * math.exp(
-            STANDARD_ERRORS * roughness
-        )
+    scored, variances = found.predicted_without(problem.held_out)
+    group = found.groups[0][1]
+    if not scored.size:
+        return group.contrast, group.contrast
+    measured = float(np.mean(misfit[scored] ** 2 / variances))
+    relative_error = math.sqrt(2 / scored.size)
+    most = min(measured * math.exp(STANDARD_ERRORS * relative_error), group.contrast)
+    # From very few, it is raised by as much as it may then be too low.
+    scale = measured * math.exp(STANDARD_ERRORS * max(relative_error - math.sqrt(2 / ROUGH), 0))
     # A few readouts say little of finer frequencies, or of the few pixels at edges.
-    if not group.covariance.averaging or group.covariance.dependence.rank > COMPLETE * A.shape[1]:
+    is_complete = group.covariance.dependence.rank > COMPLETE * problem.A.shape[1]
+    if not group.covariance.averaging or is_complete:
         scale = max(scale, group.contrast)
     elif not problem.traits.sees_all:  # the denoiser gains less on detail that no pattern sees
         scale = max(scale, math.sqrt(scale * group.contrast))
+    return scale, max(scale, most)
+
+
+def _squared_error(
+    problem: Problem, found: Bins, A: Operator, prior: SmoothPrior, scale: float
+) -> float:
+    """The prior's error in the picture, at this scale."""
+    (rows, group), *others = found.groups
     if others:
         return max(scale - problem.noise_variance, 0.1 * scale)
 
@@ -243,7 +257,7 @@ def _squared_error(
     def made_up_error() -> float:
         picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
         z = A.forward(picture)[rows] + noise**0.5 * random.standard_normal(rows.size)
-        weights = np.bincount(rows, group.precision @ z, hidden.size)
+        weights = np.bincount(rows, group.precision @ z, problem.y.size)
         return float(np.var(picture - prior.detail(A.backward(weights))) * picture.size)
 
     return scale * fmean(made_up_error() for _ in range(SAMPLES))
