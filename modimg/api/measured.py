@@ -260,6 +260,9 @@ def _tracks(
     if recording is None:
         notify("start has no effect without gains")
         return ()
+    if not any(start._rounds):
+        notify("start has no effect: it has no predictions to go on from")
+        return ()
     if not recording.continues(start._rounds):
         notify("start has no effect: it was not made from the first of these readouts and gains")
         return ()

@@ -154,10 +154,11 @@ def test_a_start_from_a_scene_that_has_moved_is_dropped(recordings):
         assert np.array_equal(hinted.x, bench.solve(codes, gains=gains).x)
 
 
+@pytest.mark.parametrize("method", ["amp", "moram"])
 @pytest.mark.parametrize("changed", ["patterns", "gains", "R"])
-def test_a_start_from_another_recording_is_dropped(sparse_problem, random, changed):
+def test_a_start_from_another_recording_is_dropped(sparse_problem, random, changed, method):
     A, _, y = sparse_problem
-    told = {"A": A, "y": y, "R": 4, "gains": np.ones(len(y)), "method": "amp"}
+    told = {"A": A, "y": y, "R": 4, "gains": np.ones(len(y)), "method": method}
     start = modimg.solve(**told)
     told |= {
         "patterns": {"A": random.permutation(A)},
