@@ -22,6 +22,7 @@ from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
 from modimg.compressive.verdict.judge import STATUSES, Cause, judge, with_rows_held_out
 from modimg.denoising.choice import NAMES, BuiltIn
+from modimg.denoising.highlights import without_highlights
 from modimg.errors import InputError, notify
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
@@ -137,11 +138,21 @@ def decode(
     outcomes = []
     for index, y in enumerate(readouts):
         given = posed(setup, y, index, denoiser)
+        if setup.others and outcomes:
+            given = _beside_the_brightness(given, next(Decoded(setup, outcomes).channels()))
         watch = _watching(progress, given, index, len(readouts))
         outcomes.append(min(_outcomes(given, method, watch), key=lambda outcome: outcome.rank))
     if denoiser not in (None, "auto") and not any(outcome.denoiser for outcome in outcomes):
         notify("the denoiser had no effect: the answer came from the prior for a sparse scene")
     return Decoded(setup, outcomes)
+
+
+def _beside_the_brightness(given: Posed, brightness: Array) -> Posed:
+    """A colour difference has its highlights where the brightness has them."""
+    _, highlights = without_highlights(brightness / given.signal_unit, 0.0)
+    if not isinstance(highlights, np.ndarray):
+        return given
+    return replace(given, problem=replace(given.problem, highlights=highlights))
 
 
 def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> Iterator[Outcome]:

@@ -40,6 +40,7 @@ def in_two_stages(unfold: Solver, by_passing: bool = False) -> Solver:
             start_error=track.typical_variance if track else 0.0,
             track=track if by_passing and denoiser == problem.built_in else None,
             watch=reporting(problem, report),
+            highlights=problem.highlights,
         )
         second = reconstructed(linear, may_change_denoiser=problem.denoiser is None)
         found = replace(second, fit=first.fit, track=track)

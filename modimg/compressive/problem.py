@@ -100,6 +100,7 @@ class Problem:
     scales: Array | float = 1.0  # x times these is in the user's proportions
     places: Array | None = None  # of the readouts in the recording, if some are missing
     brightness: float | None = None  # x's part along a flat picture, if the user knows it roughly
+    highlights: Array | None = None  # of the brightness, if x is a colour difference beside it
     stops_early: bool = False  # only an answer that comes easily is wanted
     only_predicts: bool = False  # as a camera does between its rounds; no picture is wanted
     held_out: Array | None = None  # true for the readouts that the validation fit must not see

@@ -62,3 +62,13 @@ def test_batch_sweep_and_a_grey_picture(cat, picture, tmp_path):
     grid = {"method": "amp", "m": 500, "s": 40, "R": 4.5, "jobs": 1}
     swept = modimg.sweep(image=tmp_path / "cat.png", sensing="multiscale-rgb", **grid)
     assert swept.cells[0]["success_rate"] == 1
+
+
+@pytest.mark.parametrize("tint", [(1, 0.4, 0.1), (0.1, 0.4, 1), (0.3, 1, 0.3)])
+def test_a_coloured_highlight_does_not_ring_through_the_shadows(cat, reconstruct, tint):
+    scene = 1e-3 * (0.05 + cat[:48, :48])
+    scene[20:22, 30:32] = np.multiply.outer([[1, 0.7], [0.4, 0.9]], tint)
+    options = RGB | {"rate": 0.3}
+    found, grey = reconstruct(scene, **options), reconstruct(scene.mean(axis=2), **options)
+    assert found.status == "approximate"
+    assert found.tone_mapped_psnr_db > grey.tone_mapped_psnr_db - 6

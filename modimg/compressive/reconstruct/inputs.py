@@ -28,6 +28,7 @@ class LinearProblem:
     start_error: float  # the variance with which that predicts a readout
     track: Track | None  # of message passing with this denoiser, which need not be done again
     watch: Watcher
+    highlights: Array | None = None  # of the brightness, if x is a colour difference beside it
 
     @cached_property
     def on_pixels(self) -> Operator:

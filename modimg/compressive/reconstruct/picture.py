@@ -39,9 +39,16 @@ def _as_photograph(problem: LinearProblem) -> Candidate:
         return by_passing(problem)
     # SciPy's FFT and linear algebra are slow to import.
     from modimg.compressive.reconstruct.by_proximal import by_proximal
+    from modimg.compressive.reconstruct.highlight_colours import with_coloured_highlights
     from modimg.compressive.reconstruct.multiscale import by_bands
 
-    return by_bands(problem) if problem.traits.banded else by_proximal(problem)
+    if not problem.traits.banded:
+        return by_proximal(problem)
+    if problem.highlights is None:
+        return by_bands(problem)
+    # What passes for a highlight may be a shape on a chart, which the denoiser does better.
+    guided = with_coloured_highlights(problem, problem.highlights, by_bands)
+    return _blend(problem, by_bands(problem), guided)
 
 
 def _may_suit_the_filters(problem: LinearProblem, picture: Array) -> bool:
