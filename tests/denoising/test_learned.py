@@ -6,6 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import modimg
+from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.denoising import choice, learned
 from modimg.denoising.bands import Bands
 from modimg.denoising.choice import LEARNED, WIENER
@@ -130,3 +131,14 @@ def test_the_network_is_as_good_as_the_filters_beside_any_highlight(
         for name in ("learned", "wiener")
     )
     assert learned.tone_mapped_psnr_db > wiener.tone_mapped_psnr_db - 1
+
+
+def test_a_few_tiles_give_the_divergence_of_a_large_picture(random):
+    picture = modimg.read_image(modimg.sample_path("camera512"))[:384, :384].astype(np.float32)
+    whole, by_tiles = (
+        DenoiserPrior(picture.shape, None, LEARNED, roughly=each) for each in (False, True)
+    )
+    for sigma in (0.1, 0.08, 0.06):  # after the first call, only some tiles are probed
+        noisy = picture.ravel() + sigma * random.standard_normal(picture.size, np.float32)
+        _, divergence = by_tiles(noisy, sigma**2)
+    assert divergence == pytest.approx(whole(noisy, sigma**2)[1], rel=0.35)
