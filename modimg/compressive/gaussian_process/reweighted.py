@@ -36,9 +36,8 @@ LARGEST_STEP = 1.5  # in the logarithm of a variance
 TOLERANCE = 0.9  # an update counts as progress if it leaves less of the error than this,
 STILL = 0.1  # or if it moves x by more than this share of that error
 GRAIN = 0.1  # white texture, beyond the smooth prior's; highlights are sharper than most detail
-# From a rough first estimate, highlights would pass for noise and never be found. So none is
-# fitted in the first few updates.
-QUIET_UPDATES = 3
+LEAST_UPDATES = 3  # from a rough first estimate, before it may be said to have settled
+PATIENCE = 2  # updates without progress, in which x may still be moving
 JITTER = 1e-13  # of each variance, to keep the covariance positive in float64
 HIGHLIGHT = 4.0  # times as far above the median as the top decile is
 # Readouts squared, times the longer side of A. An update takes a tenth of a second, or a second.
@@ -93,7 +92,10 @@ class ReweightedProcess:
             variances = SmoothPrior(shape).variances + GRAIN
             variances.flat[0] = BRIGHTNESS * n
             self._deviations = np.sqrt(variances)
-        self.x, self._missed, self._updates = x, np.zeros(n), 0 if is_rough else QUIET_UPDATES
+        self.x, self._missed, self._updates = x, np.zeros(n), 0
+        # Highlights that have yet to be found, and readouts in a wrong period, would pass for noise
+        # and then stay as they are. So from a rough estimate, none is fitted until progress stops.
+        self._fits_noise, self._least_error, self._idle = not is_rough, math.inf, 0
         error = max(error, LEAST_VARIANCE)
         self._contrast = (energy(x) + error) / (1 if shape is None else BRIGHTNESS)
         self.error, self.noise = error, (LEAST_NOISE if is_rough else FIRST_NOISE) * error
@@ -106,8 +108,12 @@ class ReweightedProcess:
         self.condition(readouts, used)
         # A highlight may sharpen for several updates before the predictions show it.
         is_moving = np.var(self.x - last_x) * self.x.size > STILL * self.error
-        self.has_settled = (
-            self._updates > QUIET_UPDATES and not is_moving and self.error > TOLERANCE * last_error
+        has_stopped = not is_moving and self.error > TOLERANCE * last_error
+        self.has_settled = has_stopped and self._fits_noise
+        self._idle = 0 if self.error < TOLERANCE * self._least_error else self._idle + 1
+        self._least_error = min(self._least_error, self.error)
+        self._fits_noise |= self._updates >= LEAST_UPDATES and (
+            has_stopped or self._idle > PATIENCE
         )
 
     def condition(self, readouts: Unfolded, used: Array, learns: bool = True) -> None:
@@ -149,7 +155,7 @@ class ReweightedProcess:
         self.has_level = (levels.any(axis=1) | (labels < 0) & (not self._has_mean))[:-2]
         self.error = float(np.median(self.variances[used[:-2]]))
         least = LEAST_NOISE * max(self.error, LEAST_VARIANCE)
-        self.noise = max(self.noise, least) if self._updates > QUIET_UPDATES else least
+        self.noise = max(self.noise, least) if self._fits_noise else least
 
     def corrected(self, x: Array) -> Array:
         """The posterior mean, if x were the prior's."""
@@ -171,7 +177,7 @@ class ReweightedProcess:
         if min(*found, *expected) <= 0:
             return
         ratios = np.log(found / expected)
-        if self._updates <= QUIET_UPDATES:
+        if not self._fits_noise:
             self._contrast *= math.exp(ratios[0])
             return
         curvature = parts @ precision @ parts.T + CAUTION * np.diag(found)
