@@ -76,7 +76,7 @@ def scored(found: modimg.Solution, scene: np.ndarray) -> tuple[float, bool]:
     picture = found.image
     if not found.brightness_known:  # it says so, and is not held to it
         picture = picture + np.mean(scene - picture)
-    scores = modimg.scores(scene, picture)
+    scores = modimg.scores(picture, scene)
     is_accepted = found.status != "failed"
     flatters = is_accepted and min(found.estimated_snr_db, 100) > scores["snr_db"] + 6
     return min(scores["tone_mapped_psnr_db"], HIGHEST_DB), flatters
