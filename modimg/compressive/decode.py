@@ -135,7 +135,7 @@ def decode(
 ) -> Decoded:
     """`readouts` has a row for each channel. Nothing here has seen the scene."""
     check_decoder(method, denoiser)
-    outcomes = []
+    outcomes: list[Outcome] = []
     for index, y in enumerate(readouts):
         given = posed(setup, y, index, denoiser)
         if setup.others and outcomes:

@@ -88,8 +88,7 @@ def test_a_recording_decodes_at_once_as_it_did_in_rounds(recordings):
         at_once = bench.solve(bench.codes(gains), gains=gains)
         assert at_once.status == in_rounds.status == "approximate"
         losses.append(bench.snr(in_rounds) - bench.snr(at_once))
-    # So few readouts are held out here that the choice of prior alone can be worth 3 dB.
-    assert abs(np.median(losses)) < 5
+    assert abs(np.median(losses)) < 1.5
 
 
 def test_a_capture_decodes_as_its_own_matrix_does(small, seed):
