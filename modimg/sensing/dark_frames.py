@@ -1,4 +1,12 @@
-"""A dark frame: the black level, each pixel's own offset, and hot pixels."""
+"""A dark frame, taken at the longest exposure.
+
+Each of its pixels reads black + offset + dark current + noise. The black level and a pixel's own
+offset are in every frame. Dark current grows with the exposure, as light does. The noise is in no
+other frame.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,6 +16,17 @@ from modimg.errors import InputError
 from modimg.sensing.sensor import wrap
 
 HOT = 5.0  # standard deviations above the rest
+ONE_AND_TWO_BELOW = 0.159, 0.023  # the quantiles of noise at so many standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class DarkParts:
+    """A dark frame taken apart, in counts."""
+
+    black: float  # the most that it can be
+    uncertainty: float  # by so much it may well be less, and the dark current more
+    offsets: Array  # of each pixel, beyond that
+    current: Array  # of each pixel, in the dark frame
 
 
 def checked_dark(dark: object, shape: tuple[int, ...]) -> Array:
@@ -26,11 +45,12 @@ def level_and_offsets(dark: Array, R: float) -> tuple[float, Array]:
     return level, offsets + wrap(np.array(usual - level), R)
 
 
-def fixed_and_growing(offsets: Array, short: Array, share: float, R: float) -> tuple[Array, Array]:
-    """The offsets that every frame has, and those that grow with the exposure, at the longest.
+def taken_apart(
+    level: float, offsets: Array, short: Array, share: float, R: float, most_noise: float
+) -> DarkParts:
+    """What is fixed shows in a `short` frame, which has this `share` of the longest exposure.
 
-    Dark current grows, and the dark frame's own noise is in no other frame. Which each kind of
-    pixel has shows in a `short` frame, with this `share` of the longest exposure.
+    `most_noise` is a bound on the read noise.
     """
 
     def roughness(shares: Array | float, at: Array) -> float:
@@ -42,7 +62,22 @@ def fixed_and_growing(offsets: Array, short: Array, share: float, R: float) -> t
     is_hot = _is_hot(offsets)
     is_pattern = roughness(1, ~is_hot) <= roughness(is_hot, ~is_hot)
     grows = roughness(share, is_hot) < roughness(1, is_hot)
-    return offsets * np.where(is_hot, not grows, is_pattern), offsets * (is_hot & grows)
+    fixed = offsets * np.where(is_hot, not grows, is_pattern)
+
+    rest = offsets - fixed
+    one_below, two_below = map(float, np.quantile(rest, ONE_AND_TWO_BELOW))
+    flank = one_below - two_below
+    # The quantiles of whole counts are rounded too, unless there is no noise at all.
+    slack = 1.0 if short.dtype.kind != "f" and np.ptp(rest[~is_hot]) else 0.0
+    noise = min(flank + slack / 2, math.hypot(most_noise, slack / 2))
+
+    # No current is negative, so the black level lies under the dimmest pixels, but for their noise.
+    # It is seldom far under them, as the current differs from pixel to pixel by much of its size.
+    top = float(np.clip(two_below + 2 * noise, -level, 0))
+    bottom = two_below - slack / 2 - max(flank - noise, 0)
+    # Wiener's estimate of the current, so that the dark frame's own noise is not added.
+    kept = np.where(is_hot, 1, max(1 - noise**2 / (np.var(rest[~is_hot]) or 1), 0))
+    return DarkParts(level + top, max(top - bottom, 0), fixed, kept * rest - top)
 
 
 def _is_hot(offsets: Array) -> Array:

@@ -6,7 +6,7 @@ that shows where e is steep. A share of the values fits nothing.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from modimg.sensing.likelihood import LEAST_DEVIATION, wrapped_density
 from modimg.sensing.sensor import Sensor, wrap
 
 SIGNIFICANT = 5.0  # standard errors
+BLIND = 0.9  # of a period
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Relation:
     evidence: float = 0.0  # the mean log-likelihood of a value; 0 for unrelated frames
     # Of the first six fields, with the last four of those as logarithms.
     covariance: Array = field(default_factory=lambda: np.eye(6))
+    is_as_declared: bool = False  # the ratio and the black level are, and only the noise was fitted
+    is_exact: bool = False  # nothing was fitted, as rounding accounts for all that the frames show
 
     @classmethod
     def of(cls, sensor: Sensor, ratio: float) -> "Relation":
@@ -41,6 +44,29 @@ class Relation:
     @property
     def rounding(self) -> float:
         return self.ratio * self.step
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether one count of the shorter frame spans so much that any two frames agree."""
+        return self.rounding > BLIND
+
+    @property
+    def electrons(self) -> float | None:
+        """For each period of light, as the shot noise implies."""
+        return (self.ratio**2 + self.ratio) / self.shot if self.shot else None
+
+    def scaled(self, factor: float) -> "Relation":
+        """For frames whose values are all multiplied by this."""
+        units = np.array([1, factor, 1, 1, 1, 1])
+        return replace(
+            self,
+            intercept=factor * self.intercept,
+            floor=factor**2 * self.floor,
+            shot=factor * self.shot,
+            darkest=factor * self.darkest,
+            step=factor * self.step,
+            covariance=self.covariance * np.outer(units, units),
+        )
 
     def predicted(self, shorter: Array) -> Array:
         return shorter * self.ratio + self.intercept
@@ -61,5 +87,5 @@ class Relation:
     def sensor(self, zero: float) -> Sensor:
         """Its noise, if the shorter frame reads `zero` on average in the dark."""
         floor = self.floor - self.shot * (self.darkest - zero) - self.step**2 / 12
-        electrons = (self.ratio**2 + self.ratio) / self.shot if self.shows("shot") else None
+        electrons = self.electrons if self.shows("shot") else None
         return Sensor(1, math.sqrt(max(floor, 0) / (self.ratio**2 + 1)), self.step, zero, electrons)

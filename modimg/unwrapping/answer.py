@@ -8,12 +8,17 @@ import numpy as np
 from modimg import checks
 from modimg.arrays import Array, channels_of
 from modimg.errors import InputError
-from modimg.sensing.sensor import Sensor
+from modimg.sensing.sensor import Sensor, wrap
 
 MAX_ORDER = 16  # of differences; each order doubles the noise and the rounding error
 SECOND_EXPOSURE = "a second exposure, short enough not to wrap, is the cure"
 
 Advance = Callable[[float], None]  # told the share of the work that is done
+
+
+def together(*objections: str | None) -> str | None:
+    """All of these causes for doubt, so that one never hides another."""
+    return "; also, ".join(dict.fromkeys(filter(None, objections))) or None
 
 
 def planes_of(values: Array, order: str | None) -> list[Array]:
@@ -66,12 +71,25 @@ class Frame:
     R: float = 1.0  # in counts
     black: float = 0.0  # that was taken away
     is_black_stated: bool = False
+    black_uncertainty: float = 0.0  # so much of it may well be dark current, and perhaps all
+    is_noise_stated: bool = False
     electrons: float | None = None
+
+    @property
+    def zeros(self) -> tuple[float, float]:
+        """The least and the most that darkness reads on average, if all is as declared."""
+        return -max(self.step / 2, self.black * bool(self.black_uncertainty)), 0.0
 
     @property
     def sensor(self) -> Sensor:
         """As far as this frame shows it. Counts are rounded down, so darkness reads below zero."""
         return Sensor(1, self.noise, self.step, -self.step / 2, self.electrons)
+
+    def as_counted(self) -> Array:
+        """The values, negative wherever the count was under the black level."""
+        if self.is_signed:
+            return wrap(self.values, 1)
+        return np.asarray(self.values - (self.values >= 1 - self.black - self.step / 4))
 
     def planes(self, values: Array) -> list[Array]:
         return [values] if self.volume else planes_of(values, self.mosaic)

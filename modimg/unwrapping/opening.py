@@ -43,10 +43,17 @@ def opening_of(frames: list[Array], exposures: list[float], request: Request) ->
         notify(f"the cycle of exposures is out of step with the frames, and is taken as {listed}")
         found, exposures = rival, turned
     task, calibration = found
-    black = round((request.black or 0) + calibration.level * request.R, 9)
+    black = round((task.request.black or 0) + calibration.level * request.R, 9)
     request = replace(
-        task.request, black=black, method=request.method, saturation=request.saturation
+        task.request,
+        black=black,
+        black_uncertainty=0.0,
+        method=request.method,
+        saturation=request.saturation,
     )
+    if request.dark_current is not None:  # what turned out not to be black is dark current
+        moved = calibration.level * request.R / max(exposures)
+        request = replace(request, dark_current=request.dark_current - moved)
     return Opening(exposures, calibration.sensor, request, task.narrower, calibration.doubt)
 
 

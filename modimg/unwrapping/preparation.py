@@ -55,6 +55,8 @@ def prepared(stack: list[Array], request: Request, method: str) -> Prepared:
         R=R,
         black=black / R % 1,
         is_black_stated=request.black is not None,
+        black_uncertainty=request.black_uncertainty / R,
+        is_noise_stated=request.noise is not None,
     )
     return Prepared(shortest, longer)
 

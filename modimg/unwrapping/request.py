@@ -33,6 +33,7 @@ class Request:
     is_dark_frame: bool  # they come from one, and may hold its noise and its dark current
     advance: Advance
     dark_current: Array | None = None  # each pixel's, at exposure 1
+    black_uncertainty: float = 0.0  # so much of `black` may be dark current too
 
 
 def checked_method(request: Request, stack: list[Array]) -> str:

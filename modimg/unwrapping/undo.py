@@ -1,16 +1,18 @@
 """The one way from folded frames to a verdict: prepare, solve, finish, judge."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.sensing.dark_frames import fixed_and_growing
+from modimg.sensing.dark_frames import taken_apart
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
-from modimg.unwrapping.answer import Answer
+from modimg.unwrapping.answer import Answer, stacked_planes
 from modimg.unwrapping.finishing import counts_of
 from modimg.unwrapping.narrower import narrower_period
+from modimg.unwrapping.noise import folded_noise
 from modimg.unwrapping.one_frame import MAP_METHODS, by_itself
 from modimg.unwrapping.preparation import Prepared, prepared
 from modimg.unwrapping.request import Request, checked_method
@@ -72,12 +74,7 @@ class Task:
     def of(cls, stack: list[Array], times: list[float], request: Request) -> "Task":
         shape = stack[0].shape
         if request.is_dark_frame and request.black_offsets is not None and times[0] < times[-1]:
-            share = times[0] / times[-1]
-            fixed, growing = fixed_and_growing(request.black_offsets, stack[0], share, request.R)
-            current = growing / times[-1]
-            request = replace(
-                request, black_offsets=fixed, dark_current=current, is_dark_frame=False
-            )
+            request = _with_dark_frame_apart(request, stack[0], times)
         if request.black_offsets is not None:  # whole counts now, and any fraction at the end
             stack = [_less(np.rint(request.black_offsets), frame, request) for frame in stack]
         stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, one channel grey
@@ -101,7 +98,8 @@ class Task:
             counts -= np.squeeze(request.black_offsets - np.rint(request.black_offsets))
         counts /= solved.times[-1]
         if request.dark_current is not None:  # until here it passed for light
-            counts -= np.squeeze(request.dark_current)
+            not_black = ((request.black or 0) - sensor.offset) / solved.times[-1]
+            counts -= np.squeeze(request.dark_current) + not_black
         frame = self.frames.shortest
         is_map = solved.method in MAP_METHODS and (request.method == "auto" or not frame.step)
         verdict = judge(answer, request, self.narrower)
@@ -125,6 +123,23 @@ class Task:
             is_picture=counts.ndim > 1 and not (is_map or frame.is_phase or frame.volume),
             saturation=request.saturation or _in_counts(answer.saturation, sensor),
         )
+
+
+def _with_dark_frame_apart(request: Request, short: Array, times: list[float]) -> Request:
+    assert request.black is not None and request.black_offsets is not None
+    share, R, noise = times[0] / times[-1], request.R, request.noise
+    if noise is None and np.squeeze(short).ndim > 1:
+        noise = R * folded_noise(stacked_planes(np.squeeze(short) / R, request.mosaic), 0)
+    most_noise = noise or math.inf
+    dark = taken_apart(request.black, request.black_offsets, short, share, R, most_noise)
+    return replace(
+        request,
+        black=dark.black,
+        black_uncertainty=dark.uncertainty,
+        black_offsets=dark.offsets,
+        dark_current=dark.current / times[-1],
+        is_dark_frame=False,
+    )
 
 
 def _less(offsets: Array, frame: Array, request: Request) -> Array:

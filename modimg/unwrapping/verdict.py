@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.unwrapping.answer import Answer
+from modimg.unwrapping.answer import Answer, together
 from modimg.unwrapping.request import Request
 
 # Shares of the values that are estimated to be right.
@@ -26,10 +26,11 @@ def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
     is_alone = answer.motion is None
     if narrower is not None:
         subject = "the frame seems" if is_alone else "the frames seem"
-        objection = f"{subject} to wrap at {narrower}, not at R={request.R:g}: give --R {narrower}"
+        wraps_at = f"{subject} to wrap at {narrower}, not at R={request.R:g}: give --R {narrower}"
+        objection = together(wraps_at, answer.objection)
         answer = replace(answer, confidence=answer.confidence / 2, objection=objection, cure=None)
     if request.doubt is not None:
-        answer = replace(answer, objection=request.doubt, cure=None)
+        answer = replace(answer, objection=together(request.doubt, answer.objection), cure=None)
     valid = True if request.valid is None else np.squeeze(request.valid)
     share = float(answer.confidence.mean(dtype=np.float64, where=valid))
     trusted = not (answer.objection or answer.weak_spot or answer.glitches) and share >= TRUSTED

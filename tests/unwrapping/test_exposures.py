@@ -38,9 +38,10 @@ def test_uhdr_is_exact_at_any_ratio(random, short):
 
 def test_the_verdict_is_on_the_result_that_is_returned(camera, seed):
     scene = np.rint(camera**3 * 4095)
-    frames = modimg.fold(scene, exposures=[1 / 32, 1], noise=0.5, seed=seed)
+    told = {"exposures": [1 / 32, 1], "black": 4}
+    frames = modimg.fold(scene, noise=0.5, seed=seed, **told)
     plain, robust = (
-        modimg.recover_frames(frames, exposures=[1 / 32, 1], method=method, reference=scene)
+        modimg.recover_frames(frames, method=method, reference=scene, **told)
         for method in ("uhdr", "uhdr-robust")
     )
     assert robust.trusted and not plain.trusted

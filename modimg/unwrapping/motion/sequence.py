@@ -85,9 +85,8 @@ def _carried(guide: Shot[Source], shot: Shot[Source], later: Shot[Source]) -> Kn
         return None
     known, frame, ratio = guide.known, shot.frame, shot.exposure / guide.exposure
     if guide.is_short:  # its noise is magnified, so this is where the sensor shows
-        link = linked(
-            known.light, frame.values, ratio, frame, moves=bool(guide.motion or shot.motion) or None
-        )
+        moves = bool(guide.motion or shot.motion)
+        link = linked(known.light, frame.values, ratio, frame, moves=moves)
     else:
         relation = Relation.of(frame.sensor, ratio)
         link = Link(relation, alignment=aligned(known.light, frame.values, relation, frame))

@@ -8,8 +8,9 @@ from modimg.arrays import Array
 from modimg.sensing.per_pixel import bits_spanned
 from modimg.sensing.sensor import Sensor
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.stacks.fitting import fitted, sample_of
+from modimg.unwrapping.stacks.fitting import fitted
 from modimg.unwrapping.stacks.links import Link
+from modimg.unwrapping.stacks.sample import sample_of
 
 
 def bracketed(

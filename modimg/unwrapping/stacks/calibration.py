@@ -7,10 +7,11 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.sensing.sensor import Sensor, modulo
 from modimg.unwrapping.answer import Frame
-from modimg.unwrapping.stacks.black import black_level
+from modimg.unwrapping.stacks.black import black_doubt, black_level
 from modimg.unwrapping.stacks.dips import LONE, without_dips
-from modimg.unwrapping.stacks.fitting import fitted, sample_of
-from modimg.unwrapping.stacks.links import CLEARLY, Link, linked
+from modimg.unwrapping.stacks.fitting import fitted
+from modimg.unwrapping.stacks.links import CLEARLY, CONTRADICTED, Link, linked
+from modimg.unwrapping.stacks.sample import Sample, sample_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +20,12 @@ class Calibration:
     sensor: Sensor  # once it is
     link: Link  # likewise
     doubt: str | None  # about that level
+    chance: float = 1.0  # that it is right
 
 
-def calibrated(
-    shortest: Frame, frame: Array, ratio: float, moves: bool | None = None
-) -> Calibration:
+def calibrated(shortest: Frame, frame: Array, ratio: float) -> Calibration:
     light = without_dips(shortest, shortest.sensor).light
-    link = linked(light, frame, ratio, shortest, moves=moves)
+    link = linked(light, frame, ratio, shortest)
     if link.objection or link.motion:  # highlights over the top may be all that is amiss
         still = fitted(sample_of(light, frame, shortest), ratio)
         settled = without_dips(
@@ -33,30 +33,35 @@ def calibrated(
         ).light
         rival = fitted(sample_of(settled, frame, shortest), ratio)
         if rival.outliers < still.outliers / 3 and rival.evidence > still.evidence:
-            link = linked(light := settled, frame, ratio, shortest, moves=moves)
+            link = linked(light := settled, frame, ratio, shortest)
     if link.objection or link.is_cut:  # such frames tell nothing of the sensor
         return Calibration(0, shortest.sensor, link, None)
     black = black_level(link.relation, shortest, has_moved=bool(link.motion))
-    level, doubt = 0 if shortest.is_black_stated else black.level, None
-    if not black.is_sure or level != black.level:
-        likeliest = f" of {(shortest.black + black.level) * shortest.R:.3g}" * bool(black.level)
-        doubt = f"the frames may have a black level{likeliest}: check --black"
+    is_contradicted = shortest.is_black_stated and not black.is_as_declared
+    level = 0.0 if is_contradicted else black.level
+    chance = CONTRADICTED if is_contradicted else black.chance
+    doubt = None if chance == 1 else black_doubt(black, shortest)
     if level:
-        like = replace(shortest, is_black_stated=True)
-        link = linked(light - level, frame - level, ratio, like, moves=moves)
+        like = replace(shortest, is_black_stated=True, black_uncertainty=0.0)
+        link = linked(light - level, frame - level, ratio, like)
     sensor = link.relation.sensor(black.zero - level)
     if link.motion:  # what an alignment leaves looks like noise
         sensor = replace(sensor, noise=min(sensor.noise, shortest.noise), electrons=None)
-    return Calibration(level, sensor, link, doubt)
+    return Calibration(level, sensor, link, doubt, chance)
 
 
 def fits_better_at(period: float, shortest: Frame, frame: Array, ratio: float) -> bool:
     """Whether the frames agree clearly better if they wrap at this share of R."""
 
-    def evidence(period: float) -> float:
+    def sample_at(period: float) -> Sample:
         like = replace(shortest, step=shortest.step / period, noise=shortest.noise / period)
         short, long = (modulo(v + shortest.black, 1) / period for v in (shortest.values, frame))
-        return fitted(sample_of(short, long, like), ratio).evidence - float(np.log(period))
+        return sample_of(short, long, like)
+
+    def evidence(period: float) -> float:
+        return fitted(sample_at(period), ratio).evidence - float(np.log(period))
 
     is_explained = np.abs(frame[::7] - ratio * shortest.values[::7]).max() < period / 2
-    return not is_explained and evidence(period) > max(evidence(1), -np.log(period)) + CLEARLY
+    if is_explained or not sample_at(1).shows_a_scene:
+        return False
+    return bool(evidence(period) > max(evidence(1), -np.log(period)) + CLEARLY)

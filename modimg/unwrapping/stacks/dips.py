@@ -26,9 +26,9 @@ def without_dips(
 ) -> Known:
     """`sensor.offset` is what darkness reads on average. `longer` must line up with the frame."""
     values, sure = shortest.values, np.ones(shortest.values.shape, np.float32)
+    light = shortest.as_counted()
     if shortest.is_signed:
-        return Known(wrap(values, 1), sure)
-    light = values - (values >= 1 - shortest.black - shortest.step / 4)  # as it was read
+        return Known(light, sure)
     arrays = light, sure, values if longer is None else longer
     planes = (planes_of(each, shortest.mosaic) for each in arrays)
     for plane, chances, other in zip(*planes, strict=True):

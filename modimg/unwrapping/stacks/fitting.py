@@ -1,7 +1,16 @@
-"""The relation between two frames, fitted to a sample of their values by maximum likelihood."""
+"""The relation between two frames, fitted to a sample of their values.
+
+Three explanations are tried in turn, and each gives way only if the frames clearly favour the next:
+
+1. the sensor as declared, without noise;
+2. the sensor as declared, with the noise that fits best;
+3. the ratio of the exposures and the black level fitted too.
+
+A fit maximises the likelihood of `sensing/likelihood.py` under weak priors, by Fisher scoring.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -10,64 +19,69 @@ from modimg.arrays import Array
 from modimg.sensing.likelihood import FLAT, LEAST_DEVIATION, wrapped_density
 from modimg.sensing.relation import SIGNIFICANT, Relation
 from modimg.sensing.sensor import wrap
-from modimg.unwrapping.answer import Frame
+from modimg.unwrapping.stacks.sample import Sample
 
-SAMPLE = 4000  # values from all over, and half as many of the brightest
 SHUTTER = 0.02  # the usual error of a ratio of exposures
 MOST_STEPS = 40
+MEAN_SIZE = 0.8  # of Gaussian noise, in deviations
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Values of two frames that line up."""
-
-    shorter: Array
-    frame: Array
-    nearby: Array  # the mean of the shorter's neighbours
-    slopes: Array  # of the shorter, squared
-    beside: Array  # both frames' next values, along each axis
-    step: float
-    noise: float  # as the shorter frame's flattest parts show it
-
-    def shows_a_pattern(self, relation: Relation) -> bool:
-        """Whether neighbours' gaps are wide and alike, which noise does not make them."""
-        pairs = (self.shorter, self.frame), self.beside
-        own, beside = (np.sin(2 * np.pi * (frame - relation.predicted(e))) for e, frame in pairs)
-        products = (own - own.mean()) * (beside - beside.mean()).sum(axis=0)
-        return bool(products.sum() > SIGNIFICANT * np.linalg.norm(products) and own.std() > 0.3)
-
-
-def sample_of(shorter: Array, frame: Array, like: Frame) -> Sample:
-    """The brightest say the most about the ratio, and in a dark scene they are few."""
-    pool = np.arange(shorter.size)
-    if shorter.size > 64 * SAMPLE:
-        pool = np.random.default_rng(0).integers(shorter.size, size=64 * SAMPLE)
-    pool = pool if like.valid is None else pool[like.valid.take(pool)]
-    # They go by their neighbours. Chosen by their own values, they would be the noisiest.
-    reach = 2 if like.mosaic else 1
-    strides = [reach * math.prod(shorter.shape[axis + 1 :]) for axis in (0, 1)[: shorter.ndim]]
-    around = np.array([[shorter.take(pool + by, mode="wrap") for by in (-s, s)] for s in strides])
-    is_chosen = np.arange(pool.size) * (SAMPLE / pool.size) % 1 < SAMPLE / pool.size
-    is_chosen[np.argsort(around.sum(axis=(0, 1)))[-SAMPLE // 2 :]] = True
-    at, slopes = pool[is_chosen], np.diff(around[..., is_chosen], axis=1) / (2 * reach)
-    places = np.add.outer([0, 1, *strides], at)
-    values = np.array([each.take(places, mode="wrap") for each in (shorter, frame)], np.float64)
-    nearby, steepness = around[..., is_chosen].mean(axis=(0, 1)), np.sum(slopes**2, axis=(0, 1))
-    return Sample(
-        values[0, 0], values[1, 0], nearby, steepness, values[:, 1:], like.step, like.noise
-    )
-
-
-def fitted(sample: Sample, stated: float) -> Relation:
-    """From the stated ratio, and from any other that a scan of the frames suggests."""
-    found = _climbed(sample, stated)
-    other = _most_coherent_ratio(sample, stated)
+def fitted(sample: Sample, stated: float, suspected: float | None = None) -> Relation:
+    """`suspected` is another ratio that is worth a try. By default a scan suggests one."""
+    if (exact := _without_noise(sample, stated)) is not None:
+        return exact
+    declared, found = _climbed(sample, stated, is_declared=True), _climbed(sample, stated)
+    if _gain(sample, found, declared) < SIGNIFICANT**2 / 2:
+        found = declared
+    if not sample.shows_a_scene:
+        return found
+    other = suspected or _most_coherent_ratio(sample, stated)
     if abs(other - stated) * np.ptp(sample.shorter) > 0.1:
         rival = _climbed(sample, other)
-        # A smaller ratio magnifies the shorter frame's noise less, which is no merit.
-        gain = rival.evidence - found.evidence + min(math.log(rival.ratio / found.ratio), 0)
-        found = rival if gain * sample.frame.size > SIGNIFICANT**2 else found
+        found = rival if _gain(sample, rival, found) > SIGNIFICANT**2 else found
     return found
+
+
+def _gain(sample: Sample, rival: Relation, held: Relation) -> float:
+    """In log-likelihood. A ratio also magnifies the shorter frame's noise, which must not count."""
+    gain = (rival.evidence - held.evidence) * sample.frame.size
+    if rival.ratio <= held.ratio:
+        return gain + math.log(rival.ratio / held.ratio) * sample.frame.size
+    # So what a larger one adds is predicted from the neighbours, whose noise is their own.
+    rest = sample.frame - (rival.ratio - held.ratio) * sample.nearby
+    alike = replace(rival, ratio=held.ratio).log_likelihood(sample.shorter, rest)
+    return max(gain, alike - held.evidence * sample.frame.size)
+
+
+def _declared_intercepts(sample: Sample, ratio: float) -> tuple[float, float]:
+    """The least and the most. The second is that of counts that are rounded down."""
+    lowest, highest = sample.like.zeros
+    first, second = sorted([(1 - ratio) * highest, (1 - ratio) * lowest])
+    return first, second
+
+
+def _without_noise(sample: Sample, ratio: float) -> Relation | None:
+    """The sensor as declared, if rounding alone accounts for every gap between the frames."""
+    like, step = sample.like, sample.like.step
+    plain = Relation.of(replace(like.sensor, noise=0, electrons=None), ratio)
+    plain = replace(plain, darkest=float(np.quantile(sample.shorter, 0.001)), is_as_declared=True)
+    if plain.is_blind:  # any frames would pass, so only their neighbours can show the noise
+        noise = sample.share_misplaced(plain) / MEAN_SIZE / ratio
+        noise = max(noise, like.noise) if noise or like.is_noise_stated else 0.0
+        floor = Relation.of(replace(like.sensor, noise=noise), ratio).floor
+        return _with_errors(replace(plain, floor=floor), sample, plain.rounding / 2)
+    for intercept in (plain.intercept, 0.0):  # counts are rounded down, or to the nearest
+        exact = replace(plain, intercept=intercept)
+        gaps = wrap(sample.frame - exact.predicted(sample.shorter), 1)
+        if np.abs(gaps).max() < (plain.rounding + step) / 2 + LEAST_DEVIATION / 10:
+            return _with_errors(exact, sample, max(plain.rounding - np.ptp(gaps), step) / 2)
+    return None
+
+
+def _with_errors(relation: Relation, sample: Sample, intercept_error: float) -> Relation:
+    evidence = relation.log_likelihood(sample.shorter, sample.frame) / sample.frame.size
+    covariance = np.diag([0, intercept_error**2, 1, 1, 1, 1])
+    return replace(relation, evidence=evidence, covariance=covariance, is_exact=True)
 
 
 def _most_coherent_ratio(sample: Sample, stated: float) -> float:
@@ -78,23 +92,33 @@ def _most_coherent_ratio(sample: Sample, stated: float) -> float:
     return float(ratios[np.hypot(np.cos(angles).sum(axis=1), np.sin(angles).sum(axis=1)).argmax()])
 
 
-def _climbed(sample: Sample, ratio: float) -> Relation:
-    """Fisher scoring, with the information estimated from the values' own scores."""
-    shorter, step = sample.shorter, sample.step
-    is_dark = shorter <= np.quantile(shorter, 0.3)
+def _climbed(sample: Sample, ratio: float, is_declared: bool = False) -> Relation:
+    """From this ratio. With `is_declared` it stays, and the intercept keeps to its range.
+
+    The parameters are the ratio, the intercept, and the logarithms of the three variances and of
+    the odds of an outlier. The information is estimated from the values' own scores.
+    """
+    shorter, step = sample.shorter, sample.like.step
+    least_intercept, most_intercept = _declared_intercepts(sample, ratio)
+    usual = (ratio - 1) * max(step, sample.like.black_uncertainty) / 2
+    is_dark = shorter <= np.quantile(shorter, 0.3 if sample.shows_a_scene else 1)
     moment = np.exp(2j * np.pi * (sample.frame - ratio * shorter)[is_dark]).mean()
     spread = -math.log(np.clip(abs(moment), 0.1, 1)) / (2 * np.pi**2) + 0.01**2
-    usual = (ratio - 1) * step / 2  # as counts are rounded down
     is_seen = abs(moment) > SIGNIFICANT / math.sqrt(is_dark.sum())
     intercept = usual + is_seen * float(wrap(np.angle(moment) / (2 * np.pi) - usual, 1))
     least = step**2 / 12 or LEAST_DEVIATION**2
 
-    # The prior is weak. It decides only what the frames cannot, as when rounding fills the period.
-    quiet = (ratio * sample.noise) ** 2 + least
+    # The prior is weak. It decides only what the frames cannot, as when noise fills the period.
+    quiet = (ratio * sample.like.noise) ** 2 + least
     centres = np.array([ratio, usual, *np.log([quiet, least, 1e-5, 1e-5])])
-    widths = np.array([SHUTTER * ratio, (ratio - 1) * step / 2 + 0.003, 2, 2, 2, 2])
+    widths = np.array([SHUTTER * ratio, abs(usual) + 0.003, 2, 2, 2, 2])
     logs = np.log([spread / 2, spread / max(np.ptp(shorter), 0.1), 0.003, 0.003])
-    here = np.array([ratio, intercept, *logs])
+    lowest, highest = np.full(6, -np.inf), np.full(6, np.inf)
+    if is_declared:
+        intercept += intercept < least_intercept - spread**0.5 and intercept + 1 < most_intercept
+        widths[0] *= 1e-6
+        lowest[:2], highest[:2] = (ratio, least_intercept), (ratio, most_intercept)
+    here = np.array([ratio, intercept, *logs]).clip(lowest, highest)
 
     def evaluated(at: Array, light: Array) -> tuple[float, Relation, Array]:
         floor, shot, displacement = np.exp(at[2:5]).tolist()
@@ -118,15 +142,12 @@ def _climbed(sample: Sample, ratio: float) -> Relation:
         covariance = np.linalg.inv(scores @ scores.T + np.diag(stiffness))
         change = covariance @ gradient
         change[2:] = np.log1p(change[2:].clip(-0.75, 100))  # a variance grows in proportion
-        trials = (here + change / 3**tries for tries in range(4))
+        trials = ((here + change / 3**tries).clip(lowest, highest) for tries in range(4))
         rising = (at for at in trials if at[0] > 0 and evaluated(at, light)[0] > posterior + 0.05)
         if (better := next(rising, None)) is None:
             break
         here = better
-    here[:2] = centres[:2]
-    as_stated = evaluated(here, light)
-    # Without noise the likelihood has a flat top, and on it what was stated is exact.
-    return replace(as_stated[1] if as_stated[0] > posterior - 2 else found, covariance=covariance)
+    return replace(found, covariance=covariance, is_as_declared=is_declared)
 
 
 def _scores(
@@ -141,7 +162,7 @@ def _scores(
     moved = relation.displacement * near**2 * sample.slopes
     deviation = np.sqrt(relation.floor + shot + moved)
     gaps, share = wrap(sample.frame - predicted, 1), relation.outliers
-    density, by_gap, by_deviation = wrapped_density(gaps, deviation, near * sample.step)
+    density, by_gap, by_deviation = wrapped_density(gaps, deviation, near * sample.like.step)
     by_variance = by_deviation / (2 * deviation)
     parts = [-by_gap * light, -by_gap, *(by_variance * part for part in (floor, shot, moved))]
     mixed = (1 - share) * density + share

@@ -11,14 +11,16 @@ from modimg.errors import InputError
 from modimg.sensing.relation import SIGNIFICANT, Relation
 from modimg.sensing.sensor import Sensor, wrap
 from modimg.threads import map_blocks
-from modimg.unwrapping.answer import Frame, Known
-from modimg.unwrapping.stacks.fitting import SHUTTER, fitted, sample_of
+from modimg.unwrapping.answer import Frame, Known, together
+from modimg.unwrapping.stacks.fitting import SHUTTER, fitted
 from modimg.unwrapping.stacks.periods import placed
+from modimg.unwrapping.stacks.sample import Sample, sample_of
 
 if TYPE_CHECKING:
     from modimg.unwrapping.motion.alignment import Alignment
 
 CLEARLY = 0.1  # a gain in the mean log-likelihood of a value
+CONTRADICTED = 0.4  # the most confidence where the frames contradict what was declared: a failure
 LEAST_SIDE = 16  # pixels, for frames to be aligned
 
 
@@ -56,6 +58,14 @@ class Link:
         error += stated * SHUTTER * (0.5 if self.motion else 0.02)
         return self.relation.ratio if abs(self.relation.ratio - stated) > error else stated
 
+    def mistiming(self, stated: float) -> str | None:
+        """An objection, if the ratio is further from the stated one than a shutter errs."""
+        is_clear = self.relation.evidence > CLEARLY and self.ratio(stated) != stated
+        if not (is_clear and _is_mistimed(self.relation, stated)):
+            return None
+        shown = f"the frames show a ratio of {self.relation.ratio:.3g}, not {stated:.3g}"
+        return f"{shown}: check --exposures"
+
 
 def check_ratio(ratio: float, step: float) -> None:
     if ratio * step > 1 + 1e-9:
@@ -66,18 +76,13 @@ def check_ratio(ratio: float, step: float) -> None:
 
 
 def linked(
-    shorter: Array, frame: Array, stated: float, like: Frame, *, moves: bool | None = None
+    shorter: Array, frame: Array, stated: float, like: Frame, *, moves: bool = False
 ) -> Link:
-    """Motion is sought if the frames give cause. `moves` says that it is likely, or ruled out."""
+    """Motion is sought if the frames give cause. `moves` says that it is likely."""
     sample = sample_of(shorter, frame, like)
     still = fitted(sample, stated)
-    # Each frame shows its own noise, and no more than that should lie between the two.
-    expected = Relation.of(Sensor(1, like.noise + like.step / 2, like.step), stated)
-    is_noisier = still.floor > 4 * expected.floor + 0.05**2
-    link, is_mistimed = Link(still), abs(math.log(still.ratio / stated)) > 3 * SHUTTER
-    is_odd = moves or is_noisier or is_mistimed or sample.shows_a_pattern(still)
-    is_odd = is_odd or still.shows("outliers") or still.shows("displacement")
-    if not (is_odd or _has_misfit_patch(shorter, frame, still)):
+    link = Link(still)
+    if not (moves or _is_odd(sample, still, stated) or _has_misfit_patch(shorter, frame, still)):
         return link
     if (clipped := _clipped(stated * shorter, frame, still.rounding)) is not None:
         cause = (
@@ -85,8 +90,8 @@ def linked(
             "too bright, so take a shorter exposure, or check that the sensor folds"
         )
         return Link(Relation.of(like.sensor, stated), cause, ~clipped)
-    if frame.ndim > 1 and min(frame.shape[:2]) >= LEAST_SIDE:
-        link = link if moves is False else _moved(shorter, frame, stated, still, like)
+    if frame.ndim > 1 and min(frame.shape[:2]) >= LEAST_SIDE and sample.shows_a_scene:
+        link = _moved(shorter, frame, stated, still, like)
         for axis in (0, 1):
             if (gains := _band_gains(shorter, frame, stated, still.intercept, axis)) is None:
                 continue
@@ -99,18 +104,42 @@ def linked(
                     "use a steady lamp, or an exposure of whole cycles of its flicker"
                 )
                 link = Link(banded, cause, gains=gains)
-    if link.motion or link.objection:
-        return link
-    if is_mistimed and still.evidence > CLEARLY and link.ratio(stated) != stated:
-        cause = f"the frames show a ratio of {still.ratio:.3g}, not {stated:.3g}: check --exposures"
-        return Link(replace(still, ratio=stated), cause, 0.4)
-    if is_noisier or (still.shows("outliers") and still.outliers > CLEARLY / 2):
-        cause = (
+    return link if link.motion or link.objection else with_contradictions(link, stated, like)
+
+
+def with_contradictions(link: Link, stated: float, like: Frame, hint: str = "") -> Link:
+    """For frames that neither moved nor flickered. `hint` is one more thing to check."""
+    relation, unexplained, at_most = link.relation, None, 1.0
+    if _is_noisier(relation, stated, like) or (
+        relation.shows("outliers") and relation.outliers > CLEARLY / 2
+    ):
+        at_most = 1 - relation.outliers
+        unexplained = (
             "the frames disagree by more than their noise, and no motion explains it: "
-            "check --exposures and their order"
+            f"check --exposures and their order{hint}"
         )
-        return replace(link, objection=cause, at_most=1 - still.outliers)
-    return link
+    if (mistimed := link.mistiming(stated)) is not None:
+        link, at_most = Link(replace(relation, ratio=stated)), CONTRADICTED
+    objection = together(mistimed and mistimed + hint, unexplained)
+    return replace(link, objection=objection, at_most=at_most)
+
+
+def _is_odd(sample: Sample, still: Relation, stated: float) -> bool:
+    if still.is_exact:
+        return False
+    if _is_noisier(still, stated, sample.like) or _is_mistimed(still, stated):
+        return True
+    return sample.shows_a_pattern(still) or still.shows("outliers") or still.shows("displacement")
+
+
+def _is_noisier(relation: Relation, stated: float, like: Frame) -> bool:
+    """Each frame shows its own noise, and no more than that should lie between the two."""
+    expected = Relation.of(Sensor(1, like.noise + like.step / 2, like.step), stated)
+    return relation.floor > 4 * expected.floor + 0.05**2
+
+
+def _is_mistimed(relation: Relation, stated: float) -> bool:
+    return abs(math.log(relation.ratio / stated)) > math.log1p(3 * SHUTTER)
 
 
 def _has_misfit_patch(shorter: Array, frame: Array, relation: Relation) -> bool:
@@ -139,6 +168,8 @@ def _moved(shorter: Array, frame: Array, stated: float, still: Relation, like: F
     if found.is_another_scene or not found.motion:
         return Link(still, alignment=replace(found, motion=0.0))
     moved = fitted(sample_of(found.moved(shorter, like.mosaic), frame, like), stated)
+    if _is_mistimed(still, stated) and still.evidence > max(moved.evidence, 0) + CLEARLY:
+        return Link(still)  # the alignment only made up for a wrong exposure
     return Link(moved, alignment=found)
 
 

@@ -6,77 +6,93 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.sensing.sensor import Sensor, modulo
-from modimg.unwrapping.answer import Answer, Frame, Known
+from modimg.unwrapping.answer import Answer, Frame, Known, together
 from modimg.unwrapping.stacks import recursion
-from modimg.unwrapping.stacks.calibration import calibrated
+from modimg.unwrapping.stacks.calibration import Calibration, calibrated
 from modimg.unwrapping.stacks.dips import without_dips
-from modimg.unwrapping.stacks.links import Link, check_ratio, linked
+from modimg.unwrapping.stacks.links import CONTRADICTED, check_ratio, linked
 from modimg.unwrapping.stacks.shortest import first_estimate
 
-RECURSIONS = {"uhdr": recursion.uhdr, "uhdr-robust": recursion.uhdr_robust}
-SEVERAL_FRAMES = ("likelihood", *RECURSIONS, "matched")
+HARMLESS = 0.01  # of a period; so little noise puts under 1% of values in a wrong one
+SEVERAL_FRAMES = ("likelihood", *recursion.RULES, "matched")
 
 
 def merged(
     shortest: Frame, longer: list[Array], times: list[float], method: str
 ) -> tuple[Answer, list[float]]:
     """The answer for the longest frame, and the exposures as the frames show them."""
-    step, given = shortest.step, longer[-1]
-    moves = False if method == "uhdr" else None
     ratios = [float(ratio) for ratio in np.divide(times[1:], times[:-1])]
-    check_ratio(max(ratios), step)
+    check_ratio(max(ratios), shortest.step)
+    answer, shown = _by_likelihood(shortest, longer, ratios)
+    if method in recursion.RULES:
+        return recursion.as_published(method, shortest, longer, ratios, answer), times
+    return answer, [times[-1] / float(np.prod(shown[index:])) for index in range(len(times))]
 
-    def link_to(frame: Array, light: Array, stated: float) -> Link:
-        return linked(light, frame, stated, shortest, moves=moves)
 
-    found = calibrated(shortest, longer[0], ratios[0], moves=moves)
-    link, level, sensor, unsure = found.link, found.level, found.sensor, found.doubt
+def _by_likelihood(
+    shortest: Frame, longer: list[Array], ratios: list[float]
+) -> tuple[Answer, list[float]]:
+    """Also the ratios, as the frames show them."""
+    given, found = longer[-1], calibrated(shortest, longer[0], ratios[0])
+    link, level, sensor = found.link, found.level, found.sensor
     if level:
         values, *longer = (modulo(frame - level, 1) for frame in (shortest.values, *longer))
-        shortest = replace(shortest, values=values, black=level, is_black_stated=True)
-    if link.motion or link.objection or unsure:
-        shortest = replace(shortest, noise=sensor.noise)
+        shortest = replace(
+            shortest, values=values, black=shortest.black + level, is_black_stated=True
+        )
+    shortest = replace(shortest, black_uncertainty=0.0)
+    first = _first_estimate(shortest, longer[0], found)
+    known = Known(shortest.values + first.wraps, first.confidence)
+
+    objections, shown, motion, is_blind = [found.doubt, first.objection], [], 0.0, False
+    for index, (frame, stated) in enumerate(zip(longer, ratios, strict=True)):
+        if index or first.objection:
+            link = linked(known.light, frame, stated, shortest)
+        weak_spot = None if motion else _weak_spot(known.confidence)
+        known = link.followed(known, frame, shortest)
+        if link.motion and (mistimed := link.mistiming(stated)):
+            objections.append(mistimed)
+            np.minimum(known.confidence, CONTRADICTED, out=known.confidence)
+        shown.append(link.ratio(stated))
+        objections.append(link.objection)
+        motion, is_blind = motion + link.motion, is_blind or link.relation.is_blind
+    if is_blind and not shortest.is_noise_stated and max(ratios) * shortest.noise > HARMLESS:
+        objections.append(
+            "at this ratio the frames cannot show whether their grain is noise: give --noise"
+        )
+    objection = together(*objections)
+    answer = replace(
+        first,
+        wraps=np.rint(known.light + level - given),
+        confidence=known.confidence * np.float32(found.chance),
+        proviso=first.proviso + ", and has no noise" * is_blind,
+        objection=objection,
+        weak_spot=weak_spot,
+        cure=None if objection else "less noise, or exposures closer together, is the cure",
+        fitted=Sensor(1, sensor.noise, shortest.step, level, sensor.electrons),
+        motion=motion,
+    )
+    return answer, shown
+
+
+def _first_estimate(shortest: Frame, second: Array, found: Calibration) -> Answer:
+    """For the shortest frame, with such help as the second can give."""
+    link = found.link
+    if link.motion or link.objection or found.doubt:
+        shortest = replace(shortest, noise=found.sensor.noise)
         read = without_dips(shortest, shortest.sensor)
     else:
-        read = without_dips(shortest, sensor, longer[0], link.relation)
+        read = without_dips(shortest, found.sensor, second, link.relation)
 
     def is_refuted(window: tuple[slice, ...], wraps: Array) -> bool:
         """A wrap brings more shot noise, and unless the ratio is whole, another count."""
-        light, frame = read.light[window][wraps > 0], longer[0][window][wraps > 0]
+        light, frame = read.light[window][wraps > 0], second[window][wraps > 0]
         as_read, wrapped = (
             link.relation.log_likelihood(e, frame) for e in (light, light + wraps[wraps > 0])
         )
         return as_read > wrapped + 0.1 * light.size and not link.motion
 
-    first = first_estimate(shortest, read, is_refuted)
-    known = Known(shortest.values + first.wraps, first.confidence)
-    if first.objection:
-        link = link_to(longer[0], known.light, ratios[0])
-
-    objection, motion, published = unsure or first.objection, 0.0, known.light
-    for index, frame in enumerate(longer):
-        link = link_to(frame, known.light, ratios[index]) if index else link
-        weak_spot = None if motion else _weak_spot(known.confidence)
-        known, ratios[index] = link.followed(known, frame, shortest), link.ratio(ratios[index])
-        objection, motion = link.objection or objection, motion + link.motion
-        if method in RECURSIONS:
-            by_rule = RECURSIONS[method](published, frame, ratios[index], step)
-            published = known.light if link.motion else by_rule
-    confidence = known.confidence / 2 if unsure else known.confidence
-    if method in RECURSIONS:
-        agrees = np.abs(published.clip(0) - known.light.clip(0)) < 0.5
-        known, confidence = Known(published, confidence), np.where(agrees, confidence, 0)
-    answer = replace(
-        first,
-        wraps=np.rint(known.light + level - given),
-        confidence=confidence,
-        objection=objection,
-        weak_spot=weak_spot,
-        cure=None if objection else "less noise, or exposures closer together, is the cure",
-        fitted=Sensor(1, sensor.noise, step, level, sensor.electrons),
-        motion=motion,
-    )
-    return answer, [times[-1] / float(np.prod(ratios[index:])) for index in range(len(times))]
+    return first_estimate(shortest, read, is_refuted)
 
 
 def _weak_spot(confidence: Array) -> str | None:

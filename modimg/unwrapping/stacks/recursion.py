@@ -1,8 +1,11 @@
 """The published recursions: each estimate, scaled up, predicts how often the next frame wrapped."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.unwrapping.answer import Answer, Frame
 
 
 def uhdr(shorter: Array, frame: Array, ratio: float, step: float) -> Array:
@@ -21,3 +24,28 @@ def uhdr_robust(shorter: Array, frame: Array, ratio: float, step: float) -> Arra
     Counts are rounded down, so the light lay half a count higher on average.
     """
     return np.asarray(frame + np.rint((shorter + step / 2) * ratio - step / 2 - frame))
+
+
+RULES = {"uhdr": uhdr, "uhdr-robust": uhdr_robust}
+
+
+def as_published(
+    method: str, shortest: Frame, longer: list[Array], ratios: list[float], ours: Answer
+) -> Answer:
+    """With the exposures and the black level as declared, and nothing aligned.
+
+    The rules have no confidence of their own. They get that of `ours` wherever the two agree.
+    """
+    light = shortest.as_counted()
+    for frame, ratio in zip(longer, ratios, strict=True):
+        light = RULES[method](light, frame, ratio, shortest.step)
+    wraps = np.rint(light - longer[-1])
+    agrees = np.abs(light.clip(0) - (longer[-1] + ours.wraps).clip(0)) < 0.5
+    return replace(
+        ours,
+        wraps=wraps,
+        confidence=ours.confidence * agrees,
+        fitted=ours.fitted and replace(ours.fitted, offset=0.0),
+        cure=ours.cure if agrees.all() else "method 'likelihood' may do better",
+        motion=0.0,
+    )

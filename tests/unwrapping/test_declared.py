@@ -1,0 +1,159 @@
+"""Laws for exposure stacks, on sensors and scenes that are drawn at random."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import modimg
+
+SHAPE = 48, 64
+KINDS = ["texture", "flat", "lamp"]
+
+
+@dataclass
+class Stack:
+    frames: list
+    ratio: int
+    R: int
+    black: float
+    noise: float
+    dark: np.ndarray  # a dark frame, at the long exposure
+    truth: np.ndarray  # the long frame as if it had not wrapped, less the black level
+
+    def merged(self, **changes):
+        told = {"exposures": [1 / self.ratio, 1], "black": self.black} | changes
+        return modimg.recover_frames(self.frames, self.R, **told)
+
+    def share_wrong(self, counts):
+        return np.mean(np.abs(counts - self.truth) > self.R / 2)
+
+    def by_rounding(self):
+        """The textbook's way: the period nearest to what the short frame predicts."""
+        short, long = (frame - self.black for frame in self.frames)
+        predicted = self.ratio * (short + 0.5) - 0.5
+        return long + self.R * np.rint((predicted - long) / self.R)
+
+
+def scene_of(kind, random):
+    """With a peak of 1."""
+    field = gaussian_filter(random.standard_normal(SHAPE), 3)
+    light = np.exp(0.8 * field / field.std())
+    if kind == "flat":
+        light = 1 + 0.004 * random.standard_normal(SHAPE)
+    if kind == "lamp":
+        rows, columns = np.indices(SHAPE) - random.uniform(10, 38, (2, 1, 1))
+        light = light + 3000 * np.exp(-(rows**2 + columns**2) / 8)
+    return light / light.max()
+
+
+def drawn(kind, random, is_noisy=True, dark_current=0.0):
+    R = int(random.choice([256, 1024]))
+    ratio = int(random.choice([6, 12, 20] if is_noisy else [R // 8, R // 2, R]))
+    electrons, noise = random.uniform(15, 60), is_noisy * random.uniform(0.3, 1)
+    black = float(random.integers(5, 25))
+    current = dark_current * random.gamma(random.choice([1, 3]), size=SHAPE)
+    light = scene_of(kind, random) * ratio * (R - black - 40) * random.uniform(0.4, 1)
+
+    def read(charge):
+        charge = random.poisson(charge * electrons) / electrons if is_noisy else charge
+        return np.floor(charge + black + noise * random.standard_normal(SHAPE))
+
+    short, long, dark = map(read, ((light + current) / ratio, light + current, current))
+    frames = [(frame % R).astype(np.uint16) for frame in (short, long)]
+    return Stack(frames, ratio, R, black, noise, dark, long - black - current)
+
+
+def assert_believed(stack, found):
+    wrong = stack.share_wrong(found.counts)
+    assert found.status == "approximate" and found.motion == 0 and "--black" not in found.message
+    assert found.exposures[0] == pytest.approx(1 / stack.ratio, rel=0.02)
+    assert found.estimated_share_right == pytest.approx(1 - wrong, abs=0.05)
+    assert wrong <= 1.2 * stack.share_wrong(stack.by_rounding()) + 0.002
+
+
+# What the user declares is believed, and the plain method is the floor.
+
+
+@pytest.mark.parametrize("is_noisy", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stack_that_is_as_declared_is_believed(random, kind, is_noisy):
+    for _ in range(3):
+        stack = drawn(kind, random, is_noisy)
+        assert_believed(stack, stack.merged())
+
+
+def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
+    scene = 20_000 * scene_of("texture", random) ** 1.5
+    frames = modimg.fold(scene, exposures=[1 / 256, 1], black=4, electrons=8)
+    found = modimg.recover_frames(frames, exposures=[1 / 256, 1], black=4, reference=scene)
+    assert found.share_right < 0.95 and not found.trusted
+
+
+@pytest.mark.parametrize("converter", ["folding", "saturating"])
+@pytest.mark.parametrize("error", [0.97, 1.03, 0.8, 1.15, 2])
+def test_a_small_error_in_an_exposure_is_mended_and_a_large_one_fails(random, converter, error):
+    scene = 900 * scene_of("texture", random)
+    sensor = {"black": 6, "converter": converter}
+    frames = modimg.fold(scene, exposures=[error / 8, 1], noise=0.5, electrons=40, **sensor)
+    found = modimg.recover_frames(frames, exposures=[1 / 8, 1], **sensor)
+    if abs(error - 1) < 0.06:
+        assert found.trusted and found.exposures[0] == pytest.approx(error / 8, rel=0.012)
+    else:
+        assert found.status == "failed" and "check --exposures" in found.message
+        assert found.exposures == (1 / 8, 1)
+
+
+def test_an_undeclared_black_level_that_matters_lowers_the_estimate(random):
+    scene = 1500 + 1000 * scene_of("texture", random)  # nothing dark tells the levels apart
+    frames = modimg.fold(scene, exposures=[1 / 32, 1], black=12.5, noise=0.4)
+    found = modimg.recover_frames(frames, exposures=[1 / 32, 1])
+    assert found.estimated_share_right < 0.9 and "--black" in found.message
+
+
+def test_one_cause_for_doubt_does_not_hide_another(random):
+    scene = 4000 * scene_of("texture", random)
+    frames = modimg.fold(scene, exposures=[1.5 / 8, 1], converter="saturating")
+    found = modimg.recover_frames(frames, exposures=[1 / 8, 1], converter="saturating")
+    assert "check --exposures" in found.message and "clipped in every frame" in found.message
+
+
+# A true fact never hurts.
+
+
+@pytest.mark.parametrize("dark_current", [0, 2, 6])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_dark_frame_is_believed_and_takes_its_current_away(random, kind, dark_current):
+    stack = drawn(kind, random, dark_current=dark_current)
+    found = stack.merged(black=stack.dark)
+    assert_believed(stack, found)
+    errors = found.counts - stack.truth
+    errors = errors[np.abs(errors) < stack.R / 2]
+    assert abs(errors.mean()) < 1.2
+    assert errors.std() < (2.5 if dark_current else 0.6)  # its own noise is not added
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_declaring_the_noise_does_not_hurt(random, kind):
+    stack = drawn(kind, random)
+    assert_believed(stack, stack.merged(noise=stack.noise))
+
+
+# The baselines run as they were published.
+
+
+@pytest.mark.parametrize(("error", "black"), [(1.03, 0), (1, 5)])
+def test_the_robust_recursion_is_not_calibrated(random, error, black):
+    scene = 3000 * scene_of("texture", random)
+    frames = modimg.fold(scene, exposures=[error / 16, 1], black=black)
+    found = modimg.recover_frames(frames, exposures=[1 / 16, 1], method="uhdr-robust")
+    plain = Stack(list(frames), 16, 256, 0.0, 0.0, None, None).by_rounding()
+    assert np.array_equal(found.counts, plain)
+    assert (found.exposures, found.black) == ((1 / 16, 1), 0)
+
+
+def test_uhdr_takes_the_floor_of_its_prediction(random):
+    frames = modimg.fold(3000 * scene_of("texture", random), exposures=[1.03 / 16, 1], black=3)
+    found = modimg.recover_frames(frames, exposures=[1 / 16, 1], method="uhdr")
+    assert np.array_equal(found.counts, frames[1] + 256.0 * (frames[0] // 16))
