@@ -17,14 +17,20 @@ def scores(
     original: Array, image: Array, peak: float, scene: Array | None = None
 ) -> dict[str, Any]:
     """`scene` is what the sensor saw, if that was not the original."""
-    from_original = _squared_error(original, image)
-    from_scene = from_original if scene is None else _squared_error(scene, image)
+    against_original = plain_scores(original, image, peak)
     return {
-        "psnr_db": decibels(peak**2, from_scene / image.size),
-        "snr_db": decibels(energy(original if scene is None else scene), from_scene),
-        "psnr_original_db": decibels(peak**2, from_original / image.size),
+        **(against_original if scene is None else plain_scores(scene, image, peak)),
+        "psnr_original_db": against_original["psnr_db"],
         "ssim": ssim(original, image, peak),
     } | (tone_scores(original, image) if image.ndim > 1 else dict.fromkeys(TONE_KEYS))
+
+
+def plain_scores(reference: Array, image: Array, peak: float) -> dict[str, Any]:
+    error = _squared_error(reference, image)
+    return {
+        "psnr_db": decibels(peak**2, error / image.size),
+        "snr_db": decibels(energy(reference), error),
+    }
 
 
 def tone_scores(original: Array, image: Array) -> dict[str, Any]:

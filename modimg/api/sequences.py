@@ -10,13 +10,13 @@ import numpy as np
 
 from modimg.api.requests import dark_frame, request_for
 from modimg.api.shown import Shown
-from modimg.api.unwrapped import Unwrapped, checked_reference, look_of, result_of
+from modimg.api.unwrapped import Unwrapped, fitting_the_frame, look_of, result_of
 from modimg.arrays import Array, decibels
 from modimg.errors import InputError
 from modimg.report.film import Film
 from modimg.report.shades import Look
 from modimg.sensing.frames import Clip, Frames, checked_clip, checked_exposures, checked_frames
-from modimg.sensing.per_pixel import clip_counts
+from modimg.sensing.scene_counts import SceneCounts, clip_counts
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.verdict import MOSTLY_WRONG
 
@@ -50,7 +50,7 @@ class Timeline(Shown):
         for found, is_cut, given in undo_sequence(self._requests(), self._exposures):
             truth = next(truths)
             if truth is not None:
-                truth = checked_reference(truth, None, found.counts.shape, found.mosaic)
+                truth = fitting_the_frame(truth, found.counts.shape, found.mosaic)
             result = result_of(found, given, truth, time.perf_counter() - started)
             self._facts.append(result.to_dict() | {"cut": is_cut})
             self.looks.append(look_of(result) if is_cut or not self.looks else self.looks[-1])
@@ -65,14 +65,13 @@ class Timeline(Shown):
             given = checked_frames(frame, None, **reading)
             yield given.stack[0], request_for(given, self._options, None), given
 
-    def _truths(self) -> Iterator[Any]:
+    def _truths(self) -> Iterator[SceneCounts | None]:
         if self._options["reference"] is None:
             return repeat(None)
         clip: Clip = checked_clip(self._options["reference"], "the reference")
         if len(clip) != len(self._clip):
             raise InputError(f"the reference has {len(clip)} frames, not {len(self._clip)}")
-        counts = clip_counts(clip, self._options["scene_bits"], "the reference")
-        return (each if holes is None else np.ma.array(each, mask=holes) for each, holes in counts)
+        return clip_counts(clip, self._options["scene_bits"], "the reference")
 
     def to_dict(self) -> dict[str, Any]:
         facts, cuts = self._facts, [at for at, each in enumerate(self._facts) if each["cut"]]
@@ -109,19 +108,19 @@ class Timeline(Shown):
         """From the squared error over all frames."""
         if "psnr_db" not in self._facts[0]:
             return {}
-        peaks, psnr, snr = (
-            np.array([f[key] for f in self._facts]) for key in ("peak", "psnr_db", "snr_db")
+        keys = "peak", "psnr_db", "psnr_original_db", "snr_db"
+        peaks, psnr, original, snr = (np.array([f[key] for f in self._facts]) for key in keys)
+        errors, from_original = (
+            np.square(peaks, dtype=float) / 10 ** (each / 10) for each in (psnr, original)
         )
-        errors = np.square(peaks, dtype=float) / 10 ** (psnr / 10)
-        pooled = decibels(float(peaks.max()) ** 2, errors.mean())
         toned = [f for f in self._facts if f["tone_mapped_psnr_db"] is not None]
         toned_errors = [10 ** (f["tone_mapped_psnr_db"] / -10) for f in toned]
         return {
             "tone_mapped_psnr_db": decibels(1, float(np.mean(toned_errors))) if toned else None,
             "peak_over_median": max((f["peak_over_median"] for f in toned), default=None),
             "peak": int(peaks.max()),
-            "psnr_db": pooled,
-            "psnr_original_db": pooled,
+            "psnr_db": decibels(float(peaks.max()) ** 2, errors.mean()),
+            "psnr_original_db": decibels(float(peaks.max()) ** 2, from_original.mean()),
             "snr_db": decibels(errors @ 10 ** (snr / 10), errors.sum()),
             "ssim": None if any(f["ssim"] is None for f in self._facts) else self._mean("ssim"),
             "share_right": self._mean("share_right"),

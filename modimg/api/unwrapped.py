@@ -1,6 +1,6 @@
 """`Unwrapped`, the result of the per-pixel camera, and its scores."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from modimg.errors import InputError
 from modimg.metrics import SCORE_KEYS, TONE_KEYS
 from modimg.report.shades import Look, checked_picture
 from modimg.sensing.frames import Frames
-from modimg.sensing.mosaic import ORDERS, sampled
-from modimg.sensing.per_pixel import bits_spanned, masked_counts
+from modimg.sensing.mosaic import ORDERS
+from modimg.sensing.scene_counts import SceneCounts, bits_spanned, scene_counts
 from modimg.unwrapping.undo import Undone
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NOISELESS = 0.25  # counts; so little noise hardly ever changes one
 
 REPORTED = (
     "R",
@@ -75,10 +77,13 @@ class Unwrapped(Shown):
         Shortest first. The exposures are refined where the frames show them to be off.
     glitches : tuple of int
         The samples of a signal that fit nothing around them.
-    psnr_db, snr_db, psnr_original_db, ssim : float or None
-        Against `reference`, if one was given. The first and the third are the same.
+    psnr_db, snr_db : float or None
+        Against `reference`, if one was given, in the counts that the sensor was exposed to.
+    psnr_original_db, ssim : float or None
+        Against the scene as it was given, before `scene_bits` rounded it. Unless that is in whole
+        numbers, each count is taken at the middle of the light that it stands for.
     tone_mapped_psnr_db, peak_over_median : float or None
-        PSNR once both pictures are tone-mapped, so that shadows count; and the original's range.
+        Likewise: PSNR once both are tone-mapped, so that shadows count; and the original's range.
     peak : int or None
         The peak of PSNR: the top count of the bits that the reference spans.
     share_right : float or None
@@ -147,14 +152,13 @@ def look_of(result: Unwrapped) -> Look:
     return Look.of(checked_picture(result.counts), result.mosaic, floor=result.R / 256)
 
 
-Truth = tuple[Array, Array | None]  # the true counts, and where they are masked if any is
-
-
-def result_of(found: Undone, given: Frames, truth: Truth | None, seconds: float) -> Unwrapped:
+def result_of(found: Undone, given: Frames, truth: SceneCounts | None, seconds: float) -> Unwrapped:
     """Holes come back as they were given: as a mask, or as NaN."""
-    fields = {name: value for name, value in vars(found).items() if name != "is_picture"}
-    result = Unwrapped(**fields, seconds=seconds, frames=tuple(given.stack))
-    result = result if truth is None else _scored(result, *truth, given.valid)
+    public = {each.name for each in fields(Unwrapped)}
+    facts = {name: value for name, value in vars(found).items() if name in public}
+    result = Unwrapped(**facts, seconds=seconds, frames=tuple(given.stack))
+    if truth is not None:
+        result = _scored(result, truth, given.valid, _to_the_middle(found, truth))
     if not found.is_picture:
         result = replace(result, tone_mapped_psnr_db=None, peak_over_median=None)
     holes = np.zeros((), bool) if given.valid is None else ~given.valid
@@ -171,31 +175,56 @@ def result_of(found: Undone, given: Frames, truth: Truth | None, seconds: float)
 
 def checked_reference(
     reference: Array, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
-) -> Truth:
-    if len(shape) == 3 and shape[2] > 3:  # a volume
-        holes = np.ma.getmaskarray(np.ma.asarray(reference)) if np.ma.is_masked(reference) else None
-        known = reference if holes is None else np.ma.filled(reference, 0)
-        truth = checks.real_array("the reference", known).astype(np.float64)
-    else:
-        truth, holes = masked_counts(reference, scene_bits, "the reference")
-    if mosaic in ORDERS and truth.shape == (*shape, 3):
-        truth, holes = sampled(truth, mosaic), None if holes is None else sampled(holes, mosaic)
-    if truth.shape != shape:
-        shapes = shape_text(truth.shape), shape_text(shape)
+) -> SceneCounts:
+    if len(shape) < 3 or shape[2] <= 3:
+        return fitting_the_frame(
+            scene_counts(reference, scene_bits, "the reference"), shape, mosaic
+        )
+    holes = np.ma.getmaskarray(np.ma.asarray(reference)) if np.ma.is_masked(reference) else None
+    known = reference if holes is None else np.ma.filled(reference, 0)
+    volume = checks.real_array("the reference", known).astype(np.float64)
+    return fitting_the_frame(SceneCounts(volume, volume, holes), shape, None)
+
+
+def fitting_the_frame(
+    truth: SceneCounts, shape: tuple[int, ...], mosaic: str | None
+) -> SceneCounts:
+    if mosaic in ORDERS and truth.counts.shape == (*shape, 3):
+        truth = truth.on_mosaic(mosaic)
+    if truth.counts.shape != shape:
+        shapes = shape_text(truth.counts.shape), shape_text(shape)
         raise InputError(f"the reference is {shapes[0]} but the frame is {shapes[1]}")
-    return truth, holes
+    return truth
 
 
-def _scored(result: Unwrapped, truth: Array, holes: Array | None, valid: Array | None) -> Unwrapped:
-    if holes is not None:
-        valid = ~holes if valid is None else valid & ~holes
-    if valid is not None:  # holes are left out
-        if not valid.any():
-            raise InputError("the reference is masked wherever the frame has data")
-        inside = _scored(replace(result, counts=result.counts[valid]), truth[valid], None, None)
-        toned = metrics.tone_scores(truth[valid], result.counts[valid])
-        return replace(inside, counts=result.counts, reference=truth, **toned)
-    peak = 2 ** bits_spanned(float(np.abs(truth).max())) - 1
-    right = float(np.mean(np.abs(result.counts - truth) < result.R / 2))
-    scores = metrics.scores(truth, result.counts, peak)
-    return replace(result, reference=truth, peak=peak, share_right=right, **scores)
+def _to_the_middle(found: Undone, truth: SceneCounts) -> float:
+    """What a count is short of the light that it stands for, as the sensor rounds down.
+
+    Without noise, a sensor has nothing to round in a scene that is in whole counts.
+    """
+    is_noisy = found.electrons is not None or found.noise > NOISELESS
+    if np.array_equal(truth.light, np.rint(truth.light)):
+        return 0.0
+    is_read_as_it_is = truth.is_rounded_to_nearest and not is_noisy
+    return 0.0 if is_read_as_it_is else found.rounded_away
+
+
+def _scored(
+    result: Unwrapped, truth: SceneCounts, valid: Array | None, to_the_middle: float
+) -> Unwrapped:
+    """PSNR and SNR are against what the sensor counted, and the rest against the scene as given."""
+    if truth.holes is not None:
+        valid = ~truth.holes if valid is None else valid & ~truth.holes
+    if valid is not None and not valid.any():
+        raise InputError("the reference is masked wherever the frame has data")
+    found, counted, light = (
+        each if valid is None else each[valid]
+        for each in (result.counts, truth.counts, truth.light)
+    )
+    peak = 2 ** bits_spanned(float(np.abs(counted).max())) - 1
+    middles = found + to_the_middle if to_the_middle else found
+    scores = metrics.scores(light, middles, peak) | metrics.plain_scores(counted, found, peak)
+    if valid is not None:  # these need no neighbours, so holes can be left out
+        scores |= metrics.tone_scores(light, middles)
+    right = float(np.mean(np.abs(found - counted) < result.R / 2))
+    return replace(result, reference=truth.counts, peak=peak, share_right=right, **scores)

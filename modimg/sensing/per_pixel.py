@@ -9,11 +9,13 @@ from modimg import checks, defaults
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 from modimg.sensing.dark_frames import checked_dark
-from modimg.sensing.frames import Clip, checked_clip, checked_counts, checked_exposures
-from modimg.sensing.mosaic import ORDERS, sampled
+from modimg.sensing.frames import Clip, checked_clip, checked_exposures
+from modimg.sensing.mosaic import ORDERS
+from modimg.sensing.scene_counts import SceneCounts, clip_counts, scene_counts
 from modimg.sensing.sensor import Sensor
 
 MAX_SENSOR_BITS = 16
+MOSTLY = 0.5
 CONVERTERS = ("folding", "saturating")
 
 
@@ -75,9 +77,10 @@ def fold(
     if sequence:
         frames = list(camera.filmed(checked_clip(scene, "the scene"), scene_bits, times))
     else:
-        counts, holes = masked_counts(scene, scene_bits, "the scene")
-        frames = [camera.read(counts, holes, time, index) for index, time in enumerate(times)]
-        camera.note_if_unwrapped(float(counts.min()), float(counts.max()) * max(times))
+        seen = scene_counts(scene, scene_bits, "the scene")
+        frames = [camera.read(seen, time, index) for index, time in enumerate(times)]
+        camera.note_if_unwrapped(float(seen.counts.min()), float(seen.counts.max()) * max(times))
+        _note_if_black(_share_lost(seen, max(times)))
     if exposures is None and not sequence:
         return frames[0]
     return np.ma.stack(frames) if any(map(np.ma.isMaskedArray, frames)) else np.stack(frames)
@@ -103,29 +106,30 @@ class Camera:
         self._seed = checks.whole("seed", seed, 0, defaults.MAX_SEED)
         self._order = None if mosaic is None else checks.one_of("mosaic", mosaic, ORDERS)
 
-    def read(self, counts: Array, holes: Array | None, exposure: float, index: int) -> Array:
+    def read(self, scene: SceneCounts, exposure: float, index: int) -> Array:
         """`index` tells one frame's noise from another's."""
-        if (order := self._order) is not None:
-            if counts.shape[2:] != (3,):
-                raise InputError(f"a mosaic needs a colour scene, not {shape_text(counts.shape)}")
-            counts, holes = sampled(counts, order), None if holes is None else sampled(holes, order)
-        signal = self._sensor.exposed_to(counts * exposure, self._seed, index)
+        scene = scene if self._order is None else scene.on_mosaic(self._order)
+        signal = self._sensor.exposed_to(scene.counts * exposure, self._seed, index)
         if self._dark is not None:
             signal += checked_dark(self._dark, signal.shape)
         codes = np.floor(signal) % self._R if self._folds else np.floor(signal).clip(0, self._R - 1)
         frame = codes.astype(np.uint8 if self._R <= 256 else np.uint16)
-        return frame if holes is None else np.ma.array(frame, mask=holes)
+        return frame if scene.holes is None else np.ma.array(frame, mask=scene.holes)
 
     def filmed(self, clip: Clip, scene_bits: int | None, cycle: list[float]) -> Iterator[Array]:
         low, high, shape = math.inf, 0.0, None
-        for index, (counts, holes) in enumerate(clip_counts(clip, scene_bits, "the scene")):
+        shares_lost = []
+        for index, scene in enumerate(clip_counts(clip, scene_bits, "the scene")):
+            counts = scene.counts
             if counts.shape != (shape := shape or counts.shape):
                 shapes = shape_text(shape), shape_text(counts.shape)
                 raise InputError(f"the frames differ in shape: {shapes[0]} and {shapes[1]}")
             exposure = cycle[index % len(cycle)]
             low, high = min(low, counts.min()), max(high, counts.max() * exposure)
-            yield self.read(counts, holes, exposure, index)
+            shares_lost.append(_share_lost(scene, max(cycle)))
+            yield self.read(scene, exposure, index)
         self.note_if_unwrapped(low, high)
+        _note_if_black(float(np.mean(shares_lost)))
 
     def note_if_unwrapped(self, low: float, high: float) -> None:
         if self._folds and low >= 0 and high < self._R:
@@ -134,33 +138,14 @@ class Camera:
             )
 
 
-def clip_counts(
-    clip: Clip, scene_bits: int | None, name: str
-) -> Iterator[tuple[Array, Array | None]]:
-    """As `masked_counts` for each frame. One scale serves them all, so the clip is read twice."""
-    frames = () if scene_bits is None else clip
-    brightest = max((np.abs(masked_counts(f, None, name)[0]).max() for f in frames), default=0)
-    return (masked_counts(frame, scene_bits, name, float(brightest)) for frame in clip)
+def _share_lost(scene: SceneCounts, exposure: float) -> float:
+    """Of the values, those that have light and yet do not reach one count."""
+    return float(np.mean((scene.light > 0) & (scene.counts * exposure < 1)))
 
 
-def masked_counts(
-    scene: Array, scene_bits: int | None, name: str, brightest: float = 0.0
-) -> tuple[Array, Array | None]:
-    """The counts, and where any are masked. `brightest` is by default the scene's own."""
-    is_masked = np.ma.is_masked(scene)
-    values = checked_counts(np.ma.filled(scene, 0) if is_masked else scene, name)
-    counts, holes = values.astype(np.float64), None
-    if is_masked:
-        holes = np.atleast_3d(np.ma.getmaskarray(scene))[..., : np.atleast_3d(counts).shape[2]]
-        holes = holes.reshape(counts.shape)  # without any alpha
-    if scene_bits is None:
-        return counts, holes
-    scene_bits = checks.whole("scene bits", scene_bits, 1, defaults.MAX_BITS)
-    brightest = brightest or float(np.abs(counts).max()) or 1.0
-    if values.dtype.kind == "f":
-        return np.rint(counts / brightest * (2**scene_bits - 1)), holes
-    return np.floor(counts * 2.0 ** (scene_bits - bits_spanned(brightest))), holes
-
-
-def bits_spanned(brightest: float) -> int:
-    return max(math.ceil(brightest), 1).bit_length()
+def _note_if_black(share: float) -> None:
+    if share > MOSTLY:
+        notify(
+            f"{share:.1%} of the scene is under one count, and so rounds to black; "
+            "raise --scene-bits, or the longest exposure"
+        )

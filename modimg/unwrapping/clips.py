@@ -94,4 +94,4 @@ def _undone(shot: Shot[tuple[Task, Given]], longest: float) -> Undone:
     R = task.request.R
     electrons = frame.electrons and frame.electrons / R
     sensor = Sensor(R, R * frame.noise, R * frame.step, task.request.black or 0.0, electrons)
-    return task.finished(Solved(answer, METHOD, [shot.exposure], sensor))
+    return task.finished(Solved(answer, METHOD, [shot.exposure], sensor), longest)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.sensing.per_pixel import bits_spanned
+from modimg.sensing.scene_counts import bits_spanned
 from modimg.unwrapping.preparation import Prepared
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.stacks.calibration import fits_better_at

@@ -42,6 +42,7 @@ class Undone:
     motion: float | None
     electrons: float | None
     is_picture: bool
+    rounded_away: float  # from a value on average, as the sensor rounds down
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,8 @@ class Task:
             frames = replace(frames, shortest=replace(frames.shortest, is_black_stated=True))
         return cls(stack, shape, request, method, narrower, frames)
 
-    def finished(self, solved: Solved) -> Undone:
+    def finished(self, solved: Solved, longest: float | None = None) -> Undone:
+        """`longest` is the longest exposure of the clip, if this is one of its frames."""
         request, answer, sensor = self.request, solved.answer, solved.sensor
         counts, denoiser = counts_of(
             self.stack, self.frames, answer, solved.method, sensor, request
@@ -102,6 +104,8 @@ class Task:
             counts -= np.squeeze(request.dark_current) + not_black
         frame = self.frames.shortest
         is_map = solved.method in MAP_METHODS and (request.method == "auto" or not frame.step)
+        # The mean of a dark frame was rounded down alike, and a denoiser puts the half count back.
+        is_rounded = not (denoiser or request.dark_current is not None or request.is_dark_frame)
         verdict = judge(answer, request, self.narrower)
         return Undone(
             counts=counts.reshape(self.shape),
@@ -121,6 +125,7 @@ class Task:
             motion=answer.motion,
             electrons=sensor.electrons,
             is_picture=counts.ndim > 1 and not (is_map or frame.is_phase or frame.volume),
+            rounded_away=is_rounded * sensor.step / 2 / (longest or solved.times[-1]),
             saturation=request.saturation or _in_counts(answer.saturation, sensor),
         )
 

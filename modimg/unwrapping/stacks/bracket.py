@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.sensing.per_pixel import bits_spanned
+from modimg.sensing.scene_counts import bits_spanned
 from modimg.sensing.sensor import Sensor
 from modimg.unwrapping.answer import Answer, Frame
 from modimg.unwrapping.stacks.fitting import fitted
