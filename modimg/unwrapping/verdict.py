@@ -51,7 +51,8 @@ def _reason(answer: Answer, share: float) -> str:
     glitches = answer.glitches
     if answer.objection is None and glitches and share > SURE_ELSEWHERE:
         return f"{len(glitches)} samples are glitches, the first at index {glitches[0]}"
-    wrong = f"about {1 - share:.1%} of the values are in the wrong period"
+    harm = "in the wrong period" if answer.whole else "out by over half of R"
+    wrong = f"about {1 - share:.1%} of the values are {harm}"
     reason = answer.objection or wrong
     if answer.objection is None and answer.weak_spot:
         reason = answer.weak_spot if share >= TRUSTED else f"{wrong}, and {answer.weak_spot}"
