@@ -172,7 +172,7 @@ def recover_frames(
         from modimg.api.sequences import recovered_sequence  # Numba is slow to import
 
         return recovered_sequence(options)
-    given = checked_frames(frames, exposures, mask=mask, gaps=gaps, volume=volume)
+    given = checked_frames(frames, exposures, R, mask=mask, gaps=gaps, volume=volume)
     request, truth = request_for(given, options, progress), None
     if reference is not None:
         truth = checked_reference(reference, scene_bits, given.stack[0].shape, request.mosaic)

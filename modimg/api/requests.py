@@ -45,6 +45,7 @@ def request_for(given: Frames, options: dict[str, Any], advance: Advance | None)
         valid=given.valid,
         doubt=given.doubt,
         is_phase=given.is_phase,
+        is_unsigned=given.is_unsigned,
         black_offsets=offsets,
         is_dark_frame=offsets is not None and options["black"] is not None,
         advance=advance or (lambda share: None),

@@ -62,7 +62,7 @@ class Timeline(Shown):
     def _requests(self) -> Iterator[tuple[Array, Request, Frames]]:
         reading = {name: self._options[name] for name in ("mask", "gaps", "volume")}
         for frame in self._clip:
-            given = checked_frames(frame, None, **reading)
+            given = checked_frames(frame, None, self._options["R"], **reading)
             yield given.stack[0], request_for(given, self._options, None), given
 
     def _truths(self) -> Iterator[SceneCounts | None]:

@@ -72,6 +72,7 @@ class Frames:
     valid: Array | None  # where every frame has data, unless that is everywhere
     is_masked: bool  # the holes came as a mask, and not as NaN
     is_phase: bool  # they came as complex numbers
+    is_unsigned: bool  # they came in a number type that has no negative values
     tags: Tags  # that all their files agree on
     doubt: str | None  # about what was given, whatever is made of it
 
@@ -79,6 +80,7 @@ class Frames:
 def checked_frames(
     frames: Array | Sequence[Array],
     exposures: Sequence[float] | None,
+    R: float | None,
     *,
     mask: Array | None,
     gaps: bool,
@@ -107,7 +109,8 @@ def checked_frames(
     elif np.ndim(given[0]) > 3:
         given = [np.squeeze(each) for each in given]
     is_phase = all(getattr(frame, "dtype", np.dtype(float)).kind == "c" for frame in given)
-    listed = [holes.with_holes(holes.phase_of(f, gaps) if is_phase else f, gaps) for f in given]
+    is_unsigned = all(getattr(frame, "dtype", np.dtype(float)).kind == "u" for frame in given)
+    listed = [holes.with_holes(holes.phase_of(f, gaps) if is_phase else f, gaps, R) for f in given]
     stack = [
         np.asarray(frame) if volume else checked_counts(np.asarray(frame), "the frame")
         for frame in listed
@@ -127,7 +130,7 @@ def checked_frames(
         stack = holes.filled_in(stack, valid)
     if tags.black_offsets is not None and tags.black_offsets.ndim > stack[0].ndim:
         tags = replace(tags, black_offsets=tags.black_offsets[0])  # those of a whole stack
-    return Frames(stack, times, valid, is_masked, is_phase, tags, doubt)
+    return Frames(stack, times, valid, is_masked, is_phase, is_unsigned, tags, doubt)
 
 
 def _is_array(frame: object) -> bool:
@@ -160,7 +163,10 @@ def checked_period(stack: list[Array], R: float | None) -> float:
     R = checks.positive("R", R)
     span = max(float(frame.max()) - float(frame.min()) for frame in stack)
     if span > R * (MOST_OVERSHOOT if np.squeeze(stack[0]).ndim == 1 else 1 + 1e-6):
-        raise InputError(f"the values span {span:g}, more than R={R:g}: check --R")
+        raise InputError(
+            f"the values span {span:g}, more than R={R:g}: check --R; "
+            "if some only mark a detector's gaps, give --gaps or --mask"
+        )
     if span > R * (1 + 1e-6):
         notify(f"the values span {span:g}, more than R={R:g}; the converter is taken to overshoot")
     return R

@@ -1,5 +1,6 @@
 """Where a frame has no data: under a mask, at NaN, or where a complex number has no phase."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,28 @@ def phase_of(frame: Array, gaps: bool) -> Array:
     return np.ma.array(phase, mask=np.ma.getmaskarray(frame) | is_zero)
 
 
-def with_holes(frame: Any, gaps: bool) -> Array:
+def with_holes(frame: Any, gaps: bool, R: float | None) -> Array:
     if not (gaps or np.ma.is_masked(frame)):
         return checks.real_array("the frame", frame, advice="; if NaN means no data, give --gaps")
     values, missing = checks.array_with_gaps("the frame", frame)
+    if gaps and isinstance(frame, np.ndarray) and frame.dtype.kind in "iu":
+        missing = missing | _marked(np.ma.getdata(frame), R)
     return np.ma.array(values, mask=missing)
+
+
+def _marked(counts: Array, R: float | None) -> Array:
+    """Detectors mark gaps and dead pixels with counts that they cannot otherwise give.
+
+    Those are the ends of the number type, or among counts that are never negative, -1 and -2.
+    """
+    limits = np.iinfo(counts.dtype)
+    if not isinstance(R, Real) or limits.max - limits.min < R + 2:  # the sensor gives every count
+        return np.zeros(counts.shape, bool)
+    is_marked = (counts >= limits.max - 1) | ((counts == limits.min) & (limits.min < 0))
+    others = counts[~is_marked]
+    if others.size and others.min() >= -2 and others.max() > R / 2:
+        is_marked |= counts < 0
+    return np.asarray(is_marked)
 
 
 def valid_beside(shape: tuple[int, ...], holes: list[Array]) -> Array | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, channels_of
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 from modimg.sensing.sensor import Sensor, wrap
 
 MAX_ORDER = 16  # of differences; each order doubles the noise and the rounding error
@@ -51,6 +51,11 @@ class Tuning:
         if not 1 <= checks.positive("power", self.power) <= 2:
             raise InputError(f"power must be from 1 to 2, not {self.power}")
 
+    def note_if_unused(self, method: str) -> None:
+        for name, user in {"order": "unlimited", "smoothing": "denoised", "power": "puma"}.items():
+            if method != user and getattr(self, name) != getattr(Tuning(), name):
+                notify(f"--{name} has no effect: it is for method {user!r}, and {method!r} ran")
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -66,6 +71,7 @@ class Frame:
     volume: bool = False
     is_phase: bool = False  # and so no photograph
     is_signed: bool = False  # it was read with values below zero
+    is_unsigned: bool = False  # its file has no such values
     as_read: Array | None = None  # a signal before it was reduced, from which R can be refined
     saturation: float | None = None  # as the user stated it
     R: float = 1.0  # in counts

@@ -30,7 +30,31 @@ def grounded(answer: Answer, frame: Frame) -> Answer:
         if is_dip and darkest < period <= found[among].max():
             wraps = wraps.copy() if wraps is answer.wraps else wraps
             frame.planes(wraps)[index][:] -= period
-    return replace(answer, wraps=wraps)
+    answer = replace(answer, wraps=wraps)
+    return _without_negative_light(answer, frame) if frame.is_unsigned else answer
+
+
+def _without_negative_light(answer: Answer, frame: Frame) -> Answer:
+    """A value that noise cannot have taken so far below zero is in too low a period.
+
+    Thus a bright spot of one pixel, which a smooth surface would take for a pit, stays bright.
+    """
+    light = frame.values + answer.wraps + frame.black
+    if light.min() >= 0:
+        return answer
+    noise = frame.noise if light.ndim == 2 else _noise_along_rows(light)
+    is_too_low = light < -min(replace(frame.sensor, noise=noise).dip + frame.step, MAX_DIP)
+    is_too_low &= True if frame.valid is None else frame.valid
+    if not is_too_low.any():
+        return answer
+    place = np.unravel_index(np.where(is_too_low, light, 0).argmin(), light.shape)[:2]
+    where = ", ".join(map(str, place))
+    return replace(
+        answer,
+        wraps=answer.wraps - is_too_low * np.floor(light),
+        confidence=np.where(is_too_low, np.minimum(answer.confidence, 0.5), answer.confidence),
+        weak_spot=answer.weak_spot or f"the value at {where} is unlike its neighbours",
+    )
 
 
 def _noise_along_rows(found: Array) -> float:

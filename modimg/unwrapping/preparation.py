@@ -50,6 +50,7 @@ def prepared(stack: list[Array], request: Request, method: str) -> Prepared:
         is_phase=request.is_phase
         or (not whole and any(math.isclose(R, t, rel_tol=1e-3) for t in TURNS)),
         is_signed=bool(stack[0].min() < 0 and stack[0].max() <= R / 2),
+        is_unsigned=request.is_unsigned,
         as_read=(stack[0] - np.float64(black)) / R if is_one_signal else None,
         saturation=None if request.saturation is None else request.saturation / R,
         R=R,

@@ -29,6 +29,7 @@ class Request:
     valid: Array | None
     doubt: str | None  # about what was given, whatever is made of it
     is_phase: bool  # the frames came as complex numbers
+    is_unsigned: bool  # they came in a number type that has no negative values
     black_offsets: Array | None  # each pixel's black level, beyond `black`
     is_dark_frame: bool  # they come from one, and may hold its noise and its dark current
     advance: Advance

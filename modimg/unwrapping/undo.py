@@ -57,7 +57,9 @@ class Solved:
 def undo_folding(stack: list[Array], times: list[float], request: Request) -> Undone:
     """The frames and their exposures come shortest first."""
     task = Task.of(stack, times, request)
-    return task.finished(_solved(task.frames, times, task.method, task.request))
+    solved = _solved(task.frames, times, task.method, task.request)
+    request.tuning.note_if_unused(solved.method)
+    return task.finished(solved)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +163,7 @@ def _solved(frames: Prepared, times: list[float], method: str, request: Request)
     R, step, black = request.R, frames.shortest.step, request.black or 0.0
     if method == "matched":
         ceiling = (request.tuning.ceiling or 0) * times[-1] / R
-        answer = matched([frames.shortest.values, *frames.longer], times, ceiling, step)
+        answer = matched(frames.shortest, frames.longer, times, ceiling)
     elif method == "bracket":
         answer, times = bracketed(frames.shortest, frames.longer, times)
     elif frames.longer:

@@ -11,7 +11,7 @@ from modimg.arrays import Array
 from modimg.errors import InputError
 from modimg.sensing.sensor import Sensor, wrap
 from modimg.threads import map_blocks
-from modimg.unwrapping.answer import Answer
+from modimg.unwrapping.answer import Answer, Frame
 
 STEPS = 24  # to a period of the longest exposure
 MOST_PERIODS = 20_000
@@ -23,24 +23,24 @@ LEAST_NOISE = 1e-6
 FITTING = 0.1  # of a period; some peak comes this near to any readings
 
 
-def matched(frames: list[Array], times: list[float], ceiling: float, step: float) -> Answer:
+def matched(shortest: Frame, longer: list[Array], times: list[float], ceiling: float) -> Answer:
     """`ceiling` is in periods of the longest exposure."""
     if ceiling > MOST_PERIODS:
         raise InputError(
             f"the ceiling is {ceiling:.0f} periods, and at most {MOST_PERIODS} can be searched"
         )
+    frames, step = [shortest.values, *longer], shortest.step
     gains = np.divide(times, times[-1])
     y = np.stack([frame.ravel() for frame in frames], axis=1) + step / 2  # counts are rounded down
-    sample = y[:: 1 + len(y) // 2000]
-    plain, signed = (_peaks(sample, gains, low, ceiling)[1].min(axis=1) for low in (0, -ceiling))
-    is_signed = np.mean(plain > 10 * np.median(signed) + LEAST_NOISE**2) > NEGATIVE_SHARE + np.mean(
-        signed > 10 * np.median(signed) + LEAST_NOISE**2
-    )
+    # A vector of a converter's codes may be of a signed signal. A picture's counts are of light.
+    is_light = shortest.is_unsigned and frames[0].ndim > 1
+    is_signed = not is_light and _fits_better_signed(y[:: 1 + len(y) // 2000], gains, ceiling)
     values, costs = _peaks(y, gains, -ceiling if is_signed else 0, ceiling)
 
     variance = max(float(costs.min(axis=1).mean()) / (gains.size - 1), LEAST_NOISE**2)
     chances = softmax(costs / (-2 * variance), axis=1).max(axis=1)
     best = np.take_along_axis(values, costs.argmin(axis=1)[:, None], 1)
+    best = best.clip(0 if is_light else -ceiling, ceiling)
     # Readings of anything at all are fitted about as well by one of so many peaks.
     accident = 2 * ceiling * (2 * np.pi * np.e * variance) ** ((gains.size - 1) / 2)
     objection = None
@@ -57,6 +57,12 @@ def matched(frames: list[Array], times: list[float], ceiling: float, step: float
         motion=0.0,
         fitted=Sensor(1.0, max(variance - step**2 / 12, 0) ** 0.5),
     )
+
+
+def _fits_better_signed(y: Array, gains: Array, ceiling: float) -> bool:
+    plain, signed = (_peaks(y, gains, low, ceiling)[1].min(axis=1) for low in (0, -ceiling))
+    poor = 10 * np.median(signed) + LEAST_NOISE**2
+    return bool(np.mean(plain > poor) > NEGATIVE_SHARE + np.mean(signed > poor))
 
 
 def _peaks(y: Array, gains: Array, low: float, high: float) -> tuple[Array, Array]:
@@ -77,7 +83,9 @@ def _peaks(y: Array, gains: Array, low: float, high: float) -> tuple[Array, Arra
                 np.clip(at[:, None] + np.arange(-STEPS // 2, STEPS // 2 + 1), 0, grid.size - 1),
             ] = -np.inf
             misfits = wrap(y[rows] - np.outer(grid[at], gains), 1)
+            # A slope at the end of the grid must not lead to a peak beyond it.
             change = misfits @ gains / (gains @ gains)
+            change = change.clip(grid[0] - grid[at], grid[-1] - grid[at])
             cost = np.square(misfits - np.outer(change, gains)).sum(axis=1)
             found.append((grid[at] + change, np.where(taken, np.inf, cost)))
         return np.array(found).transpose(1, 2, 0)
