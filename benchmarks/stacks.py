@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import ndimage
+from skimage.transform import resize_local_mean
 
 import modimg
 from benchmarks import frames
@@ -131,6 +132,25 @@ def _scores(scenes: list[np.ndarray], times: list[float], electrons: float) -> I
             found = modimg.recover_frames(stack, reference=peak * light, **told)
             scores.append(found.tone_mapped_psnr_db)
         yield float(np.mean(scores))
+
+
+def run_lead(inputs: Inputs) -> None:
+    """How far the lead of folding depends on the way that a scene is prepared."""
+    wholes, random = frames.whole_panoramas(inputs, "HELD_OUT"), np.random.default_rng(SEED + 2)
+    reduced = [resize_local_mean(whole.clip(0), (SIDE, 2 * SIDE)) for whole in wholes]
+    kinds = {
+        "pieces, blurred as by a lens": [piece(whole, random) for whole in wholes * 2],
+        "whole, with the brightest 1% cut off": [x.clip(0, np.quantile(x, 0.99)) for x in reduced],
+        "whole, with their lamps": reduced,
+    }
+
+    def row(label: str, scenes: list[np.ndarray]) -> list:
+        scores = np.array([list(_scores([x / x.max()], BRACKETS["1/16, 1"], 16)) for x in scenes])
+        leads = scores[:, 0] - scores[:, 1]
+        return [label, *scores.mean(axis=0), leads.min(), leads.max()]
+
+    header = ["scenes", "folding", "saturating", "least lead", "greatest lead"]
+    table("Tone-mapped dB at 1/16 and 1", header, (row(*kind) for kind in kinds.items()))
 
 
 def run_gain(inputs: Inputs) -> None:
