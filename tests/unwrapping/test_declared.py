@@ -157,3 +157,9 @@ def test_uhdr_takes_the_floor_of_its_prediction(random):
     frames = modimg.fold(3000 * scene_of("texture", random), exposures=[1.03 / 16, 1], black=3)
     found = modimg.recover_frames(frames, exposures=[1 / 16, 1], method="uhdr")
     assert np.array_equal(found.counts, frames[1] + 256.0 * (frames[0] // 16))
+
+
+def test_a_doubtful_guess_that_the_shortest_frame_wrapped_is_not_acted_on(random):
+    scene = np.minimum(random.integers(5000, size=(25, 40)), 4095)
+    found = modimg.recover_frames(modimg.fold(scene, exposures=[1 / 16, 1]), exposures=[1 / 16, 1])
+    assert np.array_equal(found.counts, scene) and found.status == "approximate"

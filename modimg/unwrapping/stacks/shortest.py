@@ -12,6 +12,7 @@ from modimg.unwrapping.wrap_lines import steep_steps
 
 GLANCE = 192  # pixels on a side; a larger frame is first searched where it is steepest
 MATTERS = 0.001  # of the values
+LIKELY = 0.5
 # A step in periods, and how many such lie within so many pixels of each step of an outline.
 STEEP, STEEP_OUTLINE, NEAR = 0.25, 0.5, 2
 PROVISO = "the shortest frame did not wrap"
@@ -23,12 +24,17 @@ Refutes = Callable[
 
 def first_estimate(shortest: Frame, read: Known, is_refuted: Refutes | None = None) -> Answer:
     """`read` is the frame with its dips below zero."""
+    answer = Answer(np.rint(read.light - shortest.values), read.confidence, PROVISO, None, None)
     if (guess := _unwrapped(shortest, read.light, is_refuted)) is not None:
-        light = read.light + np.rint(guess.wraps).clip(0)
+        wraps = np.rint(guess.wraps).clip(0)
+        if not wraps.any() or guess.confidence[wraps > 0].mean() < LIKELY:  # no better than as read
+            confidence = np.where(wraps > 0, np.float32(LIKELY), read.confidence)
+            objection = "the shortest frame may have wrapped; a shorter exposure is the cure"
+            return replace(answer, confidence=confidence, objection=objection)
+        light = read.light + wraps
         light -= np.rint(light.mean()) * shortest.is_signed
         objection = "even the shortest frame wrapped; a shorter exposure is the cure"
         return Answer(light - shortest.values, guess.confidence, PROVISO, objection, None)
-    answer = Answer(np.rint(read.light - shortest.values), read.confidence, PROVISO, None, None)
     if _saturates_abruptly(shortest, read.light):
         sharp = "the shortest frame has sharp patches at its top count, which may have wrapped"
         return replace(answer, objection=f"{sharp}; a shorter exposure is the cure")
