@@ -9,6 +9,7 @@ from modimg.arrays import Array, peak_of, shape_text
 from modimg.compressive.measured import matrix
 from modimg.compressive.moram.published import first_estimate, pursued
 from modimg.errors import InputError
+from modimg.hdr_scores import hdr_scores
 from modimg.sensing.linear import Multiplied, Operator
 from modimg.sensing.scene import coefficients_of, image_of, prepare
 from modimg.sensing.sensor import modulo
@@ -121,35 +122,51 @@ def _of_unit_variance(A: Any, readouts: Array, name: str) -> tuple[Operator, Arr
 
 
 @reproducible()
-def scores(found: Array, truth: Array) -> dict[str, float | None]:
+def scores(
+    found: Array, truth: Array, *, peak: float | None = None, channel_axis: int | None = None
+) -> dict[str, float | None]:
     """Score a picture or a vector against the truth, as the commands do.
 
     Parameters
     ----------
     found, truth : ndarray
-        Of one shape. uint8 and uint16 are scaled to [0, 1].
+        Of one shape. Without `peak`, uint8 and uint16 are scaled to [0, 1].
+    peak : float, optional
+        Of `psnr_db` and `ssim`, in the arrays' own units, such as 1023 for counts of 10 bits.
+        By default it is 1, or the truth's largest value if that is more.
+    channel_axis : int, optional
+        The axis of a colour picture's channels. By default it is the last of three.
 
     Returns
     -------
     dict
-        `psnr_db` and `snr_db`; for a picture also `ssim` and `tone_mapped_psnr_db`, which are
-        otherwise None. The peak is 1, or the truth's largest value if that is more.
+        `psnr_db` and `snr_db`. For a picture also `ssim`, `tone_mapped_psnr_db`, `psnr_mu_db`,
+        `pu21_psnr_db` and `pu21_ssim`, which are otherwise None. The last four go by the truth's
+        own brightness, and not by `peak`.
 
     Examples
     --------
     >>> round(scores(np.array([0.9, 0.0]), np.array([1.0, 0.0]))["snr_db"])
     20
     """
-    found, truth = _as_floats("found", found), _as_floats("truth", truth)
+    is_scaled = peak is None
+    found, truth = _as_floats("found", found, is_scaled), _as_floats("truth", truth, is_scaled)
     if found.shape != truth.shape:
         raise InputError(
             f"found is {shape_text(found.shape)} but truth is {shape_text(truth.shape)}"
         )
-    each = metrics.scores(truth, found, peak_of(truth))
-    return {key: each[key] for key in ("psnr_db", "snr_db", "ssim", "tone_mapped_psnr_db")}
+    if channel_axis is not None:
+        if truth.ndim != 3:
+            raise InputError(f"channel_axis needs three axes, not {shape_text(truth.shape)}")
+        axis = checks.whole("channel_axis", channel_axis, -3, 2)
+        found, truth = np.moveaxis(found, axis, -1), np.moveaxis(truth, axis, -1)
+    peak = peak_of(truth) if peak is None else checks.positive("peak", peak)
+    each = metrics.scores(truth, found, peak)
+    usual = {key: each[key] for key in ("psnr_db", "snr_db", "ssim", "tone_mapped_psnr_db")}
+    return usual | hdr_scores(truth, found)
 
 
-def _as_floats(name: str, values: Array) -> Array:
+def _as_floats(name: str, values: Array, is_scaled: bool) -> Array:
     array = np.atleast_1d(checks.real_array(name, values))
-    white = np.iinfo(array.dtype).max if array.dtype in (np.uint8, np.uint16) else 1
+    white = np.iinfo(array.dtype).max if is_scaled and array.dtype in (np.uint8, np.uint16) else 1
     return np.asarray(np.divide(array, white, dtype=np.float64))
