@@ -11,11 +11,11 @@ from modimg.api.shown import Shown
 from modimg.arrays import Array, decibels, shape_text
 from modimg.compressive.cameras.photograph import photograph
 from modimg.compressive.decode import check_decoder, decode
-from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress
 from modimg.compressive.setup import setup_of
 from modimg.errors import InputError
 from modimg.metrics import SCORE_KEYS, TONE_KEYS
+from modimg.own_functions import Method
 from modimg.report.shades import checked_picture, viewable
 from modimg.sensing.capture import Capture, camera_of, capture_summary
 from modimg.sensing.operators import OPERATORS, OperatorCache

@@ -11,9 +11,9 @@ from modimg.api.bench import Bench, deviation_of
 from modimg.api.solution import Solution
 from modimg.arrays import Array, shape_text
 from modimg.compressive.measured import matrix
-from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress
 from modimg.errors import InputError, notify
+from modimg.own_functions import Method
 from modimg.sensing import stacks
 from modimg.sensing.scene import prepare
 from modimg.sensing.settings import Settings

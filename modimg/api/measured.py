@@ -16,11 +16,11 @@ from modimg.compressive.decode import check_decoder, decode
 from modimg.compressive.measured import readouts
 from modimg.compressive.measured.layout import arranged
 from modimg.compressive.measured.traits import traits_of
-from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser, Progress, Traits
 from modimg.compressive.rounds import Recording, Track, safe_gain
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, notify
+from modimg.own_functions import Method
 from modimg.sensing.capture import CaptureOperator
 from modimg.sensing.colour_basis import basis_of
 from modimg.sensing.linear import Operator

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from modimg.api.requests import request_for
 from modimg.api.unwrapped import Unwrapped, checked_reference, result_of
 from modimg.arrays import Array
+from modimg.denoising.choice import Denoiser
 from modimg.errors import notify
 from modimg.io.files import PathLike
+from modimg.own_functions import Method
 from modimg.sensing.frames import checked_frames
+from modimg.sensing.scene_counts import Scaling
 from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.undo import undo_folding
 
@@ -18,13 +21,13 @@ def unwrap(
     R: float | None = None,
     *,
     exposures: Sequence[float] | None = None,
-    method: str = "auto",
+    method: Method | str = "auto",
     order: int | None = None,
     smoothing: float = 1.0,
     power: float = 1.0,
     noise: float | None = None,
     denoise: bool = False,
-    denoiser: str = "auto",
+    denoiser: Denoiser | str = "auto",
     black: float | Array | PathLike | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
@@ -51,10 +54,13 @@ def unwrap(
     exposures : sequence of float, optional
         In any order. The shortest should not wrap. Small errors in them are put right, and
         frames that do not line up are aligned to the longest.
-    method : str
-        For one frame: 'photo'; for a signal, 'unlimited' or 'track'; for a map, 'least-squares',
-        'surface', 'denoised' or 'puma'. For several: 'likelihood', 'uhdr', 'uhdr-robust' or
-        'matched'. 'auto' goes by the input.
+    method : str or callable
+        For one frame: 'photo', or the baselines 'spud' and 'pnp'; for a signal, 'unlimited' or
+        'track'; for a map, 'least-squares', 'surface', 'denoised' or 'puma'. For several:
+        'likelihood', 'uhdr', 'uhdr-robust' or 'matched'. 'auto' goes by the input.
+        Or your own ``method(frames, R)``, which returns the counts at exposure 1. `frames` is an
+        array, or a list of several with the shortest first. The function also gets `exposures` and
+        `noise`, if it has parameters of those names.
     order : int, optional
         Of the differences in 'unlimited'. By default the lowest that suffices.
     smoothing : float
@@ -66,8 +72,9 @@ def unwrap(
         read noise and the shot noise apart, and this is then the read noise.
     denoise : bool
         Remove the noise from an image too. The result then no longer folds back to the frame.
-    denoiser : {'auto', 'learned', 'wiener'}
-        For `denoise`. 'auto' is the learned one up to about 8 million values.
+    denoiser : {'auto', 'learned', 'wiener'} or callable
+        For `denoise`, and for 'pnp'. 'auto' is the learned one wherever its time is modest. Your
+        own ``denoiser(image, sigma)`` is called with both in counts.
     black : float, ndarray or path, optional
         The count of a pixel that saw no light, or a dark frame at the longest exposure, which
         deals with hot pixels too. It is taken away from the result.
@@ -120,13 +127,13 @@ def recover_frames(
     R: float | None = None,
     *,
     exposures: Sequence[float] | None = None,
-    method: str = "auto",
+    method: Method | str = "auto",
     order: int | None = None,
     smoothing: float = 1.0,
     power: float = 1.0,
     noise: float | None = None,
     denoise: bool = False,
-    denoiser: str = "auto",
+    denoiser: Denoiser | str = "auto",
     black: float | Array | PathLike | None = None,
     mosaic: str | None = None,
     ceiling: float | None = None,
@@ -139,6 +146,7 @@ def recover_frames(
     progress: Advance | None = None,
     reference: Array | None = None,
     scene_bits: int | None = None,
+    white: float = 100.0,
 ) -> Unwrapped:
     """`unwrap`, with a verdict, scores and a figure.
 
@@ -152,7 +160,7 @@ def recover_frames(
         The method, as in `unwrap`.
     reference : ndarray, optional
         The true counts. They are used for the scores only.
-    scene_bits : int, optional
+    scene_bits, white
         Rescale the reference as `fold` rescaled the scene.
 
     Returns
@@ -174,7 +182,10 @@ def recover_frames(
         return recovered_sequence(options)
     given = checked_frames(frames, exposures, R, mask=mask, gaps=gaps, volume=volume)
     request, truth = request_for(given, options, progress), None
+    scaling = Scaling(scene_bits, white)
+    if reference is None and scaling != Scaling():
+        notify("--scene-bits has no effect without --reference")
     if reference is not None:
-        truth = checked_reference(reference, scene_bits, given.stack[0].shape, request.mosaic)
+        truth = checked_reference(reference, scaling, given.stack[0].shape, request.mosaic)
     found = undo_folding(given.stack, given.times, request)
     return result_of(found, given, truth, time.perf_counter() - started)

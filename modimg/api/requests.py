@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from modimg import checks
-from modimg.denoising.choice import NAMES as DENOISERS
+from modimg.denoising.own import check_denoiser
 from modimg.errors import InputError, notify
 from modimg.io.counts import read_counts
 from modimg.sensing.dark_frames import checked_dark, level_and_offsets
@@ -21,9 +21,10 @@ from modimg.unwrapping.signals.methods import estimated_R
 def request_for(given: Frames, options: dict[str, Any], advance: Advance | None) -> Request:
     """`options` holds every one, by its name."""
     R, noise, mosaic, top = (options[name] for name in ("R", "noise", "mosaic", "saturation"))
-    denoiser, tags = checks.one_of("denoiser", options["denoiser"], DENOISERS), given.tags
-    if denoiser != "auto" and not options["denoise"]:
-        raise InputError("--denoiser goes with --denoise")
+    denoiser, tags, is_pnp = options["denoiser"], given.tags, options["method"] == "pnp"
+    check_denoiser(denoiser)
+    if denoiser != "auto" and not (options["denoise"] or is_pnp):
+        raise InputError("--denoiser goes with --denoise, or with --method pnp")
     period = checked_period(given.stack, _implied_R(given) if R is None else R)
     black, offsets = dark_frame(options["black"]), None
     if black is None:
@@ -40,7 +41,7 @@ def request_for(given: Frames, options: dict[str, Any], advance: Advance | None)
         black=None if black is None else checks.non_negative("black", black),
         saturation=None if top is None else checks.positive("saturation", top),
         mosaic=tags.mosaic if mosaic is None else str(mosaic).upper(),
-        denoiser=denoiser if options["denoise"] else None,
+        denoiser=denoiser if options["denoise"] or is_pnp else None,
         volume=bool(options["volume"]),
         valid=given.valid,
         doubt=given.doubt,

@@ -16,7 +16,7 @@ from modimg.errors import InputError
 from modimg.report.film import Film
 from modimg.report.shades import Look
 from modimg.sensing.frames import Clip, Frames, checked_clip, checked_exposures, checked_frames
-from modimg.sensing.scene_counts import SceneCounts, clip_counts
+from modimg.sensing.scene_counts import Scaling, SceneCounts, clip_counts
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.verdict import MOSTLY_WRONG
 
@@ -34,6 +34,10 @@ class Timeline(Shown):
         """`options` are all the arguments of `recover_frames`."""
         if options["converter"] == "saturating":
             raise InputError("--converter saturating merges one bracket, and not a sequence")
+        if callable(options["method"]):
+            raise InputError(
+                "a method of your own takes one frame or one stack, and not a sequence"
+            )
         options = options | {"black": dark_frame(options["black"])}
         self._options, self._clip = options, checked_clip(options["frames"], "the frames")
         exposures = options["exposures"]
@@ -71,7 +75,8 @@ class Timeline(Shown):
         clip: Clip = checked_clip(self._options["reference"], "the reference")
         if len(clip) != len(self._clip):
             raise InputError(f"the reference has {len(clip)} frames, not {len(self._clip)}")
-        return clip_counts(clip, self._options["scene_bits"], "the reference")
+        scaling = Scaling(self._options["scene_bits"], self._options["white"])
+        return clip_counts(clip, scaling, "the reference")
 
     def to_dict(self) -> dict[str, Any]:
         facts, cuts = self._facts, [at for at, each in enumerate(self._facts) if each["cut"]]

@@ -13,7 +13,7 @@ from modimg.metrics import SCORE_KEYS, TONE_KEYS
 from modimg.report.shades import Look, checked_picture
 from modimg.sensing.frames import Frames
 from modimg.sensing.mosaic import ORDERS
-from modimg.sensing.scene_counts import SceneCounts, bits_spanned, scene_counts
+from modimg.sensing.scene_counts import Scaling, SceneCounts, bits_spanned, scene_counts
 from modimg.unwrapping.undo import Undone
 
 if TYPE_CHECKING:
@@ -47,9 +47,9 @@ class Unwrapped(Shown):
     ----------
     counts : ndarray
         Float64, at exposure 1, in the shape of a frame.
-    confidence : ndarray
-        For each value, the chance that its period is right.
-    estimated_share_right : float
+    confidence : ndarray or None
+        For each value, the chance that its period is right. None for a method of your own.
+    estimated_share_right : float or None
         The mean of `confidence`.
     status : str
         'failed' if most values are likely to be wrong, else 'approximate'. No frame can prove
@@ -69,7 +69,7 @@ class Unwrapped(Shown):
     electrons : float or None
         For each count, as the shot noise of several frames shows it. None if they show none.
     denoiser : str or None
-        'learned' or 'wiener', if noise was removed.
+        'learned', 'wiener' or 'custom', if noise was removed.
     motion : float or None
         How far things moved between the frames, in pixels: the median over what moved. It is 0
         for a still scene, and None for one frame.
@@ -91,8 +91,8 @@ class Unwrapped(Shown):
     """
 
     counts: Array = field(repr=False)
-    confidence: Array = field(repr=False)
-    estimated_share_right: float
+    confidence: Array | None = field(repr=False)
+    estimated_share_right: float | None
     status: str
     trusted: bool
     message: str
@@ -118,6 +118,9 @@ class Unwrapped(Shown):
     electrons: float | None = None
     tone_mapped_psnr_db: float | None = None
     peak_over_median: float | None = None
+    # The scene as it was given, and what the scores against it add to each count.
+    _scene: Array | None = field(default=None, repr=False)
+    _to_the_middle: float = field(default=0.0, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
@@ -152,6 +155,12 @@ def look_of(result: Unwrapped) -> Look:
     return Look.of(checked_picture(result.counts), result.mosaic, floor=result.R / 256)
 
 
+def as_light(result: Unwrapped) -> tuple[Array, Array]:
+    """The scene as it was given, and the result as it is scored against that."""
+    assert result._scene is not None
+    return result._scene, result.counts + result._to_the_middle
+
+
 def result_of(found: Undone, given: Frames, truth: SceneCounts | None, seconds: float) -> Unwrapped:
     """Holes come back as they were given: as a mask, or as NaN."""
     public = {each.name for each in fields(Unwrapped)}
@@ -162,24 +171,20 @@ def result_of(found: Undone, given: Frames, truth: SceneCounts | None, seconds: 
     if not found.is_picture:
         result = replace(result, tone_mapped_psnr_db=None, peak_over_median=None)
     holes = np.zeros((), bool) if given.valid is None else ~given.valid
+    if result.confidence is not None and holes.any():
+        result = replace(result, confidence=result.confidence * ~holes)
     if given.is_masked:
-        return replace(
-            result,
-            counts=np.ma.array(result.counts, mask=holes),
-            confidence=result.confidence * ~holes,
-        )
+        return replace(result, counts=np.ma.array(result.counts, mask=holes))
     if holes.any():
-        result.counts[holes], result.confidence[holes] = np.nan, 0
+        result.counts[holes] = np.nan
     return result
 
 
 def checked_reference(
-    reference: Array, scene_bits: int | None, shape: tuple[int, ...], mosaic: str | None
+    reference: Array, scaling: Scaling, shape: tuple[int, ...], mosaic: str | None
 ) -> SceneCounts:
     if len(shape) < 3 or shape[2] <= 3:
-        return fitting_the_frame(
-            scene_counts(reference, scene_bits, "the reference"), shape, mosaic
-        )
+        return fitting_the_frame(scene_counts(reference, scaling, "the reference"), shape, mosaic)
     holes = np.ma.getmaskarray(np.ma.asarray(reference)) if np.ma.is_masked(reference) else None
     known = reference if holes is None else np.ma.filled(reference, 0)
     volume = checks.real_array("the reference", known).astype(np.float64)
@@ -227,4 +232,5 @@ def _scored(
     if valid is not None:  # these need no neighbours, so holes can be left out
         scores |= metrics.tone_scores(light, middles)
     right = float(np.mean(np.abs(found - counted) < result.R / 2))
+    result = replace(result, _scene=truth.light, _to_the_middle=to_the_middle)
     return replace(result, reference=truth.counts, peak=peak, share_right=right, **scores)

@@ -16,6 +16,7 @@ LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
 @options.output("The frame. Several become OUT_0, OUT_1 and so on.", required=True)
 @click.option("--bits", default=8, show_default=True, help="The sensor's depth; R is 2^bits.")
 @click.option("--scene-bits", type=int, help="First rescale the scene to fill this many bits.")
+@options.white
 @options.exposures
 @options.sequence
 @options.table
@@ -23,9 +24,7 @@ LOSSY_ENDINGS = (".jpg", ".jpeg", ".hdr")
 @click.option(
     "--noise", default=0.0, metavar="SIGMA", help="Read noise before the fold, in counts."
 )
-@click.option(
-    "--electrons", type=float, metavar="G", help="Shot noise, at G electrons for each count."
-)
+@options.electrons
 @options.pixel_converter
 @options.sensor
 @options.seed

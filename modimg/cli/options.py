@@ -151,12 +151,23 @@ method = click.option(
 denoiser = click.option(
     "--denoiser",
     default="auto",
-    help="learned or wiener. The default, auto, is learned wherever its time is modest.",
+    type=MethodName(),
+    help="learned or wiener; or FILE.py:NAME, your own function of (image, sigma). "
+    "The default, auto, is learned wherever its time is modest.",
 )
+FRACTIONS = Listed(lambda text: float(Fraction(text)), "numbers")
 exposures = click.option(
-    "--exposures",
-    type=Listed(lambda text: float(Fraction(text)), "numbers"),
-    help="One for each frame, such as 0.03125,1 or 1/32,1.",
+    "--exposures", type=FRACTIONS, help="One for each frame, such as 0.03125,1 or 1/32,1."
+)
+white = click.option(
+    "--white",
+    default=100.0,
+    show_default=True,
+    metavar="P",
+    help="With --scene-bits: the percentile of the scene that reaches the top count.",
+)
+electrons = click.option(
+    "--electrons", type=float, metavar="G", help="Shot noise, at G electrons for each count."
 )
 sequence = click.option(
     "--sequence",

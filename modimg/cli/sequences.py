@@ -17,6 +17,7 @@ from modimg.io.sequences import StoredClip, check_clip_destination, clip_writer
 from modimg.report.summary import describe
 from modimg.sensing.frames import checked_exposures
 from modimg.sensing.per_pixel import Camera
+from modimg.sensing.scene_counts import Scaling
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,9 @@ def fold_sequence(
     dark: Path | None,
 ) -> None:
     clip = StoredClip([scene], **reading)
-    camera = Camera(**{name: value for name, value in flags.items() if name != "scene_bits"})
-    frames = camera.filmed(clip, flags["scene_bits"], checked_exposures(cycle))
+    sensor = dict(flags)
+    scaling = Scaling(sensor.pop("scene_bits"), sensor.pop("white"))
+    frames = Camera(**sensor).filmed(clip, scaling, checked_exposures(cycle))
     check_clip_destination(output, [scene, *clip.paths, dark])
     with (
         staged([output]) as partials,

@@ -6,6 +6,7 @@ import click
 import modimg
 from modimg.cli import options
 from modimg.cli.console import Console
+from modimg.errors import InputError
 
 
 @click.command("unwrap")
@@ -23,9 +24,11 @@ from modimg.cli.console import Console
 @click.option(
     "--method",
     default="auto",
-    help="For a photograph: photo. For a signal: unlimited or track. For a map: least-squares, "
-    "surface, denoised or puma. For several frames: likelihood, uhdr, uhdr-robust or "
-    "matched. The default, auto, goes by the input.",
+    type=options.MethodName(),
+    help="For a photograph: photo, spud or pnp. For a signal: unlimited or track. For a map: "
+    "least-squares, surface, denoised or puma. For several frames: likelihood, uhdr, uhdr-robust "
+    "or matched. Or FILE.py:NAME, your own function of (frames, R). The default, auto, goes by "
+    "the input.",
 )
 @click.option(
     "--order",
@@ -65,6 +68,7 @@ from modimg.cli.console import Console
 )
 @options.reference
 @click.option("--scene-bits", type=int, help="Rescale the reference as fold rescaled the scene.")
+@options.white
 @options.figure
 @options.view
 @options.printing
@@ -98,6 +102,8 @@ def command(
     with Console(as_json, quiet) as console:
         reading = {name: flags.pop(name) for name in (*options.TABLE_FLAGS, "variable")}
         dark = flags["black"] if isinstance(flags["black"], Path) else None
+        if confidence is not None and callable(flags["method"]):
+            raise InputError("--confidence needs one of our methods; your own gives none")
         if flags["sequence"]:
             from modimg.cli.sequences import Files, unwrap_sequence
 
@@ -122,6 +128,6 @@ def command(
         with console.shares("unwrapping") as progress:
             result = modimg.recover_frames(frames, reference=truth, progress=progress, **flags)
         written = {output: encode_counts(output, result.counts)}
-        if confidence is not None:
+        if confidence is not None and result.confidence is not None:
             written[confidence] = encode_chances(confidence, result.confidence)
         return delivery.deliver(console, result, written, extras)

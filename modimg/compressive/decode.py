@@ -13,7 +13,7 @@ from modimg.arrays import Array, decibels, energy
 from modimg.compressive.calibration.limits import SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.history import History
-from modimg.compressive.own_method import Method, attempt_with, extras_of, name_of
+from modimg.compressive.own_method import attempt_with, check_own_method
 from modimg.compressive.plan import METHODS, PUBLISHED, Attempt, Situation, Tried, attempts
 from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Answer, Denoiser, Problem, Progress, Step
@@ -21,9 +21,11 @@ from modimg.compressive.rounds import Track
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict.advice import message_for
 from modimg.compressive.verdict.judge import STATUSES, Cause, judge, with_rows_held_out
-from modimg.denoising.choice import NAMES, BuiltIn
+from modimg.denoising.choice import BuiltIn
 from modimg.denoising.highlights import without_highlights
+from modimg.denoising.own import check_denoiser
 from modimg.errors import InputError, notify
+from modimg.own_functions import Method, name_of
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
 
@@ -110,17 +112,15 @@ class Decoded:
 
 def check_method(method: Method | str) -> None:
     if callable(method):
-        extras_of(method)
+        check_own_method(method)
     else:
         checks.one_of("method", method, ["auto", *METHODS])
 
 
 def check_decoder(method: Method | str, denoiser: Denoiser | str | None) -> None:
     check_method(method)
-    if isinstance(denoiser, str):
-        checks.one_of("denoiser", denoiser, NAMES)
-    elif denoiser is not None and not callable(denoiser):
-        raise InputError(f"denoiser must be {', '.join(NAMES)}, or a function of (image, sigma)")
+    if denoiser is not None:
+        check_denoiser(denoiser)
     if denoiser not in (None, "auto") and method not in ("auto", "amp", "smooth"):
         raise InputError(f"a denoiser needs method 'amp' or 'smooth', not {name_of(method)!r}")
 

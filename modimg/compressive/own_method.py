@@ -2,8 +2,6 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -13,34 +11,15 @@ from modimg.compressive.plan import Attempt
 from modimg.compressive.preparation import Posed
 from modimg.compressive.problem import Answer, Problem, Report
 from modimg.errors import InputError
+from modimg.own_functions import Method, extras_of, name_of, parameters_of
 from modimg.sensing.linear import Multiplied, Operator
 from modimg.sensing.sensor import modulo
 
-Method = Callable[..., Any]
+REQUIRED, OFFERED = ("A", "y", "R"), ("s", "noise")
 
 
-def name_of(method: Method | str) -> str:
-    if isinstance(method, str):
-        return method
-    inner = getattr(method, "func", method)  # of a partial
-    return str(getattr(inner, "__name__", type(inner).__name__))
-
-
-def extras_of(method: Method) -> list[str]:
-    """Which of `s` and `noise` the function takes."""
-    try:
-        signature = inspect.signature(method)
-    except (TypeError, ValueError):  # a compiled function may not say
-        return []
-    named = {name for name, p in signature.parameters.items() if p.kind != p.POSITIONAL_ONLY}
-    extras: list[str] = [
-        name for name in ("s", "noise") if name in named - set(list(signature.parameters)[:3])
-    ]
-    try:
-        signature.bind(None, None, None, **dict.fromkeys(extras))
-    except TypeError as error:
-        raise InputError(f"method {name_of(method)} must take (A, y, R): {error}") from None
-    return extras
+def check_own_method(method: Method) -> None:
+    extras_of(method, REQUIRED, OFFERED)
 
 
 class _InUsersUnits(Operator):
@@ -62,10 +41,10 @@ class _InUsersUnits(Operator):
 def attempt_with(method: Method, given: Posed) -> Attempt:
     name, unit, setup = name_of(method), given.readout_unit, given.setup
     known = {"s": setup.s, "noise": setup.sensor.noise_variance**0.5}
-    parameters = inspect.signature(method).parameters if extras_of(method) else {}
+    parameters = parameters_of(method)
     extras = {
         key: known[key]
-        for key in extras_of(method)
+        for key in extras_of(method, REQUIRED, OFFERED)
         if known[key] is not None or parameters[key].default is inspect.Parameter.empty
     }
 

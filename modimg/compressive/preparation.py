@@ -11,12 +11,12 @@ from modimg.compressive.calibration.levels import LEAST_READOUTS, has_company
 from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.measured.traits import traits_of
 from modimg.compressive.measured.twins import twins_of
-from modimg.compressive.priors.denoiser_prior import in_image_units
 from modimg.compressive.problem import Denoiser, Problem, float64_tolerance
 from modimg.compressive.rounds import FIRST_ROUND
 from modimg.compressive.setup import Setup
 from modimg.denoising import choice
 from modimg.denoising.choice import WIENER, BuiltIn
+from modimg.denoising.own import in_image_units
 from modimg.errors import InputError, notify
 from modimg.sensing.linear import Rows
 from modimg.sensing.sensor import Sensor, wrap

@@ -50,7 +50,7 @@ def method_named(text: str) -> FileMethod | str:
     """One of ours by its name, or a user's."""
     file, _, name = text.rpartition(":")
     if text.lower().endswith(".py"):
-        raise InputError(f"name the function too, as in --method {text}:my_method")
+        raise InputError(f"name the function too, as in {text}:my_function")
     if not file:
         return text
     method = FileMethod(Path(file), name)

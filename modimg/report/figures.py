@@ -75,7 +75,7 @@ def unwrap_figure(
     frames: Sequence[Array],
     R: float,
     counts: Array,
-    confidence: Array,
+    confidence: Array | None,
     reference: Array | None,
     mosaic: str | None,
     title: str,
@@ -84,9 +84,10 @@ def unwrap_figure(
     is_volume = counts.ndim == 3 and counts.shape[2] > 3
     if is_volume:  # its middle slice
         frames, middle = [frame[len(frame) // 2] for frame in frames], len(counts) // 2
-        counts, confidence = counts[middle], confidence[middle]
+        counts, confidence = counts[middle], None if confidence is None else confidence[middle]
         reference = None if reference is None else reference[middle]
-    counts, confidence = np.squeeze(np.ma.filled(counts, np.nan)), np.squeeze(confidence)
+    counts = np.squeeze(np.ma.filled(counts, np.nan))
+    confidence = None if confidence is None else np.squeeze(confidence)
     names = (
         ["folded"] if len(frames) == 1 else [f"frame {i + 1}, folded" for i in range(len(frames))]
     )
@@ -103,12 +104,12 @@ def unwrap_figure(
     return figure
 
 
-def _signals(signals: Mapping[str, Array], confidence: Array) -> Canvas:
+def _signals(signals: Mapping[str, Array], confidence: Array | None) -> Canvas:
     figure = Canvas((9, 4.4), layout="constrained")
     plot = figure.subplots()
     for label, values in signals.items():
         plot.plot(values, "k:" if label == "reference" else "-", linewidth=1, label=label)
-    if (doubtful := np.flatnonzero(confidence < SURE)).size:
+    if confidence is not None and (doubtful := np.flatnonzero(confidence < SURE)).size:
         plot.plot(doubtful, signals["unwrapped"][doubtful], "rx", markersize=4, label="in doubt")
     plot.set(xlabel="sample", ylabel="counts")
     plot.legend()
@@ -118,12 +119,12 @@ def _signals(signals: Mapping[str, Array], confidence: Array) -> Canvas:
 def _unwrapped_pictures(
     folded: Mapping[str, Array],
     shown: Mapping[str, Array],
-    confidence: Array,
+    confidence: Array | None,
     R: float,
     mosaic: str | None,
     title: str,
 ) -> Canvas:
-    counts, count = shown["unwrapped"], len(folded) + 2 * len(shown)
+    counts, count = shown["unwrapped"], len(folded) + 2 * len(shown) - (confidence is None)
     columns = count if count <= 4 else -(-count // 2)
     figure, axes = panels(
         -(-count // columns), columns, len(counts) / counts.shape[1], _header_inches(title) + 0.2
@@ -135,8 +136,9 @@ def _unwrapped_pictures(
         show(axes.pop(0), encoded(np.mod(small(frame).astype(float), R) / R), label)
     for label, values in shown.items():
         show(axes.pop(0), look.shades(small(values)), f"{label}, tone-mapped")
-    least = np.atleast_3d(small(confidence)).min(axis=-1)
-    show_map(axes.pop(0), least, "chance that the period is right", "viridis", 1)
+    if confidence is not None:
+        least = np.atleast_3d(small(confidence)).min(axis=-1)
+        show_map(axes.pop(0), least, "chance that the period is right", "viridis", 1)
     if "reference" in shown:
         show_error(axes.pop(0), small(counts), small(shown["reference"]), "error in counts")
     for unused in axes:

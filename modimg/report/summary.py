@@ -39,6 +39,11 @@ def _unwrapping_settings(facts: Mapping[str, Any]) -> str:
 def settings_line(facts: Mapping[str, Any]) -> str:
     if "trusted" in facts:
         return _unwrapping_settings(facts)
+    if "sensing" not in facts:  # frames that were simulated
+        given = [
+            key for key in ("scene_bits", "R", "noise", "electrons", "black") if facts.get(key)
+        ]
+        return ", ".join([facts["converter"], *(f"{key}={facts[key]:g}" for key in given)])
     parts = [facts["method"]] if "method" in facts else []
     parts += [f"{facts['denoiser']} denoiser"] if facts.get("denoiser") else []
     parts += [f"{facts['sensing']} sensing", f"m={facts['m']}"]
@@ -127,9 +132,9 @@ def _describe_unwrapping(facts: Mapping[str, Any]) -> list[str]:
     lines = [
         f"{facts['status']}: {facts['message']}",
         f"{_unwrapping_settings(facts)}; {facts['seconds']:.2f} s",
-        f"estimated from the frames alone: {facts['estimated_share_right']:.1%} "
-        "of values in the right period",
     ]
+    if (share := facts["estimated_share_right"]) is not None:
+        lines.append(f"estimated from the frames alone: {share:.1%} of values in the right period")
     if "psnr_db" in facts:
         lines += _tone_mapped(facts)
         lines.append(

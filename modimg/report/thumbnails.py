@@ -31,12 +31,20 @@ def of_recovery(
 
 
 def of_unwrapping(
-    frame: Array, R: float, counts: Array, confidence: Array, look: Look
+    frame: Array, R: float, counts: Array, confidence: Array | None, look: Look
 ) -> list[str]:
     """Folded, unwrapped, and where that is in doubt."""
-    frame, counts, confidence = map(_thinned, (frame, counts, confidence))
-    doubt = 1 - np.atleast_3d(confidence).min(axis=-1)
-    return [_encode(s) for s in (encoded(np.mod(frame, R) / R), look.shades(counts), doubt)]
+    frame, counts = _thinned(frame), _thinned(counts)
+    pictures = [encoded(np.mod(frame, R) / R), look.shades(counts)]
+    if confidence is not None:
+        pictures.append(1 - np.atleast_3d(_thinned(confidence)).min(axis=-1))
+    return [_encode(shades) for shades in pictures]
+
+
+def of_folding(scene: Array, frame: Array, R: float) -> list[str]:
+    """The scene, and its longest frame."""
+    scene = _thinned(scene)
+    return [_encode(viewable(scene, scene)), _encode(encoded(_thinned(frame) / R))]
 
 
 def _thinned(image: Array) -> Array:

@@ -11,7 +11,7 @@ from modimg.errors import InputError, notify
 from modimg.sensing.dark_frames import checked_dark
 from modimg.sensing.frames import Clip, checked_clip, checked_exposures
 from modimg.sensing.mosaic import ORDERS
-from modimg.sensing.scene_counts import SceneCounts, clip_counts, scene_counts
+from modimg.sensing.scene_counts import Scaling, SceneCounts, clip_counts, scene_counts
 from modimg.sensing.sensor import Sensor
 
 MAX_SENSOR_BITS = 16
@@ -32,6 +32,7 @@ def fold(
     sequence: bool = False,
     electrons: float | None = None,
     converter: str = "folding",
+    white: float = 100.0,
 ) -> Array:
     """What each pixel of a modulo camera reports: floor(scene * exposure + noise) mod 2**bits.
 
@@ -44,6 +45,9 @@ def fold(
     scene_bits : int, optional
         First rescale the scene to fill this many bits: whole numbers by a power of two,
         others so that their largest value is 2**scene_bits - 1.
+    white : float
+        With `scene_bits`: the percentile of the scene that reaches the top count. What is brighter
+        is clipped.
     exposures : sequence of float, optional
         One frame for each, stacked along a new first axis.
     noise : float
@@ -74,10 +78,11 @@ def fold(
     """
     camera = Camera(bits, noise, black, mosaic, seed, electrons, converter)
     times = [1.0] if exposures is None else checked_exposures(exposures)
+    scaling = Scaling(scene_bits, white)
     if sequence:
-        frames = list(camera.filmed(checked_clip(scene, "the scene"), scene_bits, times))
+        frames = list(camera.filmed(checked_clip(scene, "the scene"), scaling, times))
     else:
-        seen = scene_counts(scene, scene_bits, "the scene")
+        seen = scene_counts(scene, scaling, "the scene")
         frames = [camera.read(seen, time, index) for index, time in enumerate(times)]
         camera.note_if_unwrapped(float(seen.counts.min()), float(seen.counts.max()) * max(times))
         _note_if_black(_share_lost(seen, max(times)))
@@ -116,10 +121,10 @@ class Camera:
         frame = codes.astype(np.uint8 if self._R <= 256 else np.uint16)
         return frame if scene.holes is None else np.ma.array(frame, mask=scene.holes)
 
-    def filmed(self, clip: Clip, scene_bits: int | None, cycle: list[float]) -> Iterator[Array]:
+    def filmed(self, clip: Clip, scaling: Scaling, cycle: list[float]) -> Iterator[Array]:
         low, high, shape = math.inf, 0.0, None
         shares_lost = []
-        for index, scene in enumerate(clip_counts(clip, scene_bits, "the scene")):
+        for index, scene in enumerate(clip_counts(clip, scaling, "the scene")):
             counts = scene.counts
             if counts.shape != (shape := shape or counts.shape):
                 shapes = shape_text(shape), shape_text(counts.shape)
@@ -147,5 +152,5 @@ def _note_if_black(share: float) -> None:
     if share > MOSTLY:
         notify(
             f"{share:.1%} of the scene is under one count, and so rounds to black; "
-            "raise --scene-bits, or the longest exposure"
+            "raise --scene-bits, or lower --white"
         )

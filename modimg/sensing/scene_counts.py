@@ -12,6 +12,8 @@ from modimg.errors import InputError
 from modimg.sensing.frames import Clip, checked_counts
 from modimg.sensing.mosaic import sampled
 
+CLIP_SAMPLE = 1_000_000  # values, which place a percentile closely enough
+
 
 @dataclass(frozen=True, eq=False)
 class SceneCounts:
@@ -28,32 +30,64 @@ class SceneCounts:
         return SceneCounts(counts, light, holes, self.is_rounded_to_nearest)
 
 
-def scene_counts(
-    scene: Array, scene_bits: int | None, name: str, brightest: float = 0.0
-) -> SceneCounts:
-    """`brightest` is by default the scene's own."""
+@dataclass(frozen=True)
+class Scaling:
+    """How a scene is turned into counts. Without `scene_bits` it is in counts already."""
+
+    scene_bits: int | None = None
+    white: float = 100.0  # the percentile that reaches the top count
+
+    def __post_init__(self) -> None:
+        if self.scene_bits is not None:
+            checks.whole("scene bits", self.scene_bits, 1, defaults.MAX_BITS)
+        if checks.positive("white", self.white) > 100:
+            raise InputError(f"white is a percentile, up to 100, and not {self.white:g}")
+        if self.white != 100 and self.scene_bits is None:
+            raise InputError("--white goes with --scene-bits")
+
+    def white_level(self, values: Array, name: str) -> float:
+        """The light that reaches the top count."""
+        if self.white == 100:
+            return float(np.abs(values).max(initial=0)) or 1.0
+        if not (level := float(np.percentile(np.abs(values), self.white))):
+            raise InputError(f"{self.white:g}% of {name} is black, so give a higher --white")
+        return level
+
+
+def scene_counts(scene: Array, scaling: Scaling, name: str, level: float = 0.0) -> SceneCounts:
+    """`level` is the light that reaches the top count. By default it follows from this scene."""
     is_masked = np.ma.is_masked(scene)
     values = checked_counts(np.ma.filled(scene, 0) if is_masked else scene, name)
     light, holes = values.astype(np.float64), None
     if is_masked:
         holes = np.atleast_3d(np.ma.getmaskarray(scene))[..., : np.atleast_3d(light).shape[2]]
         holes = holes.reshape(light.shape)  # without any alpha
-    if scene_bits is None:
+    if (scene_bits := scaling.scene_bits) is None:
         return SceneCounts(light, light, holes)
-    scene_bits = checks.whole("scene bits", scene_bits, 1, defaults.MAX_BITS)
-    brightest = brightest or float(np.abs(light).max()) or 1.0
-    if values.dtype.kind == "f":
-        light = light / brightest * (2**scene_bits - 1)
+    level = level or scaling.white_level(light if holes is None else light[~holes], name)
+    if values.dtype.kind == "f" or scaling.white != 100:
+        light = np.clip(light / level, -1, 1) * (2**scene_bits - 1)
         return SceneCounts(np.rint(light), light, holes, is_rounded_to_nearest=True)
-    light *= 2.0 ** (scene_bits - bits_spanned(brightest))
+    light *= 2.0 ** (scene_bits - bits_spanned(level))
     return SceneCounts(np.floor(light), light, holes)
 
 
-def clip_counts(clip: Clip, scene_bits: int | None, name: str) -> Iterator[SceneCounts]:
+def clip_counts(clip: Clip, scaling: Scaling, name: str) -> Iterator[SceneCounts]:
     """Of each frame. One scale serves them all, so the clip is read twice."""
-    frames = () if scene_bits is None else clip
-    brightest = max((np.abs(scene_counts(f, None, name).light).max() for f in frames), default=0)
-    return (scene_counts(frame, scene_bits, name, float(brightest)) for frame in clip)
+    level = 0.0
+    if scaling.scene_bits is not None:
+        frames = (scene_counts(frame, Scaling(), name) for frame in clip)
+        samples = [_sample(each, scaling, CLIP_SAMPLE // len(clip) + 1) for each in frames]
+        level = scaling.white_level(np.concatenate(samples), name)
+    return (scene_counts(frame, scaling, name, level) for frame in clip)
+
+
+def _sample(frame: SceneCounts, scaling: Scaling, count: int) -> Array:
+    """What need be kept of a frame, to find the white level of its clip."""
+    sizes = np.abs(frame.light if frame.holes is None else frame.light[~frame.holes]).ravel()
+    if scaling.white == 100 or not sizes.size:
+        return np.array([sizes.max(initial=0)])
+    return sizes if sizes.size <= count else np.quantile(sizes, np.linspace(0, 1, count))
 
 
 def bits_spanned(brightest: float) -> int:

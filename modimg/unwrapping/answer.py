@@ -7,6 +7,7 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, channels_of
+from modimg.denoising.choice import Denoiser
 from modimg.errors import InputError, notify
 from modimg.sensing.sensor import Sensor, wrap
 
@@ -80,6 +81,7 @@ class Frame:
     black_uncertainty: float = 0.0  # so much of it may well be dark current, and perhaps all
     is_noise_stated: bool = False
     electrons: float | None = None
+    denoiser: Denoiser | str = "auto"  # for a method that uses one
 
     @property
     def zeros(self) -> tuple[float, float]:
@@ -122,3 +124,6 @@ class Answer:
     saturation: float | None = None  # in periods, where the method measures it
     weak_spot: str | None = None  # a place that is in doubt, though it may be small
     motion: float | None = None  # in pixels, between the frames, where that was looked for
+    is_ours: bool = True  # a user's method gives no confidence, and its result is left as it is
+    is_denoised: bool = False  # by the method itself
+    denoiser: str | None = None  # the name of the one that it used

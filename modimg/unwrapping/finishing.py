@@ -3,7 +3,8 @@
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.denoising.choice import BuiltIn, built_in
+from modimg.denoising.choice import Denoiser, built_in
+from modimg.denoising.own import in_image_units
 from modimg.sensing.sensor import Sensor
 from modimg.threads import CACHE_BLOCK, map_blocks
 from modimg.unwrapping.answer import Answer, planes_of, stacked_planes
@@ -38,22 +39,31 @@ def counts_of(
         )
 
     map_blocks(fill, len(counts), 1 + CACHE_BLOCK * len(counts) // counts.size)
-    if counts.ndim == 1 and len(stack) == 1 and stack[0].min() < 0:
+    if answer.is_ours and counts.ndim == 1 and len(stack) == 1 and stack[0].min() < 0:
         # A signed converter, so a signal about zero.
         counts -= sensor.R * np.rint(counts.mean() / sensor.R)
-    is_image = counts.ndim > 1 and not request.volume
-    denoiser = None
-    if request.denoiser and is_image and sensor.noise > LEAST_NOISE * sensor.step:
-        denoiser = built_in(request.denoiser, counts.size, calls=1)
-        _denoise(counts, sensor, request.mosaic, denoiser)
-    is_light = (len(stack) > 1 and method != "matched") or (request.denoiser and method == "photo")
-    if is_light and stack[0].min() >= 0:
+    denoiser, is_image = answer.denoiser, counts.ndim > 1 and not request.volume
+    if answer.is_denoised:
+        counts += sensor.step / 2 * (sensor.noise > LEAST_NOISE * sensor.step)
+    elif request.denoiser and is_image and sensor.noise > LEAST_NOISE * sensor.step:
+        denoiser = _denoise(counts, sensor, request.mosaic, request.denoiser)
+    is_stack = len(stack) > 1 and method != "matched"
+    is_light = is_stack or (request.denoiser and method == "photo")
+    if answer.is_ours and is_light and stack[0].min() >= 0:
         np.maximum(counts, 0, out=counts)
-    return counts, denoiser.name if denoiser else None
+    return counts, denoiser
 
 
-def _denoise(counts: Array, sensor: Sensor, mosaic: str | None, denoiser: BuiltIn) -> None:
-    """In place. Rounding down took half a count from noisy light, on average."""
-    clean = denoised(stacked_planes(counts, mosaic), sensor.noise_variance**0.5, denoiser)
+def _denoise(counts: Array, sensor: Sensor, mosaic: str | None, asked: Denoiser | str) -> str:
+    """In place, and returns the denoiser's name. Rounding down took half a count, on average."""
+    sigma, planes = sensor.noise_variance**0.5, stacked_planes(counts, mosaic)
+    if not callable(asked):
+        denoiser = built_in(asked, counts.size, calls=1)
+        name, clean = denoiser.name, denoised(planes, sigma, denoiser)
+    elif mosaic is None:
+        name, clean = "custom", stacked_planes(in_image_units(asked, 1)(counts, sigma), None)
+    else:
+        name, clean = "custom", np.stack([in_image_units(asked, 1)(each, sigma) for each in planes])
     for plane, part in zip(planes_of(counts, mosaic), clean, strict=True):
         plane[: part.shape[0], : part.shape[1]] = part + sensor.step / 2
+    return name

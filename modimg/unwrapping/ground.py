@@ -31,7 +31,7 @@ def grounded(answer: Answer, frame: Frame) -> Answer:
             wraps = wraps.copy() if wraps is answer.wraps else wraps
             frame.planes(wraps)[index][:] -= period
     answer = replace(answer, wraps=wraps)
-    return _without_negative_light(answer, frame) if frame.is_unsigned else answer
+    return _without_negative_light(answer, frame) if frame.is_unsigned and answer.whole else answer
 
 
 def _without_negative_light(answer: Answer, frame: Frame) -> Answer:

@@ -30,6 +30,8 @@ MAP_METHODS = {
 }
 ONE_FRAME: dict[str, Callable[[Frame], Answer]] = {
     "photo": _photo,
+    "spud": surfaces.spud,
+    "pnp": surfaces.pnp,
     "unlimited": signals.unlimited,
     "track": signals.tracked,
     **MAP_METHODS,

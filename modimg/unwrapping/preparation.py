@@ -57,6 +57,7 @@ def prepared(stack: list[Array], request: Request, method: str) -> Prepared:
         black=black / R % 1,
         is_black_stated=request.black is not None,
         black_uncertainty=request.black_uncertainty / R,
+        denoiser=request.denoiser or "auto",
         is_noise_stated=request.noise is not None,
     )
     return Prepared(shortest, longer)

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
+from modimg.denoising.choice import Denoiser
 from modimg.errors import InputError
+from modimg.own_functions import Method
 from modimg.sensing.mosaic import ORDERS
 from modimg.unwrapping.answer import Advance, Tuning
 from modimg.unwrapping.one_frame import ONE_FRAME
+from modimg.unwrapping.own_method import check_own_method
 from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES
+
+OWN = "own"  # stands for a user's function
 
 
 @dataclass(frozen=True)
@@ -18,13 +23,13 @@ class Request:
     R: float
     converter: str
     R_is_assumed: bool  # from the frames' number type alone
-    method: str
+    method: Method | str
     tuning: Tuning
     noise: float | None
     black: float | None
     saturation: float | None  # in the result's counts
     mosaic: str | None
-    denoiser: str | None  # its name, if the noise is to be removed
+    denoiser: Denoiser | str | None  # if the noise is to be removed
     volume: bool
     valid: Array | None
     doubt: str | None  # about what was given, whatever is made of it
@@ -37,12 +42,23 @@ class Request:
     black_uncertainty: float = 0.0  # so much of `black` may be dark current too
 
 
+def check_method(method: Method | str) -> None:
+    if callable(method):
+        check_own_method(method)
+    else:
+        checks.one_of("method", method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
+
+
 def checked_method(request: Request, stack: list[Array]) -> str:
-    method = checks.one_of("method", request.method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
+    """One of ours by its name, or `OWN`."""
+    check_method(request.method)
+    method = OWN if callable(request.method) else request.method
     if request.mosaic is not None:
         checks.one_of("mosaic", request.mosaic, ORDERS)
         if stack[0].ndim != 2 or min(stack[0].shape) < 4:
             raise InputError(f"a mosaic is one plane from 4x4, not {shape_text(stack[0].shape)}")
+    if method == OWN:
+        return OWN
     if request.converter == "saturating":
         if method != "auto":
             raise InputError(f"method {method!r} undoes folds, and --converter saturating has none")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.own_functions import name_of
 from modimg.sensing.dark_frames import taken_apart
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
@@ -14,8 +15,9 @@ from modimg.unwrapping.finishing import counts_of
 from modimg.unwrapping.narrower import narrower_period
 from modimg.unwrapping.noise import folded_noise
 from modimg.unwrapping.one_frame import MAP_METHODS, by_itself
+from modimg.unwrapping.own_method import by_own_method
 from modimg.unwrapping.preparation import Prepared, prepared
-from modimg.unwrapping.request import Request, checked_method
+from modimg.unwrapping.request import OWN, Request, checked_method
 from modimg.unwrapping.stacks.bracket import bracketed
 from modimg.unwrapping.stacks.matched import matched
 from modimg.unwrapping.stacks.merge import merged
@@ -25,8 +27,8 @@ from modimg.unwrapping.verdict import judge
 @dataclass(frozen=True, eq=False)
 class Undone:
     counts: Array
-    confidence: Array
-    estimated_share_right: float
+    confidence: Array | None
+    estimated_share_right: float | None
     method: str
     status: str
     message: str
@@ -57,7 +59,7 @@ class Solved:
 def undo_folding(stack: list[Array], times: list[float], request: Request) -> Undone:
     """The frames and their exposures come shortest first."""
     task = Task.of(stack, times, request)
-    solved = _solved(task.frames, times, task.method, task.request)
+    solved = _solved(task, times)
     request.tuning.note_if_unused(solved.method)
     return task.finished(solved)
 
@@ -85,7 +87,7 @@ class Task:
         frames = prepared(stack, request, method)
         narrower = (
             None
-            if method in ("matched", "bracket")
+            if method in ("matched", "bracket", OWN)
             else narrower_period(stack, frames, times, request)
         )
         if narrower is not None:  # a black level would only be fitted to make up for R
@@ -105,13 +107,18 @@ class Task:
             not_black = ((request.black or 0) - sensor.offset) / solved.times[-1]
             counts -= np.squeeze(request.dark_current) + not_black
         frame = self.frames.shortest
-        is_map = solved.method in MAP_METHODS and (request.method == "auto" or not frame.step)
+        is_map = (
+            answer.is_ours
+            and solved.method in MAP_METHODS
+            and (request.method == "auto" or not frame.step)
+        )
         # The mean of a dark frame was rounded down alike, and a denoiser puts the half count back.
-        is_rounded = not (denoiser or request.dark_current is not None or request.is_dark_frame)
+        has_dark_frame = request.dark_current is not None or request.is_dark_frame
+        is_rounded = not (denoiser or answer.is_denoised or has_dark_frame)
         verdict = judge(answer, request, self.narrower)
         return Undone(
             counts=counts.reshape(self.shape),
-            confidence=verdict.confidence.reshape(self.shape),
+            confidence=verdict.confidence.reshape(self.shape) if answer.is_ours else None,
             estimated_share_right=verdict.share_right,
             method=solved.method,
             status=verdict.status,
@@ -159,9 +166,13 @@ def _in_counts(level: float | None, sensor: Sensor) -> float | None:
     return None if level is None else round(level * sensor.R, 0 if sensor.step else 6)
 
 
-def _solved(frames: Prepared, times: list[float], method: str, request: Request) -> Solved:
+def _solved(task: Task, times: list[float]) -> Solved:
+    frames, method, request = task.frames, task.method, task.request
     R, step, black = request.R, frames.shortest.step, request.black or 0.0
-    if method == "matched":
+    if callable(request.method):
+        folds, method = request.converter == "folding", name_of(request.method)
+        answer = by_own_method(request.method, task.stack, times, frames.shortest, black, folds)
+    elif method == "matched":
         ceiling = (request.tuning.ceiling or 0) * times[-1] / R
         answer = matched(frames.shortest, frames.longer, times, ceiling)
     elif method == "bracket":

@@ -19,10 +19,13 @@ class Verdict:
     trusted: bool
     message: str
     confidence: Array
-    share_right: float  # as estimated
+    share_right: float | None  # as estimated
 
 
 def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
+    if not answer.is_ours:
+        message = "your own method gives no confidence, so its result is not trusted"
+        return Verdict("approximate", False, message, answer.confidence, None)
     is_alone = answer.motion is None
     if narrower is not None:
         subject = "the frame seems" if is_alone else "the frames seem"

@@ -1,18 +1,15 @@
 """Any image denoiser as the prior of message passing."""
 
-import inspect
 import math
 
 import numpy as np
 
-from modimg import checks
-from modimg.arrays import Array, channels_of, shape_text
+from modimg.arrays import Array
 from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
 from modimg.denoising.choice import LEARNED, WIENER, BuiltIn
 from modimg.denoising.colour import Window, denoised, for_pictures
 from modimg.denoising.turns import TURNS
-from modimg.errors import InputError
 from modimg.networks.tiles import Tiling
 from modimg.sensing.wavelets import WaveletBasis
 
@@ -93,33 +90,3 @@ class DenoiserPrior:
         # The other tiles were probed over the last few calls, so they have half the change to come.
         stored, others = float(self._shares.sum()), len(self._tiles) / len(sums) - 1
         return max(stored + change * others / 2, stored / 2)
-
-
-def in_image_units(denoiser: Denoiser, unit: float) -> Denoiser:
-    """Wrap a user's denoiser, which expects the picture at its own brightness.
-
-    It is given all of a colour picture if it has a `channel_axis`, and otherwise each channel.
-    """
-    takes_colour = _has_parameter(denoiser, "channel_axis")
-
-    def scaled(image: Array, sigma: float) -> Array:
-        if image.ndim == 3 and not takes_colour:
-            return np.stack([scaled(channel, sigma) for channel in channels_of(image)], axis=-1)
-        told = {"channel_axis": -1 if image.ndim == 3 else None} if takes_colour else {}
-        clean = denoiser(image.astype(np.float64) * unit, sigma * unit, **told)
-        clean = checks.real_array("the denoiser's result", clean)
-        if clean.shape != image.shape:
-            raise InputError(
-                f"the denoiser was given {shape_text(image.shape)} "
-                f"and returned {shape_text(clean.shape)}"
-            )
-        return clean / unit
-
-    return scaled
-
-
-def _has_parameter(function: Denoiser, name: str) -> bool:
-    try:
-        return name in inspect.signature(function).parameters
-    except (TypeError, ValueError):  # a compiled function may not say
-        return False

@@ -13,12 +13,12 @@ import numpy as np
 from modimg import checks, defaults
 from modimg.arrays import Array
 from modimg.compressive.decode import check_decoder, check_method
-from modimg.compressive.own_method import Method, name_of
 from modimg.compressive.problem import Denoiser
 from modimg.errors import InputError, notify
 from modimg.io.images import read_image
 from modimg.jobs.folders.discover import find_inputs
 from modimg.jobs.folders.kinds import KINDS
+from modimg.own_functions import Method, name_of
 from modimg.sensing.operators import OPERATORS, check_memory, choose_sensing
 from modimg.sensing.scene import prepare
 from modimg.sensing.settings import Settings

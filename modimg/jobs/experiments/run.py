@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from modimg import checks
 from modimg.arrays import Array
-from modimg.compressive.own_method import Method
 from modimg.errors import InputError, notify
 from modimg.io.files import PathLike, check_destinations
 from modimg.jobs.experiments import summary
@@ -19,6 +18,7 @@ from modimg.jobs.experiments.journal import Journal
 from modimg.jobs.experiments.trials import Trials, error_outcome, run_trials, shown, thumbnail_in
 from modimg.jobs.outputs import exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
+from modimg.own_functions import Method
 from modimg.report import latex
 from modimg.report.comparison import Comparison
 from modimg.report.tables import encode_csv

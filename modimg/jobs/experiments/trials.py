@@ -18,12 +18,12 @@ from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.cameras.photograph import gains_for
 from modimg.compressive.decode import decode
 from modimg.compressive.measured import matrix
-from modimg.compressive.own_method import name_of
 from modimg.compressive.problem import Traits
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, collected_notices, described
 from modimg.jobs.experiments.grid import Point, Scene
 from modimg.jobs.workers.tasks import WORKER_OPERATORS
+from modimg.own_functions import name_of
 from modimg.report.shades import thinned, viewable
 from modimg.sensing import streams
 from modimg.sensing.operators import OPERATORS

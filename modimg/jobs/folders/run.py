@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from modimg import checks
-from modimg.compressive.own_method import Method
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.verdict.judge import STATUSES
 from modimg.errors import InputError
@@ -20,6 +19,7 @@ from modimg.jobs.folders.records import Records
 from modimg.jobs.folders.task import ImageTask, Recipe, error_outcome, process
 from modimg.jobs.outputs import OutputFolder, exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
+from modimg.own_functions import Method
 from modimg.report import page
 from modimg.report.tables import encode_csv
 

@@ -14,7 +14,7 @@ HOLE_WEIGHT = 1e-5  # enough to carry the level across a hole, and too little to
 MAX_STEPS = 80
 
 
-def _laplacian_spectrum(shape: tuple[int, ...]) -> Array:
+def laplacian_spectrum(shape: tuple[int, ...]) -> Array:
     lines = [2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in shape]
     return np.asarray(sum(np.meshgrid(*lines, indexing="ij", sparse=True)))
 
@@ -27,7 +27,7 @@ def pairs_of(valid: Array) -> list[Array]:
 def integrate(steps: list[Array], valid: Array | None) -> Array:
     """The surface whose differences along each axis best match these, where there is data."""
     shape = (len(steps[0]) + 1, *steps[0].shape[1:])
-    spectrum = _laplacian_spectrum(shape)
+    spectrum = laplacian_spectrum(shape)
     spectrum.flat[0] = np.inf  # differences say nothing of the mean
 
     def divergence(flows: Iterable[Array]) -> Array:
@@ -88,7 +88,7 @@ def denoise_on_circle(z: Array, smoothing: float) -> Array:
     """
     from scipy.optimize import brentq  # slow to import
 
-    spectrum, stiffness = dctn(z, norm="ortho"), smoothing * _laplacian_spectrum(z.shape)
+    spectrum, stiffness = dctn(z, norm="ortho"), smoothing * laplacian_spectrum(z.shape)
     sizes = np.abs(spectrum)
 
     def excess(shift: float) -> float:

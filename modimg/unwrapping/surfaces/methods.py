@@ -8,9 +8,17 @@ from scipy import ndimage
 
 from modimg import checks
 from modimg.arrays import Array
+from modimg.denoising.choice import built_in
+from modimg.denoising.colour import for_pictures
+from modimg.denoising.own import in_image_units
+from modimg.errors import InputError
 from modimg.unwrapping.answer import Answer, Frame
-from modimg.unwrapping.surfaces import offset
-from modimg.unwrapping.surfaces.least_squares import denoised_least_squares, least_squares
+from modimg.unwrapping.surfaces import offset, published
+from modimg.unwrapping.surfaces.least_squares import (
+    denoised_least_squares,
+    integrate_wrapped_differences,
+    least_squares,
+)
 from modimg.unwrapping.surfaces.noisy import fit_surface
 
 PUMA_BYTES = 500  # for each value; a little above what was measured
@@ -81,6 +89,36 @@ denoised = _each_plane(
     ),
     whole=False,
 )
+
+
+def _unrounded(frame: Frame) -> Answer:
+    """The least-squares surface itself, with its darkest part in the first period."""
+    surface = _classical(lambda plane, valid, frame: integrate_wrapped_differences(plane, valid))
+    return _each_plane(surface, whole=False)(frame)
+
+
+def spud(frame: Frame) -> Answer:
+    start = _unrounded(frame)
+    found = frame.values + start.wraps
+    for plane in frame.planes(found):
+        plane[:] = published.spud(plane, frame.noise)
+    return replace(start, wraps=found - frame.values, is_denoised=True)
+
+
+def pnp(frame: Frame) -> Answer:
+    """The denoiser is given a colour picture whole, and a mosaic one site at a time."""
+    if frame.values.ndim == 1 or frame.volume:
+        raise InputError("method 'pnp' is for images, and not for a signal or a volume")
+    if callable(frame.denoiser):
+        name, denoiser = "custom", in_image_units(frame.denoiser, frame.R)
+    else:
+        ours = built_in(frame.denoiser, frame.values.size, published.ITERATIONS)
+        name, denoiser = ours.name, for_pictures(ours)
+    start = _unrounded(frame)
+    found = frame.values + start.wraps
+    for picture in frame.planes(found) if frame.mosaic else [found]:
+        picture[:] = published.plug_and_play(picture, frame.noise, denoiser)
+    return replace(start, wraps=found - frame.values, is_denoised=True, denoiser=name)
 
 
 def is_noisy_map(frame: Frame) -> bool:
