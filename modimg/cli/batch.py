@@ -8,14 +8,14 @@ from modimg.cli import options
 from modimg.cli.console import Console
 
 
-@click.command("batch", short_help="Reconstruct, recover or unwrap every file in a folder.")
+@click.command("batch", short_help="Reconstruct, recover, fold or unwrap every file in a folder.")
 @click.argument("folder", type=options.PATH)
 @options.output("The folder for the images, results.csv and report.html.", required=True)
 @click.option(
     "--task",
     default="reconstruct",
     show_default=True,
-    help="reconstruct (images), recover (captures or readouts) or unwrap (frames).",
+    help="reconstruct (images), recover (captures or readouts), fold (scenes) or unwrap (frames).",
 )
 @click.option("--recursive", "-r", is_flag=True, help="Take subfolders too, and mirror them.")
 @options.workers
@@ -41,13 +41,20 @@ from modimg.cli.console import Console
 @options.denoise
 @options.sensor
 @options.saturation
+@options.exposures
+@options.electrons
+@click.option("--scene-bits", type=int, help="Rescale each scene or reference to this many bits.")
+@options.white
+@click.option(
+    "--reference", type=options.PATH, help="With --task unwrap: a folder of scenes, for scores."
+)
 @options.printing
 def command(folder: Path, output: Path, as_json: bool, quiet: bool, **settings: Any) -> int:
-    """Reconstruct every image in a folder, recover every capture, or unwrap every frame.
+    """Reconstruct every image in a folder, recover every capture, or fold or unwrap every frame.
 
-    With --task unwrap, --R and --noise are in counts, and the methods are those of unwrap.
-    --denoise, --black, --mosaic and --saturation are for that task alone. With --matrix, --R and
-    --noise are in the readouts' units.
+    With --task fold or unwrap, the flags are those of that command, so --R and --noise are in
+    counts. With --exposures, a stack is NAME_0, NAME_1 and so on, or the files of one subfolder.
+    With --matrix, --R and --noise are in the readouts' units.
 
     Run again, it redoes only what is unfinished or has changed.
 

@@ -18,6 +18,7 @@ CAPTIONS = {
     ),
     "recover": (("Recovered", ""),),
     "unwrap": (("Folded", ""), ("Unwrapped", "tone-mapped"), ("In doubt", "white is likely wrong")),
+    "fold": (("Scene", ""), ("Folded", "the longest frame")),
 }
 NUMBERS = {  # the heading, what goes under it, and the format
     "psnr_db": ("PSNR, dB", "scene sensed", ".1f"),
@@ -26,6 +27,7 @@ NUMBERS = {  # the heading, what goes under it, and the format
     "ssim": ("SSIM", "", ".3f"),
     "estimated_psnr_db": ("PSNR, dB", "estimated", ".1f"),
     "estimated_share_right": ("In the right period", "estimated", ".1%"),
+    "share_right": ("In the right period", "true", ".1%"),
     "seconds": ("Seconds", "", ".2f"),
 }
 
@@ -66,6 +68,8 @@ def render(
     captions = list(CAPTIONS[task])
     if task == "reconstruct" and any(map(_has_high_range, rows)):
         captions[-1] = "Error", f"times {ERROR_GAIN}; tone-mapped for a high dynamic range"
+    if task == "unwrap" and all(row["estimated_share_right"] is None for row in rows):
+        captions.pop()  # a user's method gives no confidence
     pieces = _template("report.html").generate(
         title=title,
         rows=rows,

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from modimg.errors import InputError, first_line, notify
-from modimg.jobs.folders.kinds import Kind
+from modimg.jobs.folders.items import Kind
 
 
 def find_inputs(folder: Path, output: Path, kind: Kind, *, recursive: bool) -> list[str]:

@@ -14,6 +14,7 @@ from typing import Any
 import modimg
 from modimg.io.files import make_folder
 from modimg.jobs.fingerprints import fingerprint
+from modimg.jobs.folders.items import Item
 from modimg.jobs.folders.task import ImageOutcome, Recipe
 from modimg.jobs.outputs import OutputFolder, digest, file_digest
 
@@ -24,27 +25,27 @@ class Records:
         options = {k: fingerprint(v) if callable(v) else v for k, v in recipe.options.items()}
         self._recipe = f"{modimg.__version__} {replace(recipe, options=options)}"
 
-    def finished_row(self, name: str, source: Path) -> dict[str, Any] | None:
+    def finished_row(self, item: Item) -> dict[str, Any] | None:
         """The row of an earlier run, if it had this input and recipe and its files are whole."""
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            record = json.loads(self._path(name).read_bytes())
+            record = json.loads(self._path(item.name).read_bytes())
             outputs = record["outputs"].items()
             if (
                 record["recipe"] == self._recipe
-                and source.is_file()
-                and record["input"] == file_digest(source)
+                and all(path.is_file() for path in item.paths)
+                and record["input"] == " ".join(map(file_digest, item.paths))
                 and all(file_digest(self._output / path) == known for path, known in outputs)
             ):
                 return dict(record["row"])
         return None
 
-    def store(self, name: str, content: bytes, outcome: ImageOutcome) -> None:
+    def store(self, name: str, contents: list[bytes], outcome: ImageOutcome) -> None:
         files = {self._output / path: data for path, data in outcome.files.items()}
         for path in files:
             make_folder(path.parent)
         record = {
             "recipe": self._recipe,
-            "input": digest(content),
+            "input": " ".join(map(digest, contents)),
             "outputs": {path: digest(data) for path, data in outcome.files.items()},
             "row": outcome.row,
             "thumbnails": outcome.thumbnails,

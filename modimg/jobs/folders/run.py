@@ -14,8 +14,11 @@ from modimg.errors import InputError
 from modimg.io.files import PathLike, check_destinations, check_outside, read_bytes
 from modimg.io.images import output_format
 from modimg.jobs.folders.discover import find_inputs, size_hint
+from modimg.jobs.folders.items import Item, Kind, Options
 from modimg.jobs.folders.kinds import KINDS, kind_of
+from modimg.jobs.folders.per_pixel import EXACT_ENDINGS
 from modimg.jobs.folders.records import Records
+from modimg.jobs.folders.stacks import stacks_in, with_references
 from modimg.jobs.folders.task import ImageTask, Recipe, error_outcome, process
 from modimg.jobs.outputs import OutputFolder, exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
@@ -76,8 +79,8 @@ def batch(
     ----------
     folder, output : path
         Where the files are, and where the results go.
-    task : {'reconstruct', 'recover', 'unwrap'}
-        For pictures, for captures, or for the frames of a per-pixel camera.
+    task : {'reconstruct', 'recover', 'unwrap', 'fold'}
+        For pictures, for captures, for the frames of a per-pixel camera, or to simulate those.
     method, denoiser
         As in `recover`, or for 'unwrap' as in `unwrap`.
     recursive : bool
@@ -94,7 +97,9 @@ def batch(
     progress : callable, optional
         Called with the number of images done and the number in all.
     **camera
-        The options of `simulate`; or for 'unwrap', those of `unwrap` for one frame. With
+        The options of `simulate`, `unwrap` or `fold`, by the task. With `exposures`, 'unwrap' takes
+        stacks: NAME_0, NAME_1 and so on, or one to a subfolder. Its `reference` is a folder of
+        scenes with the same names, which `scene_bits` and `white` rescale. With
         `matrix`, a path or an array, 'recover' takes files of readouts, and `R`, `shape`, `order`,
         `mean`, `noise` and `bits` as `solve` does, and `column`, `delimiter` and `decimal`.
 
@@ -109,17 +114,39 @@ def batch(
     kind = kind_of(checks.one_of("task", task, KINDS), camera)
     options = kind.checked({"method": method, "denoiser": denoiser, **camera})
     recipe = Recipe(task, options, _checked_ending(format), _checked_figure(figure))
-    names = find_inputs(folder, output, kind, recursive=recursive)
-    if isinstance(matrix := camera.get("matrix"), str | Path):  # it may lie among its readouts
-        matrix = Path(matrix).resolve()
-        names = [name for name in names if not (folder / name).resolve().is_relative_to(matrix)]
-    given = [camera.get("matrix"), camera.get("black")]
-    _check_apart(
-        folder, output, names, [Path(each) for each in given if isinstance(each, str | Path)]
-    )
+    if task == "fold" and (figure is not None or recipe.ending not in (None, *EXACT_ENDINGS)):
+        raise InputError("--task fold draws no --figure, and its --format is png, tif or npy")
+    frames = len(options.get("exposures", [1])) if task == "unwrap" else 1
+    items = _items(folder, output, kind, camera, frames, recursive)
+    given = [camera.get(name) for name in ("matrix", "black", "reference")]
+    inputs = [Path(each) for each in given if isinstance(each, str | Path)]
+    _check_apart(folder, output, [item.name for item in items], inputs)
     with exclusively(output) as held:
-        rows, counts, reused = _run(folder, held, names, recipe, jobs, scheduler, progress)
+        rows, counts, reused = _run(folder, held, items, recipe, jobs, scheduler, progress)
     return BatchResult(rows, counts, reused, time.perf_counter() - started, output)
+
+
+def _items(
+    folder: Path, output: Path, kind: Kind, given: Options, frames: int, recursive: bool
+) -> list[Item]:
+    """Each of so many `frames`."""
+    names = find_inputs(folder, output, kind, recursive=recursive or frames > 1)
+    for option in ("matrix", "reference"):  # these may lie among the inputs
+        if isinstance(path := given.get(option), str | Path):
+            apart = Path(path).resolve()
+            if option == "reference" and folder.resolve().is_relative_to(apart):
+                continue
+            names = [name for name in names if not (folder / name).resolve().is_relative_to(apart)]
+    items = [Item(name, (folder / name,)) for name in names]
+    items = stacks_in(folder, names, frames, recursive) if frames > 1 else items
+    if not items:
+        raise InputError(f"no {kind.inputs} to do in {folder}")
+    if (reference := given.get("reference")) is None:
+        return items
+    if not isinstance(reference, str | Path) or Path(reference).resolve() == folder.resolve():
+        raise InputError("in a batch, --reference is a folder other than that of the frames")
+    references = find_inputs(Path(reference), output, kind, recursive=recursive)
+    return with_references(items, Path(reference), references)
 
 
 def _check_apart(folder: Path, output: Path, names: list[str], inputs: list[Path]) -> None:
@@ -136,7 +163,7 @@ def _check_apart(folder: Path, output: Path, names: list[str], inputs: list[Path
 def _run(
     folder: Path,
     output: OutputFolder,
-    names: list[str],
+    items: list[Item],
     recipe: Recipe,
     jobs: int | None,
     scheduler: str | None,
@@ -147,24 +174,32 @@ def _run(
     table, report = output.path / "results.csv", output.path / "report.html"
     check_destinations([table, report])
 
-    rows = {name: row for name in names if (row := records.finished_row(name, folder / name))}
+    names = [item.name for item in items]
+    rows = {
+        item.name: row for item in items if not item.fault and (row := records.finished_row(item))
+    }
     reused = len(rows)
-    pending = sorted(set(names) - set(rows), key=lambda name: (size_hint(folder / name), name))
+    rows |= {item.name: error_outcome(item.name, item.fault).row for item in items if item.fault}
+    pending = [item for item in items if item.name not in rows]
+    pending.sort(key=lambda item: size_hint(item.sources[0]))
 
     def tasks() -> Iterator[ImageTask]:
-        for name in pending:
+        for item in pending:
+            shown = [path.relative_to(folder).as_posix() for path in item.sources]
+            shown += [str(item.reference)] * (has_reference := item.reference is not None)
             try:
-                yield ImageTask(name, read_bytes(folder / name), recipe)
+                contents = list(map(read_bytes, item.paths))
+                yield ImageTask(item.name, contents, shown, has_reference, recipe)
             except InputError as error:
-                rows[name] = error_outcome(name, str(error)).row
+                rows[item.name] = error_outcome(item.name, str(error)).row
 
     advance = progress or (lambda done, total: None)
-    advance(reused, len(names))
+    advance(len(rows), len(names))
     for task, done in run_tasks(process, tasks(), len(pending), jobs, scheduler):
         outcome = error_outcome(task.name, done.reason) if isinstance(done, Lost) else done
         try:
             if outcome.files:
-                records.store(task.name, task.content, outcome)
+                records.store(task.name, task.contents, outcome)
         except InputError as error:
             outcome = error_outcome(task.name, str(error))
         rows[task.name] = outcome.row

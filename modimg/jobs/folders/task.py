@@ -8,7 +8,8 @@ from typing import Any
 
 from modimg.errors import collected_notices, described
 from modimg.io.silence import owning_streams
-from modimg.jobs.folders.kinds import Options, kind_of
+from modimg.jobs.folders.items import Item, Options
+from modimg.jobs.folders.kinds import kind_of
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,9 @@ class Recipe:
 @dataclass(frozen=True)
 class ImageTask:
     name: str  # relative to the folder
-    content: bytes = field(repr=False)
+    contents: list[bytes] = field(repr=False)  # of its files, with any reference last
+    names: list[str]  # of those files, for messages
+    has_reference: bool
     recipe: Recipe
 
 
@@ -42,31 +45,39 @@ def error_outcome(name: str, error: str) -> ImageOutcome:
 def process(task: ImageTask) -> ImageOutcome:
     """Never raises: whatever goes wrong with one image must not stop the rest."""
     with tempfile.TemporaryDirectory() as scratch, collected_notices() as notices, owning_streams():
-        source = Path(scratch, "image")
+        paths = [Path(scratch, f"input{index}_") for index in range(len(task.contents))]
+
+        def with_their_names(text: str) -> str:
+            for path, name in zip(paths, task.names, strict=True):
+                text = text.replace(str(path), name)
+            return text
+
         try:
-            source.write_bytes(task.content)
-            outcome = _run(task, source)
+            for path, content in zip(paths, task.contents, strict=True):
+                path.write_bytes(content)
+            sources = tuple(paths[: len(paths) - task.has_reference])
+            outcome = _run(
+                Item(task.name, sources, paths[-1] if task.has_reference else None), task.recipe
+            )
         except Exception as error:
-            return error_outcome(task.name, described(error).replace(str(source), task.name))
-    outcome.row["notices"] = "; ".join(notices).replace(str(source), task.name)
+            return error_outcome(task.name, with_their_names(described(error)))
+    outcome.row["notices"] = with_their_names("; ".join(notices))
     return outcome
 
 
-def _run(task: ImageTask, source: Path) -> ImageOutcome:
-    started, recipe = time.perf_counter(), task.recipe
-    done = kind_of(recipe.task, recipe.options).run(
-        source, task.name, recipe.ending, recipe.options
-    )
-    files = {done.output: done.content}
-    if recipe.figure is not None:
+def _run(item: Item, recipe: Recipe) -> ImageOutcome:
+    started = time.perf_counter()
+    done = kind_of(recipe.task, recipe.options).run(item, recipe.ending, recipe.options)
+    files = dict(done.files)
+    if recipe.figure is not None and done.plot is not None:
         from modimg.report.canvas import encode_figure
 
-        figure = f"{task.name}_{recipe.figure}"
-        files[figure] = encode_figure(done.result.plot(), Path(figure))
-    facts = done.result.to_dict()
+        figure = f"{item.name}_{recipe.figure}"
+        files[figure] = encode_figure(done.plot(), Path(figure))
+    facts = done.facts
     row = facts | {
-        "file": task.name,
-        "output": done.output,
+        "file": item.name,
+        "output": ", ".join(done.files),
         "seconds": time.perf_counter() - started,
         "error": facts["message"] if facts["status"] == "failed" else "",
     }
