@@ -12,15 +12,17 @@ from modimg.errors import InputError
 WHOLE_NUMBERS = options.Listed(int, "whole numbers")
 NUMBERS = options.Listed(float, "numbers")
 NAMES = options.Listed(str, "names")
+ELECTRONS = options.Listed(lambda text: None if text.lower() == "none" else float(text), "numbers")
 BITS = options.Listed(lambda text: None if text.lower() == "none" else int(text), "whole numbers")
 
 
 def _axis(name: str, kind: options.Listed, description: str) -> Callable[[Any], Any]:
-    return click.option(f"--{name}", name, type=kind, help=description)
+    return click.option(f"--{name.replace('_', '-')}", name, type=kind, help=description)
 
 
 @click.command("sweep")
 @options.output("The folder for the tables and plots.", required=True)
+@click.option("--camera", metavar="NAME", help="compressive or pixel.  [default: compressive]")
 @click.option("--preset", metavar="paper", help="The paper's Fig. 5, by its method and by ours.")
 @click.option(
     "--image", type=options.PATH, multiple=True, help="Sweep pictures: files, or a folder."
@@ -30,19 +32,31 @@ def _axis(name: str, kind: options.Listed, description: str) -> Callable[[Any], 
     "--method",
     "--methods",
     type=NAMES,
-    help=f"Any of auto, {options.METHOD_NAMES}, or FILE.py:NAME.  "
+    help=f"Any of auto, {options.METHOD_NAMES}; for pixel, those of unwrap; or FILE.py:NAME.  "
     "[default: moram,amp; for a sparsified --image, moram; beyond the paper's camera, auto]",
 )
 @_axis("m", WHOLE_NUMBERS, "Numbers of readouts.")
 @_axis("rate", NUMBERS, "Readouts per pixel, in place of --m.")
 @_axis("s", WHOLE_NUMBERS, "Numbers of terms that are not zero.")
 @_axis("R", NUMBERS, "Periods, in spreads.")
-@_axis("noise", NUMBERS, "Gaussian noise before the fold, in spreads.")
-@_axis("bits", BITS, "Round each readout to 2^bits levels; or none.")
+@_axis("noise", NUMBERS, "Gaussian noise before the fold, in spreads; for pixel, in counts.")
+@_axis("bits", BITS, "Round each readout to 2^bits levels, or none; for pixel, the sensor's depth.")
 @_axis("converter", NAMES, "Any of folding, adaptive and saturating.")
 @_axis("sensing", NAMES, f"Any of {options.SENSING_NAMES}.")
 @_axis("wavelet", NAMES, "With --image: as in reconstruct.")
-@_axis("denoiser", NAMES, "With --image: learned, wiener or both.")
+@_axis("denoiser", NAMES, "With --image: any of learned, wiener and FILE.py:NAME.")
+@_axis("scene_bits", WHOLE_NUMBERS, "For pixel: the bits that the scene fills.  [default: 12]")
+@_axis("white", NUMBERS, "For pixel: the percentile of the scene that reaches the top count.")
+@_axis("electrons", ELECTRONS, "For pixel: shot noise, in electrons for each count; or none.")
+@click.option(
+    "--exposures",
+    type=options.FRACTIONS,
+    multiple=True,
+    help="For pixel: a bracket, such as 1/16,1. Give it once for each.  [default: one frame]",
+)
+@click.option("--mosaic", metavar="ORDER", help="For pixel: as in fold.")
+@click.option("--black", type=float, metavar="LEVEL", help="For pixel: as in fold.")
+@click.option("--denoise", is_flag=True, default=None, help="For pixel: as in unwrap.")
 @click.option("--sparsify/--no-sparsify", default=None, help="With --image: as in reconstruct.")
 @click.option("--size", type=int, help="With --image: as in reconstruct.")
 @click.option("--gray", is_flag=True, default=None, help="With --image: as in reconstruct.")
@@ -53,6 +67,11 @@ def _axis(name: str, kind: options.Listed, description: str) -> Callable[[Any], 
 )
 @click.option(
     "--x", metavar="NAME", help="The horizontal axis.  [default: the one with the most values]"
+)
+@click.option(
+    "--score",
+    metavar="NAME",
+    help="The one to plot and tabulate, such as psnr_db, ssim, psnr_mu_db or pu21_psnr_db.",
 )
 @click.option("--theory", is_flag=True, help="For vectors: add the least m by state evolution.")
 @options.seed
@@ -76,15 +95,17 @@ def command(
       modimg sweep -o low_R --method amp --m 200,300,400 --s 6 --R 3,3.5 --theory
       modimg sweep -o bits --image sample_images --size 64 --no-sparsify --bits 3,4,8 \\
         --converter saturating,adaptive
+      modimg sweep -o design --camera pixel --image sample_images/lamp.hdr --white 99 \\
+        --exposures 1/16,1 --exposures 1/16,1/4,1 --electrons 2,16 --converter folding,saturating
     """
     if more_images and not image:
         raise InputError(
             f"unexpected {more_images[0]}: lists have no spaces, and pictures follow --image"
         )
-    given = {name: value for name, value in flags.items() if value is not None}
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
     given["image"] = [path for each in (*image, *more_images) for path in _paths(each)] or None
-    if "method" in given:
-        given["method"] = [options.named_method(name) for name in given["method"]]
+    for axis in {"method", "denoiser"} & set(given):
+        given[axis] = [options.named_method(name) for name in given[axis]]
     with Console(as_json, quiet) as console:
         with console.tasks("trial") as progress:
             result = modimg.sweep(output, progress=progress, **given)

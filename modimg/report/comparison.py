@@ -14,11 +14,22 @@ EXACT = 1e-7  # a smaller error is rounding, and its ups and downs mean nothing
 EXACT_DB = -20 * math.log10(EXACT)
 SCORE_NAMES = {
     "error": "mean relative error",
+    "snr_db": "SNR, dB",
     "psnr_db": "PSNR, dB",
+    "psnr_original_db": "PSNR against the original, dB",
+    "ssim": "SSIM",
     "tone_mapped_psnr_db": "tone-mapped PSNR, dB",
+    "psnr_mu_db": "mu-law PSNR, dB",
+    "pu21_psnr_db": "PU21 PSNR, dB",
+    "pu21_ssim": "PU21 SSIM",
+    "share_right": "share in the right period",
 }
+CONTENDERS = ("method", "denoiser", "converter")  # which a table ranks, under like conditions
 # Which axes are told apart within a panel, if there are too many for all to be.
-BY_CURVE = ("s", "converter", "method", "denoiser", "sensing", "wavelet", "noise", "bits", "R")
+BY_CURVE = (
+    *("s", "converter", "method", "denoiser", "sensing", "wavelet", "exposures", "electrons"),
+    *("noise", "bits", "scene_bits", "white", "R", "m", "rate"),
+)
 BARE = ("method", "converter", "sensing", "wavelet", "denoiser")  # their values explain themselves
 
 
@@ -33,24 +44,42 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, cells: Sequence[Row], rows: Sequence[Row], varying: Iterable[str], x: str
+        cls,
+        cells: Sequence[Row],
+        rows: Sequence[Row],
+        varying: Iterable[str],
+        x: str,
+        asked: str | None = None,
     ) -> "Comparison":
-        others = [axis for axis in (*BY_CURVE, "m", "rate") if axis in varying and axis != x]
+        others = [axis for axis in BY_CURVE if axis in varying and axis != x]
         ranges = {row["image"]: row["peak_over_median"] for row in rows if row["peak_over_median"]}
         score = "psnr_db" if any(row["psnr_db"] is not None for row in rows) else "error"
         if max(ranges.values(), default=0) > HIGH_RANGE and all(row["s"] is None for row in rows):
             score = "tone_mapped_psnr_db"
-        return cls(cells, rows, x, tuple(others), score, ranges)
+        return cls(cells, rows, x, tuple(others), asked or score, ranges)
 
     def values(self, axis: str) -> list[Any]:
         return list(dict.fromkeys(cell[axis] for cell in self.cells))
+
+    def in_order(self, cells: Iterable[Row], axes: Sequence[str]) -> list[list[Row]]:
+        """The cells in groups, with the last of these axes changing fastest."""
+        groups, orders = grouped(cells, axes), [self.values(axis) for axis in axes]
+        return [
+            groups[key] for key in sorted(groups, key=lambda key: [*map(list.index, orders, key)])
+        ]
+
+    def text_of_score(self, value: float, digits: int) -> str:
+        """To so many digits if it is in decibels, and otherwise two more."""
+        if self.score == "error":
+            return f"{value:.1e}"
+        return f"{value:.{digits if self.score.endswith('_db') else digits + 2}f}"
 
     def rows_by_cell(self) -> list[Sequence[Row]]:
         count = len(self.rows) // len(self.cells)
         return [self.rows[at : at + count] for at in range(0, len(self.rows), count)]
 
     def merit(self, mean: float | None) -> float:
-        """In decibels, and the higher the better. All that is exact is alike."""
+        """The higher the better. All that is exact is alike."""
         if mean is None:
             return 0.0
         return -20 * math.log10(max(mean, EXACT)) if self.score == "error" else min(mean, EXACT_DB)

@@ -28,7 +28,15 @@ COLUMN_INCHES, DPI, POINTS = 3.5, 220, 7
 MOST_CURVES, MOST_COLUMNS, MOST_PANELS = 6, 3, 48
 MOST_PICTURES = 10  # along each side of their grid
 MARKERS, LINES = "osD^v<>", ("-", "--", ":", "-.")
-X_NAMES = {"m": "readouts m", "rate": "readouts per pixel", "R": "R, in spreads", "s": "terms s"}
+X_NAMES = {
+    "m": "readouts m",
+    "rate": "readouts per pixel",
+    "R": "R, in spreads",
+    "s": "terms s",
+    "scene_bits": "bits of the scene",
+    "white": "percentile at the top count",
+    "electrons": "electrons for each count",
+}
 TEXT: dict[str, Any] = {"fontsize": POINTS, "parse_math": False}
 
 Estimate = Callable[[Row], tuple[float, float]]  # a cell's value, and its standard error
@@ -62,6 +70,9 @@ def success_figure(comparison: Comparison, tolerance: float) -> Canvas:
 
 
 def score_figure(comparison: Comparison) -> Canvas:
+    if comparison.score == "error":
+        return error_figure(comparison)
+
     def score(cell: Row) -> tuple[float, float]:
         mean, error = (cell[f"{kind}_{comparison.score}"] for kind in ("mean", "sem"))
         return (
@@ -75,10 +86,13 @@ def _plot(comparison: Comparison, estimate: Estimate, label: str) -> Canvas:
     counts = [len(comparison.values(axis)) for axis in comparison.others]
     split = max(sum(total <= MOST_CURVES for total in itertools.accumulate(counts, int.__mul__)), 1)
     by_curve, by_panel = comparison.others[:split], comparison.others[split:]
-    facets, styles = _in_order(comparison, by_panel), list(grouped(comparison.cells, by_curve))
+    facets, styles = (
+        comparison.in_order(comparison.cells, by_panel),
+        list(grouped(comparison.cells, by_curve)),
+    )
     if len(facets) > MOST_PANELS:
         notify(f"the plots show the first {MOST_PANELS} of {len(facets)} panels")
-    figure, panels = _panels(min(len(facets), MOST_PANELS), counts[-1] if by_panel else 1)
+    figure, panels = panel_grid(min(len(facets), MOST_PANELS), counts[-1] if by_panel else 1)
 
     values, handles = comparison.values(comparison.x), {}
     is_numeric = all(isinstance(value, int | float) for value in values)
@@ -98,7 +112,9 @@ def _plot(comparison: Comparison, estimate: Estimate, label: str) -> Canvas:
     figure.supylabel(label, **TEXT)
     name = X_NAMES.get(comparison.x, comparison.x)
     panels[-1].set_xlabel(name, **TEXT) if len(panels) == 1 else figure.supxlabel(name, **TEXT)
-    _legend(figure, {name: each for name, each in sorted(handles.items(), key=_is_a_note) if name})
+    add_legend(
+        figure, {name: each for name, each in sorted(handles.items(), key=_is_a_note) if name}
+    )
     return figure
 
 
@@ -106,13 +122,7 @@ def _is_a_note(entry: tuple[str, Line2D]) -> bool:
     return entry[0].startswith(("hollow:", "theory:"))
 
 
-def _in_order(comparison: Comparison, axes: Sequence[str]) -> list[list[Row]]:
-    """The cells in groups, with the last of these axes changing fastest."""
-    groups, orders = grouped(comparison.cells, axes), [comparison.values(axis) for axis in axes]
-    return [groups[key] for key in sorted(groups, key=lambda key: [*map(list.index, orders, key)])]
-
-
-def _panels(count: int, across: int) -> tuple[Canvas, list[Axes]]:
+def panel_grid(count: int, across: int) -> tuple[Canvas, list[Axes]]:
     columns = min(count, across if across <= MOST_COLUMNS else 2 + across % 2)
     rows = -(-count // columns)
     height = rows * (0.55 + 1.6 / columns) + 0.5
@@ -170,7 +180,7 @@ def _scale(axes: Axes, values: list[Any], is_numeric: bool) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=is_whole))
 
 
-def _legend(figure: Canvas, handles: dict[str, Line2D]) -> None:
+def add_legend(figure: Canvas, handles: dict[str, Line2D]) -> None:
     if not handles:
         return
     columns = max(min(60 // (max(map(len, handles)) + 7), len(handles)), 1)
@@ -193,6 +203,7 @@ def picture_grid(
         for cell, (outcome, shades) in zip(comparison.cells, pictures, strict=True)
     ]
     lines = list(grouped(entries, comparison.others).values())[:MOST_PICTURES]
+    unit = " dB" if comparison.score.endswith("_db") else ""
     rows, columns = len(lines), min(max(map(len, lines)), MOST_PICTURES) + 1
     height = 1.4 * min(max(len(original) / original.shape[1], 0.5), 1.5) + 0.45
     figure = Canvas((1.4 * columns, height * rows + 0.25), layout="constrained")
@@ -207,10 +218,15 @@ def picture_grid(
             outcome, labels = entry["outcome"], [comparison.others, [comparison.x]]
             score = outcome.get(comparison.score) if outcome["status"] != "exact" else None
             words = [printable(label_of(entry, each)) for each in labels if each]
-            words.append(outcome["status"] + ("" if score is None else f", {score:.1f} dB"))
+            scored = "" if score is None else f", {comparison.text_of_score(score, 1)}{unit}"
+            words.append(outcome["status"] + scored)
             if entry["shades"] is not None:
                 show(axes, entry["shades"], "")
             axes.set_title("\n".join(words), **TEXT)
-    against = "" if comparison.rows[0]["s"] is None else ", against the sparsified scene"
+    is_sparsified = comparison.rows[0]["s"] is not None and comparison.score in (
+        "psnr_db",
+        "snr_db",
+    )
+    against = ", against the sparsified scene" if is_sparsified else ""
     figure.suptitle(f"{printable(name)}: {SCORE_NAMES[comparison.score]}{against}", **TEXT)
     return figure

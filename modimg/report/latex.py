@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from modimg.report.comparison import (
+    CONTENDERS,
     EXACT_DB,
     SCORE_NAMES,
     Comparison,
@@ -46,14 +47,14 @@ def table(comparison: Comparison) -> str:
     x, others, names = comparison.x, comparison.others, _pictures(comparison)
     columns, labels = comparison.values(x), ["picture"] * bool(names) + list(others) or [""]
     first, last = len(labels) + 1, len(labels) + len(columns)
-    title = f"{SCORE_NAMES[comparison.score]}, by {x}"
+    title = escaped(f"{SCORE_NAMES[comparison.score]}, by {x}")
     lines = [
         r"% Needs \usepackage{booktabs}. The best is in bold. In brackets: trials that failed.",
         rf"\begin{{tabular}}{{{'l' * len(labels)}{'r' * len(columns)}}}",
         r"\toprule",
         _line([""] * len(labels) + [rf"\multicolumn{{{len(columns)}}}{{c}}{{{title}}}"]),
         rf"\cmidrule(l){{{first}-{last}}}",
-        _line([*labels, *(escaped(text_of(value)) for value in columns)]),
+        _line([*map(escaped, labels), *(escaped(text_of(value)) for value in columns)]),
     ]
     for name in [*names, None][: 1 if len(names) == 1 else None]:
         heading = [escaped(name) if name else "mean"] * bool(names)
@@ -70,17 +71,16 @@ def _pictures(comparison: Comparison) -> list[str]:
 
 
 def _block(comparison: Comparison, picture: str | None) -> list[list[str]]:
-    """The best of each column is in bold; or if there is one row, the best of that."""
     entries = [
         {**cell, **_entry(comparison, [row for row in rows if picture in (None, row["image"])])}
         for cell, rows in zip(comparison.cells, comparison.rows_by_cell(), strict=True)
     ]
     lines = grouped(entries, comparison.others)
-    rivals = [comparison.x] if len(lines) > 1 else []
-    tops = {key: max(e["merit"] for e in group) for key, group in grouped(entries, rivals).items()}
+    alike = _conditions(comparison)
+    tops = {key: max(e["merit"] for e in group) for key, group in grouped(entries, alike).items()}
 
     def shown(entry: Row) -> str:
-        is_best = entry["merit"] == tops[tuple(entry[axis] for axis in rivals)] > -EXACT_DB
+        is_best = entry["merit"] == tops[tuple(entry[axis] for axis in alike)] > -EXACT_DB
         text = rf"\textbf{{{entry['text']}}}" if is_best else entry["text"]
         return str(text + f" ({entry['failures']})" * bool(entry["failures"]))
 
@@ -92,13 +92,23 @@ def _block(comparison: Comparison, picture: str | None) -> list[list[str]]:
     return block
 
 
+def _conditions(comparison: Comparison) -> list[str]:
+    """Of the entries that agree on these axes, the best is in bold."""
+    x, others = comparison.x, list(comparison.others)
+    if x in CONTENDERS or not others:  # the best of each row
+        return others
+    if set(others) & set(CONTENDERS):  # the best method, where all else is equal
+        return [x, *(axis for axis in others if axis not in CONTENDERS)]
+    return [x]
+
+
 def _entry(comparison: Comparison, rows: Sequence[Row]) -> Row:
     """Values that read alike are alike. One with a trial that raised is never the best."""
     scores = [row[comparison.score] for row in rows if row[comparison.score] is not None]
     failures = sum(row["status"] in ("failed", "error") for row in rows)
     if not scores:
         return {"text": "--", "merit": -EXACT_DB, "failures": failures}
-    text = format(statistics.fmean(scores), ".1e" if comparison.score == "error" else ".2f")
+    text = comparison.text_of_score(statistics.fmean(scores), 2)
     merit = comparison.merit(float(text))
     if merit >= EXACT_DB:
         text = "exact"

@@ -94,6 +94,10 @@ class Settings:
     def readouts_for(self, n: int) -> int:
         return self.m or max(1, round((self.rate or defaults.RATE) * n))
 
+    def sizes_for(self, n: int) -> dict[str, Any]:
+        """As a sweep's tables show them."""
+        return {"m": self.readouts_for(n), "s": self.terms_for(n), "R": self.R}
+
     def terms_for(self, n: int) -> int | None:
         if self.s is not None and self.s > n:
             raise InputError(f"s={self.s} is more than the picture's {n} pixels")

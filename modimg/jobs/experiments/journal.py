@@ -8,8 +8,8 @@ from pathlib import Path
 
 import modimg
 from modimg.io.files import writing
-from modimg.jobs.experiments.grid import Point, Scene
-from modimg.jobs.experiments.trials import Outcome, error_outcome
+from modimg.jobs.experiments.outcomes import Outcome, error_outcome
+from modimg.jobs.experiments.points import Point, Scene
 from modimg.jobs.fingerprints import fingerprint
 from modimg.jobs.outputs import digest
 

@@ -1,5 +1,6 @@
 """`sweep`."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -12,15 +13,17 @@ from modimg import checks
 from modimg.arrays import Array
 from modimg.errors import InputError, notify
 from modimg.io.files import PathLike, check_destinations
-from modimg.jobs.experiments import summary
-from modimg.jobs.experiments.grid import AXES, Grid, Point, Scene, paths_in, planned
+from modimg.jobs.experiments import grid as compressive_grid
+from modimg.jobs.experiments import pixel_grid, summary
 from modimg.jobs.experiments.journal import Journal
-from modimg.jobs.experiments.trials import Trials, error_outcome, run_trials, shown, thumbnail_in
+from modimg.jobs.experiments.outcomes import error_outcome, shown, thumbnail_in
+from modimg.jobs.experiments.points import Grid, Point, Scene, paths_in
+from modimg.jobs.experiments.trials import Trials, run_trials
 from modimg.jobs.outputs import exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
 from modimg.own_functions import Method
 from modimg.report import latex
-from modimg.report.comparison import Comparison
+from modimg.report.comparison import SCORE_NAMES, Comparison
 from modimg.report.tables import encode_csv
 
 if TYPE_CHECKING:
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 TASK_SECONDS = 0.2  # quicker trials go to a worker together, up to this long in all
 FILES = ("results.csv", "summary.csv", "error.png", "success.png")
 FILES_OF_PICTURES = ("pictures.png", "psnr.png")
+FILES_OF_SENSORS = ("snr.png",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +102,7 @@ def sweep(
     progress: TaskProgress | None = None,
     x: str | None = None,
     theory: bool = False,
+    score: str | None = None,
     **camera: Any,
 ) -> SweepResult:
     """Measure recovery over a grid. With `output`, write the tables and plots there.
@@ -131,11 +136,18 @@ def sweep(
         The horizontal axis of the plots. By default the one with the most values.
     theory : bool
         For vectors and a Gaussian matrix, add `least_m` as state evolution gives it.
+    score : str, optional
+        The one that is plotted and tabulated: a column of the rows such as 'psnr_db', 'ssim',
+        'psnr_mu_db' or 'pu21_psnr_db'. By default it suits the scenes.
     **camera
         More axes: `rate`, `noise`, `bits`, `sensing`, `wavelet`, `denoiser` and `converter`. And
         `seed`, `size`, `gray` and `sparsify`. `sensing` may be a function ``sensing(m, n, seed)``
         that returns a matrix or an operator, which acts on the pixels by rows; R and the noise are
         then in standard deviations, as in `dry_run`.
+        ``camera='pixel'`` sweeps the per-pixel camera instead, with `method` as in `unwrap`.
+        The axes are then `scene_bits`, `white`, `bits`, `noise`, `electrons`, `converter`,
+        `denoiser` and `exposures`, which is a list of brackets. `mosaic`, `black`, `denoise`,
+        `seed`, `size` and `gray` apply to all points.
 
     Returns
     -------
@@ -150,7 +162,11 @@ def sweep(
     check_workers(jobs, scheduler)
     tolerance = checks.positive("tolerance", tolerance)
     given = {"method": method, "m": m, "s": s, "R": R, "trials": trials} | camera
-    grid = planned({k: v for k, v in given.items() if v is not None}, preset, image, n, folder)
+    given |= {"preset": preset, "n": n, "theory": theory or None}
+    grid = _planned(
+        {key: value for key, value in given.items() if value is not None}, image, folder
+    )
+    _check_score(score, grid)
     if theory and (image is not None or not any(map(summary.has_theory, grid.points))):
         raise InputError(
             "--theory is for sparse vectors, a Gaussian matrix and a folding converter"
@@ -160,11 +176,12 @@ def sweep(
     with nullcontext() if folder is None else exclusively(folder) as held:
         if folder is not None:
             names = FILES + FILES_OF_PICTURES * (image is not None)
+            names += FILES_OF_SENSORS * _is_per_pixel(grid)
             check_destinations([folder / name for name in names], paths_in(image, folder))
         journal = Journal(None if held is None else held.records / "trials")
         reused = _run(grid, journal, jobs, scheduler, progress)
         rows, cells = _tabulated(grid, journal, tolerance, theory)
-        comparison = Comparison.of(cells, rows, grid.varying, x)
+        comparison = Comparison.of(cells, rows, grid.varying, x, score)
         files = {}
         if held is not None:
             contents = _contents(comparison, grid, journal, tolerance)
@@ -173,12 +190,50 @@ def sweep(
     return SweepResult(rows, cells, tuple(files), seconds, reused, comparison.best(), comparison)
 
 
+def _planned(given: dict[str, Any], image: Any, folder: Path | None) -> Grid:
+    """All is checked before any trial runs."""
+    camera = checks.one_of("camera", given.pop("camera", "compressive"), ("compressive", "pixel"))
+    options = {
+        "compressive": (*compressive_grid.OPTIONS, "n", "theory"),
+        "pixel": (*pixel_grid.AXES, *pixel_grid.FOR_ALL),
+    }
+    for name in sorted(set(given) - set(options[camera])):
+        flag = "no-sparsify" if name == "sparsify" else name.replace("_", "-")
+        if (other := next((each for each in options if name in options[each]), None)) is None:
+            raise InputError(f"sweep has no option {name!r}")
+        raise InputError(
+            f"--{flag} is for --camera {other}, and this sweep is of --camera {camera}"
+        )
+    if camera == "pixel":
+        return pixel_grid.planned(given, image, folder)
+    preset, n, _ = (given.pop(name, None) for name in ("preset", "n", "theory"))
+    return compressive_grid.planned(given, preset, image, n, folder)
+
+
+def _is_per_pixel(grid: Grid) -> bool:
+    return isinstance(grid.points[0].settings, pixel_grid.PixelSettings)
+
+
+def _check_score(score: str | None, grid: Grid) -> None:
+    if score is None:
+        return
+    checks.one_of("score", score, SCORE_NAMES)
+    if grid.scenes[0].picture is None and score not in ("error", "snr_db"):
+        raise InputError(f"--score {score} applies only with --image")
+    if score == "share_right" and not _is_per_pixel(grid):
+        raise InputError("--score share_right is for --camera pixel")
+
+
 def _horizontal(grid: Grid, x: str | None, theory: bool) -> str:
-    readouts = "m" if grid.points[0].labels["rate"] is None else "rate"
+    readouts = "m" if grid.points[0].labels.get("rate") is None else "rate"
     if x is None:  # of equals, readouts go first and methods last
-        counts = {readouts: 1, **dict.fromkeys(AXES[1:], 0)} | grid.varying
+        usual = "noise" if _is_per_pixel(grid) else readouts
+        settings = [axis for axis in grid.axes if axis != "method"]
+        counts = {usual: 1, **dict.fromkeys(settings, 0)} | grid.varying
         return readouts if theory else max(counts, key=lambda axis: counts[axis])
-    checks.one_of("x", x, AXES)
+    x = checks.one_of("x", str(x).replace("-", "_"), grid.points[0].labels)
+    if x not in grid.axes:  # the two say the same
+        x = "method" if x == "converter" else "converter"
     if all(point.labels[x] is None for point in grid.points):
         raise InputError(f"--x {x} needs values to run over: give --{x}")
     if theory and x != readouts:
@@ -205,7 +260,8 @@ def _run(
     def cost(pair: tuple[Point, Scene]) -> tuple[Any, ...]:
         """The dearest go first, and those that share an operator go together."""
         settings, n = pair[0].settings, pair[1].n
-        return -n, -settings.readouts_for(n), settings.sensing, settings.wavelet
+        operator = [pair[0].labels.get(axis) or "" for axis in ("sensing", "wavelet")]
+        return -n, -settings.sizes_for(n)["m"], *operator
 
     def tasks() -> Iterator[Trials]:
         for point, scene in sorted(lacking, key=cost):
@@ -255,7 +311,7 @@ def _contents(
         "error": curves.error_figure(comparison),
         "success": curves.success_figure(comparison, tolerance),
     }
-    if comparison.score != "error":
+    if grid.scenes[0].picture is not None:
         scene = max(grid.scenes, key=lambda each: comparison.ranges.get(each.name, 0))
         assert scene.picture is not None
         outcomes = [journal.get(point, scene, 0) or {} for point in grid.points]
@@ -266,6 +322,11 @@ def _contents(
         original = shown(scene.picture, scene.picture)
         figures["pictures"] = curves.picture_grid(comparison, pictures, original, str(scene.name))
         figures["psnr"] = curves.score_figure(comparison)
+    if _is_per_pixel(grid):
+        from modimg.report.signal_to_noise import snr_figure
+
+        sensors = [(_levels(point, grid, journal), _collected(point)) for point in grid.points]
+        figures["snr"] = snr_figure(comparison, sensors)
     contents = {
         name: encode_csv(list(table[0]), table)
         for name, table in (("results.csv", comparison.rows), ("summary.csv", comparison.cells))
@@ -275,3 +336,14 @@ def _contents(
             n + ending: encode_figure(each, Path(n + ending)) for n, each in figures.items()
         }
     return contents | {"summary.tex": latex.table(comparison).encode()}
+
+
+def _levels(point: Point, grid: Grid, journal: Journal) -> Iterator[list[float]]:
+    for scene, number in itertools.product(grid.scenes, range(grid.trials)):
+        yield from (journal.get(point, scene, number) or {}).get("levels", ())
+
+
+def _collected(point: Point) -> float | None:
+    """The electrons that all the frames together collect, for each count of light."""
+    electrons = point.settings.electrons
+    return electrons and float(electrons * sum(point.settings.times))

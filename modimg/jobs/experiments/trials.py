@@ -1,9 +1,7 @@
 """The trials of a sweep, as a worker runs them."""
 
-import base64
 import math
 import time
-import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +11,7 @@ from modimg import metrics
 from modimg.api.bench import Bench, deviation_of
 from modimg.api.compressive import reconstruct_with
 from modimg.api.solution import Solution
-from modimg.arrays import Array, decibels, energy, peak_of, shape_text
+from modimg.arrays import Array, energy, peak_of, shape_text
 from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.cameras.photograph import gains_for
 from modimg.compressive.decode import decode
@@ -21,20 +19,19 @@ from modimg.compressive.measured import matrix
 from modimg.compressive.problem import Traits
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, collected_notices, described
-from modimg.jobs.experiments.grid import Point, Scene
+from modimg.hdr_scores import hdr_scores
+from modimg.jobs.experiments.outcomes import Outcome, error_outcome, outcome_of, thumbnail_of
+from modimg.jobs.experiments.pixel_grid import PixelSettings
+from modimg.jobs.experiments.pixel_trials import pixel_trial
+from modimg.jobs.experiments.points import Point, Scene
 from modimg.jobs.workers.tasks import WORKER_OPERATORS
 from modimg.own_functions import name_of
-from modimg.report.shades import thinned, viewable
 from modimg.sensing import streams
 from modimg.sensing.operators import OPERATORS
 from modimg.sensing.scene import coefficients_of, image_of
 from modimg.sensing.settings import Settings
 from modimg.sensing.wavelets import WaveletBasis
 from modimg.threads import reproducible
-
-Outcome = dict[str, Any]  # scores and the like, as JSON holds them
-SCORES = (*metrics.SCORE_KEYS, *metrics.TONE_KEYS, "estimated_psnr_db", "estimated_snr_db")
-THUMBNAIL = 128  # pixels, and up to twice as many
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +46,7 @@ def run_trials(task: Trials) -> tuple[list[Outcome], float]:
     """Their outcomes, and the seconds that each took in all."""
     outcomes, started = [], time.perf_counter()
     run = _vector_trial if task.scene.picture is None else _picture_trial
+    run = pixel_trial if isinstance(task.point.settings, PixelSettings) else run
     with collected_notices() as notices:
         for number in task.numbers:
             try:
@@ -59,23 +57,6 @@ def run_trials(task: Trials) -> tuple[list[Outcome], float]:
     if notices := [notice for notice in dict.fromkeys(notices) if not notice.startswith("m=")]:
         outcomes[0]["notices"] = notices
     return outcomes, (time.perf_counter() - started) / len(outcomes)
-
-
-def error_outcome(message: str) -> Outcome:
-    """It counts as the answer zero, whose relative error is 1."""
-    return {"status": "error", "error": 1.0, "iterations": 0, "seconds": 0.0, "message": message}
-
-
-def _outcome(found: Any, error: float, seconds: float) -> Outcome:
-    scores = {key: getattr(found, key, None) for key in SCORES}
-    return {key: score for key, score in scores.items() if score is not None} | {
-        "status": found.status,
-        "error": error,
-        "snr_db": decibels(1, error**2),
-        "iterations": found.iterations,
-        "seconds": seconds,
-        "message": found.message if found.status == "failed" else "",
-    }
 
 
 def _vector_trial(point: Point, scene: Scene, number: int) -> Outcome:
@@ -90,7 +71,7 @@ def _vector_trial(point: Point, scene: Scene, number: int) -> Outcome:
     x /= math.sqrt(energy(x))
     if point.matrix is not None:
         solved = _on_a_bench(point, replace(settings, seed=seed % 2**32), x, s)
-        return _outcome(solved, math.sqrt(energy(solved.x - x)), solved.seconds)
+        return outcome_of(solved, math.sqrt(energy(solved.x - x)), solved.seconds)
 
     A, converter = (
         OPERATORS[settings.sensing].build(m, (1, n), seed),
@@ -108,7 +89,7 @@ def _vector_trial(point: Point, scene: Scene, number: int) -> Outcome:
     found = decode(setup, y[None], point.method)
     seconds = time.perf_counter() - started - found.repeating
     error = math.sqrt(energy(next(found.channels()) - x))
-    outcome = _outcome(found.worst, error, seconds)
+    outcome = outcome_of(found.worst, error, seconds)
     if found.estimated_snr_db is not None:
         outcome["estimated_snr_db"] = found.estimated_snr_db
     return outcome
@@ -131,10 +112,10 @@ def _picture_trial(point: Point, scene: Scene, number: int) -> Outcome:
         found = replace(
             found, image=image, **metrics.scores(picture, image, peak_of(picture), seen)
         )
-    outcome = _outcome(found, 10 ** (-found.snr_db / 20), found.seconds)
+    outcome = outcome_of(found, 10 ** (-found.snr_db / 20), found.seconds)
+    outcome |= hdr_scores(picture, found.image)
     if number == 0:
-        shades = np.rint(255 * shown(found.image, picture)).astype(np.uint8)
-        outcome["thumbnail"] = base64.b64encode(zlib.compress(shades.tobytes())).decode()
+        outcome["thumbnail"] = thumbnail_of(found.image, picture)
     return outcome
 
 
@@ -153,12 +134,3 @@ def _on_a_bench(point: Point, settings: Settings, scene: Array, s: int | None) -
     if shape is not None or point.method not in ("auto", "moram", "amp"):
         told["s"] = s
     return bench.solved(scene, light, deviation, settings, **told, **options)
-
-
-def shown(image: Array, original: Array) -> Array:
-    return viewable(thinned(image, THUMBNAIL), thinned(original, THUMBNAIL))
-
-
-def thumbnail_in(outcome: Outcome, original: Array) -> Array:
-    content = zlib.decompress(base64.b64decode(outcome["thumbnail"]))
-    return np.frombuffer(content, np.uint8).reshape(thinned(original, THUMBNAIL).shape) / 255
