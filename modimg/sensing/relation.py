@@ -31,7 +31,6 @@ class Relation:
     evidence: float = 0.0  # the mean log-likelihood of a value; 0 for unrelated frames
     # Of the first six fields, with the last four of those as logarithms.
     covariance: Array = field(default_factory=lambda: np.eye(6))
-    is_as_declared: bool = False  # the ratio and the black level are, and only the noise was fitted
     is_exact: bool = False  # nothing was fitted, as rounding accounts for all that the frames show
 
     @classmethod

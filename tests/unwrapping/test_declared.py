@@ -163,3 +163,27 @@ def test_a_doubtful_guess_that_the_shortest_frame_wrapped_is_not_acted_on(random
     scene = np.minimum(random.integers(5000, size=(25, 40)), 4095)
     found = modimg.recover_frames(modimg.fold(scene, exposures=[1 / 16, 1]), exposures=[1 / 16, 1])
     assert np.array_equal(found.counts, scene) and found.status == "approximate"
+
+
+@pytest.mark.parametrize("times", [[0.01, 0.14, 1], [1 / 12, 1]])
+def test_a_flat_field_with_an_undeclared_black_level_keeps_its_exposures(random, times, seed):
+    scene = 1800 * scene_of("flat", random)
+    frames = modimg.fold(scene, bits=10, exposures=times, black=15, noise=2, electrons=5, seed=seed)
+    found = modimg.recover_frames(frames, 1024, exposures=times, reference=scene)
+    assert found.exposures == pytest.approx(times, rel=0.1) and found.motion == 0
+    assert found.share_right > 0.99 or "--black" in found.message
+
+
+@pytest.mark.parametrize("error", [0.99, 1.012])
+def test_a_flat_field_shows_a_small_error_in_an_exposure(random, error, seed):
+    scene = 3000 * scene_of("flat", random)
+    frames = modimg.fold(scene, exposures=[error / 16, 1], black=8, electrons=60, seed=seed)
+    found = modimg.recover_frames(frames, exposures=[1 / 16, 1], black=8, reference=scene)
+    assert found.share_right > 0.999 and found.exposures[0] == pytest.approx(error / 16, rel=0.004)
+
+
+def test_a_black_level_that_is_slightly_out_is_corrected(random, seed):
+    scene = 2500 * scene_of("lamp", random) ** 0.5
+    frames = modimg.fold(scene, exposures=[1 / 16, 1], black=12, noise=0.6, seed=seed)
+    found = modimg.recover_frames(frames, exposures=[1 / 16, 1], black=10.3)
+    assert found.trusted and found.black == pytest.approx(12, abs=0.6)

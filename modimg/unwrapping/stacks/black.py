@@ -18,6 +18,7 @@ MOST_BLACK = 0.25
 # The chances that a sensor has a level that the user did not give, and that one given is wrong.
 UNDECLARED, MISDECLARED = 0.2, 0.002
 EVEN_CURRENT = 0.05  # the chance that much of a dark frame's current is the same in every pixel
+SLIGHT = 2.0  # counts, by which a level that was given may be corrected
 SURE = 0.9
 
 
@@ -26,7 +27,7 @@ class Black:
     level: float  # to take from the frames
     zero: float  # what darkness reads on average: half a count less, if counts are rounded down
     chance: float = 1.0  # that this is the level, and not another that fits the frames alike
-    is_as_declared: bool = True
+    is_contradicted: bool = False  # it is far from the level that the user gave
 
 
 def black_level(relation: Relation, like: Frame, has_moved: bool, wraps: bool = True) -> Black:
@@ -59,7 +60,9 @@ def black_level(relation: Relation, like: Frame, has_moved: bool, wraps: bool = 
         return Black(zero if like.black_uncertainty and zero < -step else 0, zero, chance)
     is_whole = step and odds[1, best] > odds[2, best]
     level = step * math.ceil(round(2 * zero / step) / 2 - 0.25) if is_whole else zero
-    return Black(level, zero, chance, is_as_declared=False)
+    return Black(
+        level, zero, chance, is_contradicted=like.is_black_stated and abs(level) > SLIGHT / like.R
+    )
 
 
 def _priors(zeros: Array, error: float, like: Frame) -> Array:

@@ -57,15 +57,14 @@ def bracketed(
         sensor = first.relation.sensor(black.zero)
         # Only the dim values of a long frame do not clip, so shot noise may show but faintly.
         electrons, sensor = sensor.electrons, replace(sensor, electrons=first.relation.electrons)
-    is_contradicted = shortest.is_black_stated and not black.is_as_declared
-    if is_contradicted:
+    if black.is_contradicted:
         objections.append(black_doubt(black, shortest))
-    level = 0.0 if is_contradicted else black.level
+    level = 0.0 if black.is_contradicted else black.level
     frames, top = [frame - level for frame in frames], top - level
     sensor = replace(sensor, offset=black.zero - level)
     like = replace(shortest, is_black_stated=True, black_uncertainty=0.0)
 
-    sure = np.float32(CONTRADICTED if is_contradicted else 1) * ~is_lost
+    sure = np.float32(CONTRADICTED if black.is_contradicted else 1) * ~is_lost
     merge, shown = Merge(frames[0], _variance(sensor, frames[0]), sure), []
     for frame, ratio in zip(frames[1:], stated, strict=True):
         link = _link(merge.light, frame, ratio, top, like) or Link(Relation.of(sensor, ratio))

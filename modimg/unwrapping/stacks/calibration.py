@@ -37,9 +37,8 @@ def calibrated(shortest: Frame, frame: Array, ratio: float) -> Calibration:
     if link.objection or link.is_cut:  # such frames tell nothing of the sensor
         return Calibration(0, shortest.sensor, link, None)
     black = black_level(link.relation, shortest, has_moved=bool(link.motion))
-    is_contradicted = shortest.is_black_stated and not black.is_as_declared
-    level = 0.0 if is_contradicted else black.level
-    chance = CONTRADICTED if is_contradicted else black.chance
+    level = 0.0 if black.is_contradicted else black.level
+    chance = CONTRADICTED if black.is_contradicted else black.chance
     doubt = None if chance == 1 else black_doubt(black, shortest)
     if level:
         like = replace(shortest, is_black_stated=True, black_uncertainty=0.0)

@@ -22,6 +22,7 @@ from modimg.sensing.sensor import wrap
 from modimg.unwrapping.stacks.sample import Sample
 
 SHUTTER = 0.02  # the usual error of a ratio of exposures
+REACH = 1.25  # a factor, by which one fit may change a ratio; a scan looks further
 MOST_STEPS = 40
 MEAN_SIZE = 0.8  # of Gaussian noise, in deviations
 
@@ -30,14 +31,16 @@ def fitted(sample: Sample, stated: float, suspected: float | None = None) -> Rel
     """`suspected` is another ratio that is worth a try. By default a scan suggests one."""
     if (exact := _without_noise(sample, stated)) is not None:
         return exact
-    declared, found = _climbed(sample, stated, is_declared=True), _climbed(sample, stated)
+    intercepts = _declared_intercepts(sample, stated)
+    declared = _climbed(sample, stated, 1.0, intercepts)
+    found = _climbed(sample, stated, REACH if sample.shows_a_scene else 1.0)
     if _gain(sample, found, declared) < SIGNIFICANT**2 / 2:
         found = declared
     if not sample.shows_a_scene:
-        return found
+        return found if found is declared else _by_an_error_of_the_shutter(sample, found)
     other = suspected or _most_coherent_ratio(sample, stated)
     if abs(other - stated) * np.ptp(sample.shorter) > 0.1:
-        rival = _climbed(sample, other)
+        rival = _climbed(sample, other, REACH)
         found = rival if _gain(sample, rival, found) > SIGNIFICANT**2 else found
     return found
 
@@ -53,6 +56,18 @@ def _gain(sample: Sample, rival: Relation, held: Relation) -> float:
     return max(gain, alike - held.evidence * sample.frame.size)
 
 
+def _by_an_error_of_the_shutter(sample: Sample, found: Relation) -> Relation:
+    """A flat field shows only its mean gap. A small error in the ratio is its likeliest cause."""
+    least, most = _declared_intercepts(sample, found.ratio)
+    light, intercept = float(sample.shorter.mean()), (least + most) / 2
+    reach = SHUTTER * found.ratio * abs(light)
+    if not 0 < abs(found.intercept - intercept) < 3 * reach:
+        return found
+    covariance = found.covariance + np.diag([0, reach**2, 0, 0, 0, 0])
+    ratio = found.ratio + (found.intercept - intercept) / light
+    return replace(found, ratio=ratio, intercept=intercept, covariance=covariance)
+
+
 def _declared_intercepts(sample: Sample, ratio: float) -> tuple[float, float]:
     """The least and the most. The second is that of counts that are rounded down."""
     lowest, highest = sample.like.zeros
@@ -64,7 +79,7 @@ def _without_noise(sample: Sample, ratio: float) -> Relation | None:
     """The sensor as declared, if rounding alone accounts for every gap between the frames."""
     like, step = sample.like, sample.like.step
     plain = Relation.of(replace(like.sensor, noise=0, electrons=None), ratio)
-    plain = replace(plain, darkest=float(np.quantile(sample.shorter, 0.001)), is_as_declared=True)
+    plain = replace(plain, darkest=float(np.quantile(sample.shorter, 0.001)))
     if plain.is_blind:  # any frames would pass, so only their neighbours can show the noise
         noise = sample.share_misplaced(plain) / MEAN_SIZE / ratio
         noise = max(noise, like.noise) if noise or like.is_noise_stated else 0.0
@@ -92,14 +107,15 @@ def _most_coherent_ratio(sample: Sample, stated: float) -> float:
     return float(ratios[np.hypot(np.cos(angles).sum(axis=1), np.sin(angles).sum(axis=1)).argmax()])
 
 
-def _climbed(sample: Sample, ratio: float, is_declared: bool = False) -> Relation:
-    """From this ratio. With `is_declared` it stays, and the intercept keeps to its range.
+def _climbed(
+    sample: Sample, ratio: float, reach: float, intercepts: tuple[float, float] = (-np.inf, np.inf)
+) -> Relation:
+    """From this ratio, which may change by the factor `reach`. The intercept keeps to its range.
 
     The parameters are the ratio, the intercept, and the logarithms of the three variances and of
     the odds of an outlier. The information is estimated from the values' own scores.
     """
     shorter, step = sample.shorter, sample.like.step
-    least_intercept, most_intercept = _declared_intercepts(sample, ratio)
     usual = (ratio - 1) * max(step, sample.like.black_uncertainty) / 2
     is_dark = shorter <= np.quantile(shorter, 0.3 if sample.shows_a_scene else 1)
     moment = np.exp(2j * np.pi * (sample.frame - ratio * shorter)[is_dark]).mean()
@@ -114,10 +130,10 @@ def _climbed(sample: Sample, ratio: float, is_declared: bool = False) -> Relatio
     widths = np.array([SHUTTER * ratio, abs(usual) + 0.003, 2, 2, 2, 2])
     logs = np.log([spread / 2, spread / max(np.ptp(shorter), 0.1), 0.003, 0.003])
     lowest, highest = np.full(6, -np.inf), np.full(6, np.inf)
-    if is_declared:
-        intercept += intercept < least_intercept - spread**0.5 and intercept + 1 < most_intercept
-        widths[0] *= 1e-6
-        lowest[:2], highest[:2] = (ratio, least_intercept), (ratio, most_intercept)
+    lowest[:2], highest[:2] = (ratio / reach, intercepts[0]), (ratio * reach, intercepts[1])
+    widths[0] *= 1e-6 if reach == 1 else 1
+    # Only its fraction shows, so a wide range may hold it a period higher.
+    intercept += intercept < intercepts[0] - spread**0.5 and intercept + 1 < intercepts[1]
     here = np.array([ratio, intercept, *logs]).clip(lowest, highest)
 
     def evaluated(at: Array, light: Array) -> tuple[float, Relation, Array]:
@@ -143,11 +159,11 @@ def _climbed(sample: Sample, ratio: float, is_declared: bool = False) -> Relatio
         change = covariance @ gradient
         change[2:] = np.log1p(change[2:].clip(-0.75, 100))  # a variance grows in proportion
         trials = ((here + change / 3**tries).clip(lowest, highest) for tries in range(4))
-        rising = (at for at in trials if at[0] > 0 and evaluated(at, light)[0] > posterior + 0.05)
+        rising = (at for at in trials if evaluated(at, light)[0] > posterior + 0.05)
         if (better := next(rising, None)) is None:
             break
         here = better
-    return replace(found, covariance=covariance, is_as_declared=is_declared)
+    return replace(found, covariance=covariance)
 
 
 def _scores(

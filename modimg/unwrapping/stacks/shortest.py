@@ -12,7 +12,7 @@ from modimg.unwrapping.wrap_lines import steep_steps
 
 GLANCE = 192  # pixels on a side; a larger frame is first searched where it is steepest
 MATTERS = 0.001  # of the values
-LIKELY = 0.5
+LIKELY, NEARLY_ALL = 0.5, 0.9
 # A step in periods, and how many such lie within so many pixels of each step of an outline.
 STEEP, STEEP_OUTLINE, NEAR = 0.25, 0.5, 2
 PROVISO = "the shortest frame did not wrap"
@@ -60,6 +60,8 @@ def _unwrapped(shortest: Frame, light: Array, is_refuted: Refutes | None) -> Ans
     wraps = np.rint(guess.wraps).clip(0)
     if wraps.mean() > 50 * MATTERS and glance.values.max() < 0.9:
         return None  # so much could not pass the top and leave no value near it
+    if np.mean(wraps > 0) > NEARLY_ALL:  # a highlight was taken for a pit, and lifted all the rest
+        return None
     if not wraps.any() or (is_refuted is not None and is_refuted(window, wraps)):
         return None
     return guess if wraps.shape == light.shape else by_itself(part((slice(None),)), method)[0]
