@@ -30,7 +30,7 @@ BY_CURVE = (
     *("s", "converter", "method", "denoiser", "sensing", "wavelet", "exposures", "electrons"),
     *("noise", "bits", "scene_bits", "white", "R", "m", "rate"),
 )
-BARE = ("method", "converter", "sensing", "wavelet", "denoiser")  # their values explain themselves
+BARE = ("method", "converter", "sensing", "wavelet", "denoiser", "exposures")  # need no name
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,7 @@ def undo_sequence(
     shape, request = first[0][0].shape, first[0][1]
     for frame, own, _ in first:
         _check(Task.of([frame], [1], own), shape, exposures)
+    request.tuning.note_if_unused(request.method if isinstance(request.method, str) else METHOD)
     with reproducible():
         opening = opening_of([frame for frame, *_ in first], exposures, request)
     frames, first = chain(iter(first), frames), []

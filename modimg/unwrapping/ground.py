@@ -9,6 +9,7 @@ from modimg.arrays import Array, robust_deviation
 from modimg.unwrapping.answer import Answer, Frame
 
 MAX_DIP = 0.5  # of a period
+STRAYS = 0.02  # of the values
 ORDERS = (2, 4, 6)  # of the differences in which a signal's noise is sought
 
 
@@ -23,7 +24,12 @@ def grounded(answer: Answer, frame: Frame) -> Answer:
     counted.flat[list(answer.glitches)] = False
     for index, values in enumerate(frame.planes(frame.values)):
         found, among = values + frame.planes(wraps)[index], frame.planes(counted)[index]
-        if not among.any() or (darkest := found[among].min()) < period - MAX_DIP:
+        if not among.any():
+            continue
+        # Where some wraps are known to be wrong, the very darkest values are likely to be those.
+        has_strays = answer.objection is not None and values.ndim == 2
+        darkest = np.quantile(found[among], STRAYS) if has_strays else found[among].min()
+        if darkest < period - MAX_DIP:
             continue
         noise = frame.noise if values.ndim == 2 else _noise_along_rows(found)
         is_dip = darkest >= period - replace(frame.sensor, noise=noise).dip - frame.step

@@ -94,6 +94,15 @@ def test_the_baselines_unwrap_and_denoise(scene, method, gain_db, colour, seed):
     assert found.psnr_db > plain.psnr_db + (1 if colour == "RGGB" else gain_db / 2)
 
 
+@pytest.mark.parametrize("method", ["least-squares", "spud", "pnp"])
+@pytest.mark.parametrize("noise", [0, 15])
+def test_a_dark_scene_with_a_sharp_lamp_keeps_its_ground(method, noise, seed):
+    scene = np.full((48, 48), 2.0)
+    scene[10:14, 20:25] = 330 + 25 * np.arange(5)
+    found = modimg.unwrap(modimg.fold(scene, noise=noise, seed=seed), method=method, noise=noise)
+    assert abs(np.median(found)) < 30
+
+
 @pytest.mark.parametrize("kind", [float, np.uint16])
 def test_white_clips_the_scene_and_its_reference(random, kind):
     scene = random.permutation(np.arange(1, 1001)).reshape(25, 40).astype(kind)

@@ -59,11 +59,21 @@ class PixelSettings:
         Camera(*sensor, self.electrons, self.converter)
 
     @property
-    def times(self) -> tuple[float, ...]:
+    def _is_exposed_to_fit(self) -> bool:
         """One frame of a sensor that clips is exposed so that it just does not."""
-        if self.exposures is not None or self.converter != SATURATING:
+        return self.exposures is None and self.converter == SATURATING
+
+    @property
+    def black_level(self) -> float:
+        """Such a sensor also gets room below black, where it would clip its noise."""
+        room = math.ceil(min(2 * self.noise, 2**self.bits / 4))
+        return max(self.black, room) if self._is_exposed_to_fit else self.black
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        if not self._is_exposed_to_fit:
             return self.exposures or (1.0,)
-        return (min((2**self.bits - 1 - self.black) / (2**self.scene_bits - 1), 1.0),)
+        return (min((2**self.bits - 1 - self.black_level) / (2**self.scene_bits - 1), 1.0),)
 
     def sizes_for(self, n: int) -> dict[str, Any]:
         """The columns that both cameras have. Each pixel is read once in each frame."""

@@ -15,16 +15,16 @@ from modimg.sensing.per_pixel import fold
 from modimg.sensing.scene_counts import Scaling
 
 LEVELS_TO_AN_OCTAVE = 2  # of the light, at each of which the noise is measured
-DIMMEST = 0.25  # counts
+DIMMEST = 1.0  # counts
 
 
 def pixel_trial(point: Point, scene: Scene, number: int) -> Outcome:
     """Each method is told what the sensor's data sheet would say, and sees the same frames."""
     settings, picture = point.settings, scene.picture
     assert picture is not None
-    shared = ("scene_bits", "white", "noise", "black", "mosaic", "converter")
+    shared = ("scene_bits", "white", "noise", "mosaic", "converter")
     told: dict[str, Any] = {name: getattr(settings, name) for name in shared}
-    told["exposures"] = settings.times
+    told |= {"exposures": settings.times, "black": settings.black_level}
     frames = fold(
         picture,
         bits=settings.bits,

@@ -13,6 +13,7 @@ from modimg.denoising.colour import for_pictures
 from modimg.denoising.own import in_image_units
 from modimg.errors import InputError
 from modimg.unwrapping.answer import Answer, Frame
+from modimg.unwrapping.ground import grounded
 from modimg.unwrapping.surfaces import offset, published
 from modimg.unwrapping.surfaces.least_squares import (
     denoised_least_squares,
@@ -92,9 +93,14 @@ denoised = _each_plane(
 
 
 def _unrounded(frame: Frame) -> Answer:
-    """The least-squares surface itself, with its darkest part in the first period."""
-    surface = _classical(lambda plane, valid, frame: integrate_wrapped_differences(plane, valid))
-    return _each_plane(surface, whole=False)(frame)
+    """The least-squares surface itself, with the ground and the confidence of `least-squares`."""
+    rounded, wraps = grounded(plain(frame), frame), np.empty(frame.values.shape)
+    for index, plane in enumerate(frame.planes(frame.values)):
+        valid = None if frame.valid is None else frame.planes(frame.valid)[index]
+        change = integrate_wrapped_differences(plane.astype(np.float64), valid) - plane
+        periods = np.rint(np.median(frame.planes(rounded.wraps)[index] - change))
+        frame.planes(wraps)[index][:] = change + periods
+    return replace(rounded, wraps=wraps, whole=False)
 
 
 def spud(frame: Frame) -> Answer:

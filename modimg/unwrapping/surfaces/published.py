@@ -14,11 +14,11 @@ from modimg.unwrapping.surfaces.least_squares import (
     laplacian_spectrum,
 )
 
-# These were found by `python -m benchmarks baseline-settings`, on scenes that are never scored.
-THRESHOLD = 2.0  # of SPUD, in deviations of the noise
+# These are within 0.1 dB of the best that the benchmark `baseline-settings` finds.
+THRESHOLD = 4.0  # of SPUD, in deviations of the noise
 PENALTY = 3.0  # of PnP's split, rho
-STRENGTH, LEAST_STRENGTH = 1.0, 0.02  # PnP's denoiser is told of so much of the noise, plus this
-ITERATIONS = 10
+STRENGTH, LEAST_STRENGTH = 1.0, 0.001  # PnP's denoiser is told of so much of the noise, plus this
+ITERATIONS = 2  # with more, the coarse detail drifts, as differences hardly hold it
 
 
 def spud(start: Array, noise: float) -> Array:
