@@ -1,7 +1,7 @@
 """A user's own function as a method or a denoiser: its name, and which arguments it takes."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from modimg.errors import InputError
@@ -14,6 +14,12 @@ def name_of(method: Method | str) -> str:
         return method
     inner = getattr(method, "func", method)  # of a partial
     return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+def own_name(function: Method, ours: Collection[str]) -> str:
+    """As results show it. It never passes for one of `ours`."""
+    name = name_of(function)
+    return f"{name} (own)" if name in ours else name
 
 
 def parameters_of(function: Method) -> Mapping[str, inspect.Parameter]:

@@ -74,6 +74,7 @@ def _axis(name: str, kind: options.Listed, description: str) -> Callable[[Any], 
     help="The one to plot and tabulate, such as psnr_db, ssim, psnr_mu_db or pu21_psnr_db.",
 )
 @click.option("--theory", is_flag=True, help="For vectors: add the least m by state evolution.")
+@click.option("--redo", is_flag=True, help="Start afresh, and keep no trial of an earlier run.")
 @options.seed
 @options.workers
 @options.printing

@@ -7,11 +7,11 @@ import numpy as np
 
 from modimg import checks
 from modimg.arrays import Array, shape_text
-from modimg.compressive.plan import Attempt
+from modimg.compressive.plan import METHODS, Attempt
 from modimg.compressive.preparation import Posed
 from modimg.compressive.problem import Answer, Problem, Report
 from modimg.errors import InputError
-from modimg.own_functions import Method, extras_of, name_of, parameters_of
+from modimg.own_functions import Method, extras_of, own_name, parameters_of
 from modimg.sensing.linear import Multiplied, Operator
 from modimg.sensing.sensor import modulo
 
@@ -39,7 +39,7 @@ class _InUsersUnits(Operator):
 
 
 def attempt_with(method: Method, given: Posed) -> Attempt:
-    name, unit, setup = name_of(method), given.readout_unit, given.setup
+    name, unit, setup = own_name(method, METHODS), given.readout_unit, given.setup
     known = {"s": setup.s, "noise": setup.sensor.noise_variance**0.5}
     parameters = parameters_of(method)
     extras = {

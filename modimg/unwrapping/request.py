@@ -13,6 +13,7 @@ from modimg.unwrapping.one_frame import ONE_FRAME
 from modimg.unwrapping.own_method import check_own_method
 from modimg.unwrapping.stacks.merge import SEVERAL_FRAMES
 
+METHODS = (*ONE_FRAME, *SEVERAL_FRAMES)
 OWN = "own"  # stands for a user's function
 
 
@@ -46,7 +47,7 @@ def check_method(method: Method | str) -> None:
     if callable(method):
         check_own_method(method)
     else:
-        checks.one_of("method", method, ["auto", *ONE_FRAME, *SEVERAL_FRAMES])
+        checks.one_of("method", method, ["auto", *METHODS])
 
 
 def checked_method(request: Request, stack: list[Array]) -> str:

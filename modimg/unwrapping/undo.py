@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.own_functions import name_of
+from modimg.own_functions import own_name
 from modimg.sensing.dark_frames import taken_apart
 from modimg.sensing.sensor import Sensor
 from modimg.threads import reproducible
@@ -17,7 +17,7 @@ from modimg.unwrapping.noise import folded_noise
 from modimg.unwrapping.one_frame import MAP_METHODS, by_itself
 from modimg.unwrapping.own_method import by_own_method
 from modimg.unwrapping.preparation import Prepared, prepared
-from modimg.unwrapping.request import OWN, Request, checked_method
+from modimg.unwrapping.request import METHODS, OWN, Request, checked_method
 from modimg.unwrapping.stacks.bracket import bracketed
 from modimg.unwrapping.stacks.matched import matched
 from modimg.unwrapping.stacks.merge import merged
@@ -107,11 +107,7 @@ class Task:
             not_black = ((request.black or 0) - sensor.offset) / solved.times[-1]
             counts -= np.squeeze(request.dark_current) + not_black
         frame = self.frames.shortest
-        is_map = (
-            answer.is_ours
-            and solved.method in MAP_METHODS
-            and (request.method == "auto" or not frame.step)
-        )
+        is_map = solved.method in MAP_METHODS and (request.method == "auto" or not frame.step)
         # The mean of a dark frame was rounded down alike, and a denoiser puts the half count back.
         has_dark_frame = request.dark_current is not None or request.is_dark_frame
         is_rounded = not (denoiser or answer.is_denoised or has_dark_frame)
@@ -170,7 +166,7 @@ def _solved(task: Task, times: list[float]) -> Solved:
     frames, method, request = task.frames, task.method, task.request
     R, step, black = request.R, frames.shortest.step, request.black or 0.0
     if callable(request.method):
-        folds, method = request.converter == "folding", name_of(request.method)
+        folds, method = request.converter == "folding", own_name(request.method, METHODS)
         answer = by_own_method(request.method, task.stack, times, frames.shortest, black, folds)
     elif method == "matched":
         ceiling = (request.tuning.ceiling or 0) * times[-1] / R

@@ -9,7 +9,6 @@ import pytest
 
 import modimg
 from modimg.compressive.amp.state_evolution import least_m
-from modimg.jobs.fingerprints import fingerprint
 from modimg.report.latex import escaped
 
 SMALL = {"n": 80, "s": 2, "trials": 2, "jobs": 1}
@@ -146,19 +145,6 @@ def test_a_wider_grid_runs_only_what_is_new_or_changed(tmp_path, small, monkeypa
     assert timeless(run().rows) == timeless(first.rows)
     monkeypatch.setattr(modimg, "__version__", "9")
     assert run().reused == 0
-
-
-def test_a_function_changes_with_all_that_it_uses():
-    def defined(source):
-        names = {"__name__": "__main__"}
-        exec(compile(source, f"cell {len(source)}", "exec"), names)
-        return fingerprint(names["method"])
-
-    source = (
-        "import numpy\nK = 2\ndef helper(y): return K * y\ndef method(A, y, R): return helper(y)"
-    )
-    assert defined(source) == defined("\n\n# moved\n" + source)
-    assert len({defined(source.replace(*edit)) for edit in ("22", "23", "*+")}) == 3
 
 
 def test_a_killed_sweep_carries_on(tmp_path):

@@ -16,7 +16,7 @@ from modimg.errors import InputError
 from modimg.io.images import read_image
 from modimg.jobs.folders.discover import find_inputs
 from modimg.jobs.folders.kinds import KINDS
-from modimg.own_functions import Method, name_of
+from modimg.own_functions import Method, own_name
 from modimg.sensing.scene import prepare
 
 MOST_TRIALS = 1_000_000
@@ -35,9 +35,10 @@ class Point:
     matrix: Sensing | None = None  # the user's, in place of the settings' `sensing`
 
     @property
-    def functions(self) -> list[Callable[..., Any]]:
-        """Those of the user's that it runs."""
-        return [each for each in (self.method, self.denoiser, self.matrix) if callable(each)]
+    def functions(self) -> dict[str, Callable[..., Any]]:
+        """Those of the user's that it runs, by their axes."""
+        parts = {"method": self.method, "denoiser": self.denoiser, "sensing": self.matrix}
+        return {axis: each for axis, each in parts.items() if callable(each)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,7 @@ def labelled(values: Iterable[Any], reserved: Collection[str]) -> dict[str, Any]
     for value in values:
         if value in named.values():
             continue
-        label = name_of(value or "auto")
-        if callable(value) and label in (*reserved, *DENOISERS):
-            label = f"{label} (own)"
+        label = own_name(value, (*reserved, *DENOISERS)) if callable(value) else value or "auto"
         named[f"{label} {len(named) + 1}" if label in named else label] = value
     return named
 

@@ -18,6 +18,7 @@ from modimg.jobs.experiments import pixel_grid, summary
 from modimg.jobs.experiments.journal import Journal
 from modimg.jobs.experiments.outcomes import error_outcome, shown, thumbnail_in
 from modimg.jobs.experiments.points import Grid, Point, Scene, paths_in
+from modimg.jobs.experiments.recheck import forget_what_changed
 from modimg.jobs.experiments.trials import Trials, run_trials
 from modimg.jobs.outputs import exclusively
 from modimg.jobs.workers.tasks import Lost, TaskProgress, check_workers, run_tasks
@@ -103,12 +104,14 @@ def sweep(
     x: str | None = None,
     theory: bool = False,
     score: str | None = None,
+    redo: bool = False,
     **camera: Any,
 ) -> SweepResult:
     """Measure recovery over a grid. With `output`, write the tables and plots there.
 
     All methods at a point see the same signal, matrix and noise. With `output`, each trial is
-    stored as it ends, and a later run does only those that are new or have changed.
+    stored as it ends, and a later run does only those that are new or have changed. It first runs
+    a few finished trials of each of your functions again, and redoes all if any differs.
 
     Parameters
     ----------
@@ -139,6 +142,8 @@ def sweep(
     score : str, optional
         The one that is plotted and tabulated: a column of the rows such as 'psnr_db', 'ssim',
         'psnr_mu_db' or 'pu21_psnr_db'. By default it suits the scenes.
+    redo : bool
+        Keep nothing of the trials that earlier runs stored in `output`.
     **camera
         More axes: `rate`, `noise`, `bits`, `sensing`, `wavelet`, `denoiser` and `converter`. And
         `seed`, `size`, `gray` and `sparsify`. `sensing` may be a function ``sensing(m, n, seed)``
@@ -178,7 +183,8 @@ def sweep(
             names = FILES + FILES_OF_PICTURES * (image is not None)
             names += FILES_OF_SENSORS * _is_per_pixel(grid)
             check_destinations([folder / name for name in names], paths_in(image, folder))
-        journal = Journal(None if held is None else held.records / "trials")
+        journal = Journal(None if held is None else held.records / "trials", afresh=redo)
+        forget_what_changed(grid, journal, jobs, scheduler)
         reused = _run(grid, journal, jobs, scheduler, progress)
         rows, cells = _tabulated(grid, journal, tolerance, theory)
         comparison = Comparison.of(cells, rows, grid.varying, x, score)

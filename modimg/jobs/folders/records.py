@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import modimg
-from modimg.io.files import make_folder
-from modimg.jobs.fingerprints import fingerprint
+from modimg.io.files import make_folder, writing
+from modimg.jobs.fingerprints import of_function
 from modimg.jobs.folders.items import Item
 from modimg.jobs.folders.task import ImageOutcome, Recipe
 from modimg.jobs.outputs import OutputFolder, digest, file_digest
@@ -22,7 +22,7 @@ from modimg.jobs.outputs import OutputFolder, digest, file_digest
 class Records:
     def __init__(self, folder: OutputFolder, recipe: Recipe) -> None:
         self._folder, self._output = folder, folder.path
-        options = {k: fingerprint(v) if callable(v) else v for k, v in recipe.options.items()}
+        options = {k: of_function(v) if callable(v) else v for k, v in recipe.options.items()}
         self._recipe = f"{modimg.__version__} {replace(recipe, options=options)}"
 
     def finished_row(self, item: Item) -> dict[str, Any] | None:
@@ -50,13 +50,25 @@ class Records:
             "row": outcome.row,
             "thumbnails": outcome.thumbnails,
         }
-        with suppress(
-            OSError, ValueError, KeyError, TypeError, AttributeError
-        ):  # an older release's
-            self._folder.claim(
-                map(str, json.loads(self._path(name).read_bytes())["outputs"].values())
-            )
+        self._claim_outputs(self._path(name))
         self._folder.write(files | {self._path(name): json.dumps(record).encode()})
+
+    def has_outputs(self, name: str, outcome: ImageOutcome) -> bool:
+        """Whether a finished image's result is still the one that was stored."""
+        stored = json.loads(self._path(name).read_bytes())["outputs"]
+        result = list(outcome.files.items())[:1]  # a figure also shows the time that it took
+        return bool(result) and all(stored.get(path) == digest(data) for path, data in result)
+
+    def forget_all(self) -> None:
+        for path in self._folder.records.glob("*.json"):
+            self._claim_outputs(path)
+            with writing(path):
+                path.unlink()
+
+    def _claim_outputs(self, record: Path) -> None:
+        """Those of an older release are named only in their records."""
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            self._folder.claim(map(str, json.loads(record.read_bytes())["outputs"].values()))
 
     def thumbnails(self, row: dict[str, Any]) -> list[str]:
         """Read as the page is written, so that memory does not grow with the folder."""

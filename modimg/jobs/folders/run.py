@@ -10,9 +10,10 @@ from typing import Any
 from modimg import checks
 from modimg.compressive.problem import Denoiser
 from modimg.compressive.verdict.judge import STATUSES
-from modimg.errors import InputError
+from modimg.errors import InputError, notify
 from modimg.io.files import PathLike, check_destinations, check_outside, read_bytes
 from modimg.io.images import output_format
+from modimg.jobs.fingerprints import spread_out
 from modimg.jobs.folders.discover import find_inputs, size_hint
 from modimg.jobs.folders.items import Item, Kind, Options
 from modimg.jobs.folders.kinds import KINDS, kind_of
@@ -178,6 +179,16 @@ def _run(
     rows = {
         item.name: row for item in items if not item.fault and (row := records.finished_row(item))
     }
+    finished = [item for item in items if item.name in rows]
+    if any(map(callable, recipe.options.values())) and finished:
+        again = [_task(finished[at], folder, recipe) for at in spread_out(len(finished))]
+        ended = list(run_tasks(process, again, len(again), jobs, scheduler))
+        if any(
+            isinstance(new, Lost) or not records.has_outputs(task.name, new) for task, new in ended
+        ):
+            notify("your function no longer gives its stored results, so all images are done again")
+            records.forget_all()
+            rows = {}
     reused = len(rows)
     rows |= {item.name: error_outcome(item.name, item.fault).row for item in items if item.fault}
     pending = [item for item in items if item.name not in rows]
@@ -185,11 +196,8 @@ def _run(
 
     def tasks() -> Iterator[ImageTask]:
         for item in pending:
-            shown = [path.relative_to(folder).as_posix() for path in item.sources]
-            shown += [str(item.reference)] * (has_reference := item.reference is not None)
             try:
-                contents = list(map(read_bytes, item.paths))
-                yield ImageTask(item.name, contents, shown, has_reference, recipe)
+                yield _task(item, folder, recipe)
             except InputError as error:
                 rows[item.name] = error_outcome(item.name, str(error)).row
 
@@ -211,6 +219,12 @@ def _run(
     pieces = page.render(folder.resolve().name, recipe.task, ordered, counts, records.thumbnails)
     output.write({table: encode_csv(columns, ordered), report: pieces})
     return ordered, counts, reused
+
+
+def _task(item: Item, folder: Path, recipe: Recipe) -> ImageTask:
+    names = [path.relative_to(folder).as_posix() for path in item.sources]
+    names += [str(item.reference)] * (has_reference := item.reference is not None)
+    return ImageTask(item.name, list(map(read_bytes, item.paths)), names, has_reference, recipe)
 
 
 def _checked_ending(format: str | None) -> str | None:
