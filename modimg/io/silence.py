@@ -1,4 +1,4 @@
-"""Keeping a C library's own error messages out of a command's one line.
+"""Keeping what other code prints out of a command's own output.
 
 That takes redirecting the whole process's streams, which only the owner of the process may do.
 """
@@ -28,13 +28,32 @@ def silenced() -> Iterator[None]:
     if not _owns_streams.get() or sys.stdout is None or sys.stderr is None:
         yield
         return
+    with (
+        open(os.devnull, "wb") as sink,
+        _redirected((1, 2), sink.fileno()),
+        redirect_stdout(io.StringIO()),
+    ):
+        yield
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """For a function from the command line, which only the command and its workers run."""
+    if sys.stdout is None or sys.stderr is None:
+        yield
+        return
+    with _redirected((1,), 2), redirect_stdout(sys.stderr):
+        yield
+
+
+@contextmanager
+def _redirected(descriptors: tuple[int, ...], target: int) -> Iterator[None]:
     sys.stdout.flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    saved = {descriptor: os.dup(descriptor) for descriptor in descriptors}
     try:
-        with open(os.devnull, "wb") as sink, redirect_stdout(io.StringIO()):
-            for descriptor in saved:
-                os.dup2(sink.fileno(), descriptor)
-            yield
+        for descriptor in saved:
+            os.dup2(target, descriptor)
+        yield
     finally:
         for descriptor, original in saved.items():
             os.dup2(original, descriptor)
