@@ -1,11 +1,12 @@
 """The pieces of MoRAM and of the simulation, for building a method of one's own."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from modimg import checks, defaults, metrics
-from modimg.arrays import Array, peak_of, shape_text
+from modimg.arrays import Array, keep_largest, peak_of, shape_text
 from modimg.compressive.measured import matrix
 from modimg.compressive.moram.published import first_estimate, pursued
 from modimg.errors import InputError
@@ -56,7 +57,7 @@ def initial_estimate(A: Any, y: Array, R: float, s: int) -> Array:
     y : ndarray
         The m readouts, mod(A x, R). Those from R/2 up are taken to be negative.
     R : float
-        The period, in the units of y.
+        The period, in the units of y. It is infinite for readouts that do not wrap.
     s : int
         The terms to keep.
 
@@ -69,8 +70,11 @@ def initial_estimate(A: Any, y: Array, R: float, s: int) -> Array:
     ----------
     V. Shah and C. Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
     """
-    R, (operator, scale, y) = checks.positive("R", R), _of_unit_variance(A, y, "y")
+    operator, scale, y = _of_unit_variance(A, y, "y")
     s = checks.whole("s", s, 1, operator.shape[1])
+    if isinstance(R, float) and math.inf == R:
+        return np.asarray(scale * keep_largest(operator.backward(y) / y.size, s))
+    R = checks.positive("R", R)
     return np.asarray(scale * first_estimate(operator, modulo(y, R), R, s))
 
 

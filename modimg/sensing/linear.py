@@ -16,6 +16,8 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     shape: tuple[int, int]
     is_normalised = True  # its entries have unit variance
+    # spgl1 calls np.isreal(A).all(), which SciPy 1.18 cannot answer without this.
+    imag = np.zeros(())
 
     def __init__(self, m: int, n: int) -> None:
         super().__init__(np.float64, (m, n))
@@ -54,17 +56,25 @@ class Operator(LinearOperator):  # type: ignore[misc]
         return None
 
     def _matvec(self, x: Array) -> Array:
-        return _apply(self.forward, x)
+        return _apply(self.forward, x, *self.shape)
 
     def _rmatvec(self, r: Array) -> Array:
-        return _apply(self.backward, r)
+        return _apply(self.backward, r, *self.shape[::-1])
 
 
-def _apply(product: Callable[[Array], Array], vector: Array) -> Array:
-    flat = np.asarray(vector).ravel()
-    if np.iscomplexobj(flat):
-        return _apply(product, flat.real) + 1j * _apply(product, flat.imag)
-    return product(flat if flat.dtype == np.float32 else flat.astype(np.float64, copy=False))
+def _apply(product: Callable[[Array], Array], vector: Array, rows: int, columns: int) -> Array:
+    """To a vector, to one column, or as from SciPy 1.18 to a batch along the last axis."""
+    values = np.asarray(vector)
+    if np.iscomplexobj(values):
+        real, imaginary = (
+            _apply(product, each, rows, columns) for each in (values.real, values.imag)
+        )
+        return real + 1j * imaginary
+    values = values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
+    if values.ndim == 1 or values.shape == (columns, 1):
+        return product(values.ravel())
+    products = [product(each) for each in values.reshape(-1, columns)]
+    return np.array(products, values.dtype).reshape(*values.shape[:-1], rows)
 
 
 class Selection(Operator):

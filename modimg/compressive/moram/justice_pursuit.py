@@ -23,9 +23,6 @@ class Pursued(NamedTuple):
 class _Augmented(Operator):
     """[A / sqrt(m), I], with only the suspect readouts' columns of I."""
 
-    # spgl1 calls np.isreal(A).all(), which the newest NumPy and SciPy cannot answer without this.
-    imag = np.zeros(())
-
     def __init__(self, A: Operator, suspects: Array, known: tuple[Array, Array] | None) -> None:
         """`known` is a vector and A's transpose times it."""
         super().__init__(A.shape[0], A.shape[1] + suspects.size)
