@@ -79,14 +79,16 @@ class _Stopped(BaseException):
 
 @contextmanager
 def _stopping_tidily() -> Iterator[None]:
-    """A job scheduler or a closed terminal then unwinds the stack as Ctrl-C does."""
+    """A job scheduler, a closed terminal or Ctrl-Break then unwinds the stack as Ctrl-C does."""
 
     def stop(number: int, frame: object) -> None:
         for each in numbers:  # a second signal must not cut the tidying short
             signal.signal(each, signal.SIG_IGN)
         raise _Stopped(number)
 
-    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    known = [
+        getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    ]
     is_main = threading.current_thread() is threading.main_thread()
     numbers = [each for each in known if is_main and signal.getsignal(each) is signal.SIG_DFL]
     with ExitStack() as restore:

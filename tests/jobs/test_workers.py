@@ -58,6 +58,14 @@ def test_sweep_on_a_cluster_equals_a_local_one(cluster):
     assert [row["error"] for row in remote.rows] == [row["error"] for row in local.rows]
 
 
+def test_a_cluster_on_another_python_runs_our_tasks_but_no_bytecode(cluster, monkeypatch):
+    monkeypatch.setattr("platform.python_version_tuple", lambda: ("3", "99", "0"))
+    grid = {"scheduler": cluster.scheduler_address, "m": 40, "s": 2, "n": 60, "trials": 1}
+    assert modimg.sweep(method="amp", **grid).rows[0]["status"] == "exact"
+    with pytest.raises(modimg.InputError, match=r"from Python 3\.99 to workers on"):
+        modimg.sweep(method=lambda A, y, R: y, **grid)
+
+
 def test_unreachable_scheduler(refuses):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and never listening

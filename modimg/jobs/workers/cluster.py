@@ -2,18 +2,19 @@
 
 import multiprocessing
 import pickle
+import platform
 import threading
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
-
-import cloudpickle
 
 from modimg.errors import InputError, first_line, missing_extra
 from modimg.jobs.workers.local import LocalWorkers
+from modimg.jobs.workers.messages import carried_out, holds_bytecode, packed
 from modimg.threads import at_most
 
 try:
@@ -45,18 +46,33 @@ class ClusterWorkers:
             ) from error
         self._running: list[Any] = []
         self._download: tuple[Any, Future[Any]] | None = None
-        self._threads = sum(self._client.nthreads().values())
+        self._threads, self._checked_threads = sum(self._client.nthreads().values()), 0
 
     def has_room(self) -> bool:
         return len(self._running) < TASKS_PER_THREAD * max(self._threads, 1)
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Any:
+        message = packed(function, task)
+        if holds_bytecode(message):
+            self._check_pythons()
         # The scheduler unpacks what it is given, and may not have modimg, so this is sealed.
-        sealed = cloudpickle.dumps(lambda: _run(function, task))
+        sealed = pickle.dumps(_RunsWhenLoaded(message))
         with warnings.catch_warnings():  # a task carries its picture on purpose
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._running.append(self._client.submit(lambda: pickle.loads(sealed)(), pure=False))
+            self._running.append(self._client.submit(pickle.loads, sealed, pure=False))
         return self._running[-1]
+
+    def _check_pythons(self) -> None:
+        ours = ".".join(platform.python_version_tuple()[:2])
+        if self._checked_threads == self._threads:  # no worker has come or gone
+            return
+        for worker in self._client.get_versions()["workers"].values():
+            if (theirs := ".".join(worker["packages"]["python"].split(".")[:2])) != ours:
+                raise InputError(
+                    f"your function cannot be sent from Python {ours} to workers on {theirs}: "
+                    "use one version, or give it on the command line as FILE.py:NAME"
+                )
+        self._checked_threads = self._threads
 
     def next_finished(self) -> tuple[Any, Any]:
         last_seen = time.monotonic()
@@ -113,22 +129,32 @@ def _download(future: Any) -> tuple[Any, Future[Any]]:
     return future, arrival
 
 
-def _run(function: Callable[[Any], Any], task: Any) -> Any:
+@dataclass(frozen=True)
+class _RunsWhenLoaded:
+    """Both it and `pickle.loads` travel by name, so the worker's Python may be another."""
+
+    message: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run, (self.message,)
+
+
+def _run(message: bytes) -> Any:
     """Each of a worker's threads gets a process: the worker's own, or else a helper."""
+    multiprocessing.current_process().daemon = False  # as a nanny starts it, it may have no child
     if _one_at_a_time.acquire(blocking=False):
         try:
             with at_most(1):
-                return function(task)
+                return carried_out(message)
         finally:
             _one_at_a_time.release()
-    multiprocessing.current_process().daemon = False  # as a nanny starts it, it may have no child
     try:
         helper, dismissal = _idle_helpers.popitem()
         dismissal.cancel()
     except KeyError:
         helper = LocalWorkers(1, 1, daemon=True)
     try:
-        helper.submit(function, task)
+        helper.send(message)
         return helper.next_finished()[1]
     finally:
         dismissal = threading.Timer(IDLE_SECONDS, _dismiss, [helper])

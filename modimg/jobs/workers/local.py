@@ -16,13 +16,14 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-import cloudpickle
 import loky
 import psutil
 
+from modimg.jobs.workers.messages import carried_out, packed
 from modimg.threads import allowed_threads, at_most
 
 ORPHAN_CHECK_SECONDS = 0.5
+MOST_ON_WINDOWS = 61  # workers; it cannot wait on more pipes at once
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class _Worker:
     def stop(self) -> None:
         with suppress(psutil.NoSuchProcess):
             if self.process.is_alive():
-                psutil.Process(self.process.pid).kill()
+                _kill_with_children(psutil.Process(self.process.pid))
         self.process.join()
         self.pipe.close()
 
@@ -42,7 +43,9 @@ class LocalWorkers:
     def __init__(self, jobs: int | None, tasks: int, *, daemon: bool = False) -> None:
         """Python ends a `daemon` as it exits, where it would wait for another."""
         cores, self._daemon = loky.cpu_count(), daemon
-        self._size = max(1, min(jobs or cores, tasks))
+        self._size = max(
+            1, min(jobs or cores, tasks, MOST_ON_WINDOWS if sys.platform == "win32" else tasks)
+        )
         # One thread to a job, unless there are too few tasks to use every job.
         self._threads = max(1, min(min(jobs or cores, cores) // self._size, allowed_threads()))
         self._idle: list[_Worker] = []
@@ -52,7 +55,9 @@ class LocalWorkers:
         return len(self._busy) < self._size
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Connection:
-        message = cloudpickle.dumps((function, task))  # it can carry a notebook's functions
+        return self.send(packed(function, task))
+
+    def send(self, message: bytes) -> Connection:
         worker = self._idle.pop() if self._idle else self._start()
         self._busy[worker.pipe] = worker
         with suppress(OSError):  # a dead worker shows when its answer is awaited
@@ -91,20 +96,30 @@ class LocalWorkers:
 
 
 def _serve(pipe: Connection, parent_id: int, threads: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    # A user's method may start processes, in the way that is usual here and not in loky's.
+    multiprocessing.current_process().daemon = False
+    multiprocessing.set_start_method(None, force=True)
+    for name in {"SIGINT", "SIGBREAK"} & set(dir(signal)):  # the parent handles the keyboard
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
     for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # a fork inherits its handlers
         if callable(signal.getsignal(getattr(signal, name))):
             signal.signal(getattr(signal, name), signal.SIG_DFL)
     threading.Thread(target=_leave_with, args=(parent_id,), daemon=True).start()
     with suppress(EOFError, OSError), at_most(threads):
         while True:
-            function, task = pipe.recv()
+            message = pipe.recv_bytes()
             answer: tuple[Any, Exception | None]
             try:
-                answer = function(task), None
+                answer = carried_out(message), None
             except Exception as error:
                 answer = None, error
             pipe.send(answer)
+
+
+def _kill_with_children(process: psutil.Process) -> None:
+    for each in [*process.children(recursive=True), process]:
+        with suppress(psutil.NoSuchProcess):
+            each.kill()
 
 
 def _leave_with(parent_id: int) -> None:
