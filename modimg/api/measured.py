@@ -157,7 +157,7 @@ def solve(
     as_given = readouts.with_gaps(y)
     operator, scales, y, shape = arranged(A, as_given, shape, block, order)
     if gains is not None or converter != "folding":
-        gains = readouts.checked_gains(gains, as_given.shape, y.shape, converter, block)
+        gains = readouts.checked_gains(gains, as_given.shape, y, converter, block)
     if shape is None and wavelet != defaults.WAVELET:
         notify("wavelet has no effect without shape: x itself is taken to be sparse")
     if shape is None and (denoiser not in (None, "auto") or method == "smooth"):

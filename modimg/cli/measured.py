@@ -13,6 +13,7 @@ from modimg.io.dialect import Dialect
 from modimg.io.measurements import (
     check_solution_ending,
     encode_solution,
+    gains_found,
     read_array,
     read_gains,
     read_vector,
@@ -48,6 +49,8 @@ def recover_measurements(
     if "gains" in flags:
         marks = {name: flags[name] for name in ("delimiter", "decimal") if name in flags}
         solving["gains"] = read_gains(flags["gains"], Dialect(**marks))
+    elif "block" not in flags:
+        solving["gains"] = gains_found(source, data)
     if reference is not None:
         solving["reference"] = _reference(reference, is_picture, channels)
     with console.iterations() as progress:

@@ -10,6 +10,7 @@ from modimg.arrays import Array, shape_text
 from modimg.errors import InputError, notify
 
 TIME_NAME = re.compile(r"(?:t|n|i|idx|index|row|no|samples?|(?:time|sec|milli|micro)\w*)\b.*", re.I)
+INDEX = re.compile(r"|unnamed: 0|index|idx|n|row|no\.?|#", re.I)  # the heading of row numbers
 CHANNELS = 8  # a table of more columns is a map, unless a time column leads it
 TALL = 4  # rows for each column, from which a table without headings is one of channels
 EVEN = 0.05  # of a step, by which rounding may move the times
@@ -22,15 +23,25 @@ class Table:
     names: list[str] | None  # the columns' headings
     places: list[int]  # and their numbers in the file, from 1
     lost: str | None = None  # a column beside them that holds no numbers
+    subheadings: list[str] | None = None  # from a second row, which mostly gives the units
+
+    @property
+    def headings(self) -> list[list[str]]:
+        """All that stands above each column."""
+        rows = [row for row in (self.names, self.subheadings) if row]
+        return [[row[at] for row in rows] for at in range(len(self.places))]
 
     def without(self, at: int) -> "Table":
         kept = [index for index in range(len(self.places)) if index != at]
         names, places = self.names and [self.names[i] for i in kept], [self.places[i] for i in kept]
-        return replace(self, values=self.values[:, kept], names=names, places=places)
+        below = self.subheadings and [self.subheadings[i] for i in kept]
+        return replace(
+            self, values=self.values[:, kept], names=names, places=places, subheadings=below
+        )
 
     def column(self, wanted: str | int) -> Array:
         """By its heading, or else by its number."""
-        for labels in (self.names or [], map(str, self.places)):
+        for labels in (self.names or [], self.subheadings or [], map(str, self.places)):
             matches = [
                 i for i, label in enumerate(labels) if label.casefold() == str(wanted).casefold()
             ]
@@ -65,6 +76,15 @@ class Table:
                 f"{self.path} has no samples: {self.lost} holds no numbers, and column "
                 f"{self.places[0]} looks like time; if it is the signal, give --column"
             )
+        if (
+            width == 1
+            and self.names
+            and INDEX.fullmatch(self.names[0])
+            and counts_rows(self.values[:, 0])
+        ):
+            raise InputError(
+                f"{self.path} only counts its rows; if that is the signal, give --column"
+            )
         if 1 in (height, width):
             return self.values.ravel()
         is_narrow = width == 2 or (width <= CHANNELS and (height > TALL * width or self._is_named))
@@ -93,7 +113,7 @@ class Table:
 
     def _time_column(self, is_narrow: bool, channels: bool) -> int | None:
         rising = [at for at, column in enumerate(self.values.T) if _rises(column)]
-        named = [at for at in rising if self.names and TIME_NAME.fullmatch(self.names[at])]
+        named = [at for at in rising if any(map(TIME_NAME.fullmatch, self.headings[at]))]
         if named:
             return named[0]
         # No folded channel rises evenly from the first row to the last. A tilted map's may.

@@ -1,7 +1,6 @@
 """Matrices, readouts and vectors in other programs' files."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from modimg.io import patterns as pattern_files
 from modimg.io.columns import Table, chosen
 from modimg.io.dialect import UNSTATED, Dialect
 from modimg.io.files import PathLike
+from modimg.io.gains import gain_columns, gains_beside, gains_in
 from modimg.io.pattern_writing import STACK_ENDINGS
 from modimg.io.variables import (
     Source,
@@ -29,7 +29,6 @@ from modimg.io.variables import (
 )
 
 READOUT_NAMES = ("y_mod", "y")  # where both are saved, y tends to be the unfolded one
-GAIN_NAMES = ("gains", "gain", "readout_gains", "g")
 ORDINARY_PEAKS = (0.2, 1.5)  # a picture whose brightest value is in here has white at 1
 
 
@@ -47,12 +46,15 @@ class Measurements:
         The period, in the units of y.
     order : {'C', 'F'}
         'F' if A came from MATLAB, which flattens a picture by columns.
+    gains : ndarray or None
+        As factors, if the file of the readouts has a column or a variable named for them.
     """
 
     A: Any
     y: Array
     R: float
     order: str
+    gains: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,7 @@ def read_measurements(
     R = _period(source, R_name) if R is None else R
     y = _readouts(path, source, readouts_name, column, or_only=False)
     A = _array(source, matrix_name, ("A",), "--matrix-name", False)
-    return Measurements(A, y, checks.positive("R", R), source.order)
+    return Measurements(A, y, checks.positive("R", R), source.order, gains_beside(path, source, y))
 
 
 def read_matrix(
@@ -159,7 +161,9 @@ def _with_readouts(
             _period(source, R_name)  # which lists what the file holds
         raise InputError(f"give --R: {path} does not say where the sensor wraps")
     y = _readouts(path, source, name, column, or_only=True)
-    return Measurements(matrix.A, y, checks.positive("R", R), matrix.order)
+    return Measurements(
+        matrix.A, y, checks.positive("R", R), matrix.order, gains_beside(path, source, y)
+    )
 
 
 def _period(source: Variables, name: str | None) -> float:
@@ -180,13 +184,31 @@ def _readouts(
     path: Path, source: Source, name: str | None, column: str | int | None, *, or_only: bool
 ) -> Array:
     if isinstance(source, Table):
-        y = source.samples(channels=True) if column is None else source.column(column)
+        y = (
+            _without_gains(source).samples(channels=True)
+            if column is None
+            else source.column(column)
+        )
     else:
         y = _array(source, name, READOUT_NAMES, "--readouts-name", or_only)
         y = dense(path, y)
         y = chosen(path, y.squeeze() if column is not None else y, column, channels=True)
     checks.array_with_gaps(f"y in {path}", y)  # NaN stays, as it marks a readout that is missing
     return y
+
+
+def _without_gains(table: Table) -> Table:
+    columns = gain_columns(table)
+    for at in reversed(columns) if len(columns) < len(table.places) else ():
+        table = table.without(at)
+    return table
+
+
+def gains_found(path: Path | str, data: Measurements) -> Array | None:
+    """For a command that was given no other gains."""
+    if data.gains is not None:
+        notify(f"{path} also holds a gain for each readout, and they are used")
+    return data.gains
 
 
 def read_array(path: Path) -> Array:
@@ -198,16 +220,7 @@ def read_array(path: Path) -> Array:
 
 
 def read_gains(path: Path, dialect: Dialect) -> Array:
-    """A list of numbers, or the column or variable named for them among others."""
-    source = _open(path, dialect)
-    if isinstance(source, Table):
-        names = source.names or []
-        if named := [at for at, name in enumerate(names) if re.search(r"(?i)gain|^g$", name)]:
-            return source.values[:, named].squeeze()
-        if source.lost or (names and source.places != [1]):
-            raise InputError(f"{path} has no column of numbers with 'gain' in its heading")
-        return source.samples(channels=True)
-    return np.asarray(_array(source, None, GAIN_NAMES, "a file of one array", True))
+    return gains_in(path, _open(path, dialect))
 
 
 def read_vector(path: Path) -> Array:

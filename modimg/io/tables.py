@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from modimg.errors import InputError, notify
-from modimg.io.columns import Table, counts_rows
+from modimg.io.columns import INDEX, Table, counts_rows
 from modimg.io.dialect import UNSTATED, Dialect, decimal_of, is_number, number_in
 from modimg.io.text import Row, read_rows
 
 LOST = re.compile(r"#?n/?a|<na>|null|none|missing|--?|\.|\?", re.I)  # as programs write a gap
 DAMAGED = re.compile(r"err(or)?|ov(er)?fl?(ow)?|ovl|#.*|\W{1,2}|\?+", re.I)
 NUMBER_LIKE = re.compile(r"[-+]?[\d.,]+(?:[ ']\d{3})*[.,\d]* ?[^\W\d]{0,3}")
-INDEX_NAME = re.compile(r"|unnamed: 0|index|idx|n|row|no\.?|#", re.I)
+NAME_AND_UNIT = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])?")
 SAMPLE = 200  # rows that tell which columns hold numbers
 
 
@@ -39,10 +39,21 @@ def read_table(
     columns = [[row.cell(at) for row in body] for at in numeric]
     decimal = dialect.decimal or decimal_of(path, [list(filter(is_number, c)) for c in columns])
     values = [[_number(path, row, at, decimal, gaps) for at in numeric] for row in body]
-    names = None if heading is None else [heading.cell(at) for at in numeric]
-    table = Table(path, np.array(values), names, [at + 1 for at in numeric], lost)
-    is_index = names and INDEX_NAME.fullmatch(names[0]) and len(names) > 1 and not wants_column
+    width = max(len(row.cells) for row in body)
+    below = [row for row in rows[:start] if heading and row.cells and row.line > heading.line]
+    names = None if heading is None else _names(heading, numeric, width)
+    subheadings = _names(below[-1], numeric, width) if below else None
+    table = Table(path, np.array(values), names, [at + 1 for at in numeric], lost, subheadings)
+    is_index = names and INDEX.fullmatch(names[0]) and len(names) > 1 and not wants_column
     return table.without(0) if is_index and counts_rows(table.values[:, 0]) else table
+
+
+def _names(heading: Row, numeric: list[int], width: int) -> list[str]:
+    """Where spaces part the cells, a name with a space or a unit has been cut in pieces."""
+    cells = heading.cells
+    if len(cells) > width and cells == heading.text.split():
+        cells = [heading.text.strip()] if width == 1 else NAME_AND_UNIT.findall(heading.text)
+    return [cells[at] if at < len(cells) else "" for at in numeric]
 
 
 def _is_quoted_blank(row: Row) -> bool:
@@ -104,7 +115,7 @@ def _heading(path: Path, above: list[Row], numeric: list[int]) -> Row | None:
         return None
     last = filled[-1]
     if len(filled) == 1 and all(map(is_number, last.cells[1:])) and is_number(last.cells[-1]):
-        if not last.cells[0] or INDEX_NAME.fullmatch(last.cells[0]):
+        if not last.cells[0] or INDEX.fullmatch(last.cells[0]):
             return last
         if is_number(last.cells[0]):
             return None  # pandas' heading, which has had its note

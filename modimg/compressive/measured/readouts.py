@@ -14,6 +14,7 @@ MAX_DECIMALS = 13
 # Readouts rounded more finely than this share of R can still be called exact.
 FINE_ROUNDING = 3e-6
 COLOURS = 3
+MOST_GAIN = 1e30  # the squares of what is divided by it must still fit in float64
 
 
 def by_channel(y: Array, counts: tuple[int, ...]) -> Array:
@@ -55,9 +56,10 @@ def with_gaps(y: Any) -> Array:
 
 
 def checked_gains(
-    gains: Any, given: tuple[int, ...], arranged: tuple[int, ...], converter: str, block: object
+    gains: Any, given: tuple[int, ...], y: Array, converter: str, block: object
 ) -> Array:
-    """A row for each channel. y was `given` in one shape, and is now `arranged` in another."""
+    """A row for each channel. y was `given` in another shape than it has now."""
+    arranged = y.shape
     if block is not None:
         raise InputError("a block camera cannot have gains, nor a converter that saturates")
     if gains is None and converter == "adaptive":
@@ -75,12 +77,21 @@ def checked_gains(
             f"there must be one gain for each of the {arranged[1]} readouts, "
             f"not {shape_text(values.shape) if values.ndim else 'a single number'}"
         )
+    # A row that was lost has neither a readout nor a gain.
+    values = np.broadcast_to(values, arranged)
+    is_lost = np.isnan(y) & ~(values > 0)
+    if is_lost.any() and (values > 0).any():
+        values = np.where(is_lost, values[values > 0][0], values)
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
         place, value = bad[0] % arranged[1] + 1, values.flat[bad[0]]
         raise InputError(f"gains must be positive and finite, and number {place} is {value:g}")
     if values.max() > defaults.MAX_GAIN_RANGE * values.min():
         raise InputError(f"the gains may differ by a factor of at most {defaults.MAX_GAIN_RANGE:g}")
-    return np.broadcast_to(values, arranged)
+    if not (values.min() >= 1 / MOST_GAIN and values.max() <= MOST_GAIN):
+        raise InputError(
+            f"gains must lie from {1 / MOST_GAIN:g} to {MOST_GAIN:g}; check their units"
+        )
+    return values
 
 
 def in_units_of_R(y: Array, R: float, bits: int | None) -> tuple[Array, float]:

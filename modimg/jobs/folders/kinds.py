@@ -13,7 +13,7 @@ from modimg.compressive.decode import check_decoder
 from modimg.io.captures import is_capture, read_capture
 from modimg.io.dialect import Dialect
 from modimg.io.images import encode_image, format_of_content, format_of_ending, read_picture
-from modimg.io.measurements import encode_solution, read_readouts
+from modimg.io.measurements import encode_solution, gains_found, read_readouts
 from modimg.io.text import is_table
 from modimg.io.variables import TEXT_ENDINGS
 from modimg.jobs.folders import per_pixel
@@ -121,7 +121,7 @@ def _solve(item: Item, ending: str | None, options: Options) -> Done:
     dialect = Dialect(solving.pop("delimiter", None), solving.pop("decimal", None))
     data = read_readouts(item.sources[0], matrix.unpacked(), R, column, dialect)
     solving.setdefault("order", data.order)
-    found = solve(data.A, data.y, data.R, **solving)
+    found = solve(data.A, data.y, data.R, gains=gains_found(item.name, data), **solving)
     signal = found.x if found.image is None else found.image
     is_plain = found.image is not None and signal.shape[2:] in ((), (3,))
     output = f"{item.name}_recon{ending or ('.png' if is_plain else '.npy')}"
