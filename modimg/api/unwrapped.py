@@ -121,6 +121,7 @@ class Unwrapped(Shown):
     # The scene as it was given, and what the scores against it add to each count.
     _scene: Array | None = field(default=None, repr=False)
     _to_the_middle: float = field(default=0.0, repr=False)
+    _neutral: tuple[float, ...] | None = field(default=None, repr=False)  # as a DNG gives it
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict and scores, as `--json` prints them."""
@@ -152,7 +153,7 @@ class Unwrapped(Shown):
 
 
 def look_of(result: Unwrapped) -> Look:
-    return Look.of(checked_picture(result.counts), result.mosaic, floor=result.R / 256)
+    return Look.of(checked_picture(result.counts), result.mosaic, result.R / 256, result._neutral)
 
 
 def as_light(result: Unwrapped) -> tuple[Array, Array]:
@@ -165,7 +166,9 @@ def result_of(found: Undone, given: Frames, truth: SceneCounts | None, seconds: 
     """Holes come back as they were given: as a mask, or as NaN."""
     public = {each.name for each in fields(Unwrapped)}
     facts = {name: value for name, value in vars(found).items() if name in public}
-    result = Unwrapped(**facts, seconds=seconds, frames=tuple(given.stack))
+    result = Unwrapped(
+        **facts, seconds=seconds, frames=tuple(given.stack), _neutral=given.tags.neutral
+    )
     if truth is not None:
         result = _scored(result, truth, given.valid, _to_the_middle(found, truth))
     if not found.is_picture:

@@ -87,13 +87,21 @@ def sensor_tags(path: Path, page: Any, orientation: object, period: int | None) 
     is_full_range, sides = top > 0 and top & (top + 1) == 0, area[2:] - area[:2]
     if top and page.dtype.kind == "u" and page.dtype.itemsize <= 2:  # white need not be a period
         period = _range(page)
-    tags = Tags(top + 1 if is_full_range else period, _mosaic(path, page, sides, orientation))
+    mosaic, neutral = _mosaic(path, page, sides, orientation), _neutral(page)
+    tags = Tags(top + 1 if is_full_range else period, mosaic, neutral=neutral)
     levels = _black_levels(path, page, sides)
     if not np.ptp(levels):
         return replace(tags, black=float(levels.flat[0]) or None)
     levels = upright(levels if levels.shape[2] > 1 else levels[..., 0], orientation)
     black = max(float(np.rint(levels.mean())), 0.0)
     return replace(tags, black=black or None, black_offsets=levels - np.float32(black))
+
+
+def _neutral(page: Any) -> tuple[float, ...] | None:
+    """The white balance is in the file's first directory, wherever the raw plane is."""
+    values = numbers(page.parent.pages.first, "AsShotNeutral", ())
+    is_sound = values.size == 3 and np.all(np.isfinite(values) & (values > 0))
+    return tuple(values.tolist()) if is_sound else None
 
 
 def _black_levels(path: Path, page: Any, sides: Array) -> Array:

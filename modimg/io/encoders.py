@@ -39,7 +39,9 @@ def radiance(pixels: Array) -> bytes:
     import imagecodecs
 
     colour = pixels if pixels.ndim == 3 else np.stack([pixels] * 3, axis=-1)
-    return bytes(imagecodecs.rgbe_encode(colour))
+    # The codec's own buffer is too small for a noisy picture, which run lengths make longer.
+    room = bytearray(6 * colour[..., 0].size + 8 * len(colour) + 1024)
+    return bytes(imagecodecs.rgbe_encode(colour, out=room))
 
 
 def pfm(pixels: Array) -> bytes:

@@ -56,6 +56,9 @@ class Picture:
     def scaled(self) -> Array:
         if self.palette is not None:
             return np.asarray(self.palette[self.counts.astype(np.intp)])
+        if self.tags.black or self.tags.black_offsets is not None:  # which is no light
+            white = self.full_scale - (self.tags.black or 0) if self.full_scale else 1
+            return np.asarray(self.tags.light_in(self.counts) / max(white, 1), order="C")
         return np.divide(self.counts, self.full_scale or 1, dtype=np.float64, order="C")
 
 

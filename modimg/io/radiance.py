@@ -30,7 +30,7 @@ def decode(path: Path) -> Picture:
         pixels = imagecodecs.rgbe_decode(header + body)
     else:
         pixels = _with_old_runs(body, lines * length).reshape(lines, length, 3)
-    pixels = pixels[
+    pixels = _at_the_middle(pixels)[
         :: -1 if size[1] in (b"+Y", b"-X") else 1, :: -1 if size[3] in (b"+Y", b"-X") else 1
     ]
     # Each such line records a factor that the light was multiplied by.
@@ -40,6 +40,13 @@ def decode(path: Path) -> Picture:
             np.float32,
         )
     return Picture(pixels if size[1].endswith(b"Y") else pixels.swapaxes(0, 1), None)
+
+
+def _at_the_middle(pixels: Array) -> Array:
+    """A writer rounds each mantissa down, so Radiance's own reader adds a half to it."""
+    largest = pixels.max(axis=-1, keepdims=True)  # its mantissa is from 128 to 255
+    half_step = np.ldexp(np.float32(0.5), np.frexp(largest)[1] - 8)
+    return np.asarray(pixels + half_step * (largest > 0))
 
 
 def _with_old_runs(body: bytes, count: int) -> Array:

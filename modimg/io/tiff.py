@@ -30,6 +30,7 @@ def decode(path: Path, *, stack: bool = False) -> Picture:
             return _through_libtiff(path, page)
         layout = _Layout(file, page)
         if stack:
+            layout.check_is_one_stack(path)
             check_unpacked_size(path, page.nbytes * layout.order.size)
         else:
             pictures = sum(not _is_preview(each.keyframe, page) for each in file.series)
@@ -44,6 +45,7 @@ def frame_count(path: Path) -> int:
 
     with tifffile.TiffFile(path) as file:
         layout = _Layout(file, _checked_page(path, file)[0])
+        layout.check_is_one_stack(path)
         return layout.frames if layout.frames > 1 else layout.planes
 
 
@@ -73,13 +75,28 @@ class _Layout:
         if all(each.kind == "generic" for each in self.series):  # they are grouped by compression
             self._places.sort(key=lambda place: place[0][place[1]].treeindex)
         self.order = np.arange(max(len(self._places), 1))[:, None]  # the pages of each frame
-        if len(self.series) == 1 and page.samplesperpixel == 1:
-            axes, sizes = self.series[0].axes[: -page.ndim], self.series[0].shape[: -page.ndim]
-            if "C" in axes and (len(axes) > 1 or sizes == (3,)):
-                by_axes = np.moveaxis(self.order.reshape(sizes), axes.index("C"), -1)
-                self.order = by_axes.reshape(-1, by_axes.shape[-1])
+        by_series = [_pages_by_frame(each, page) for each in self.series]
+        widths = {each.shape[1] for each in by_series}
+        if len(widths) == 1 and widths != {1}:
+            starts = itertools.accumulate((each.size for each in by_series), initial=0)
+            self.order = np.concatenate(
+                [each + at for each, at in zip(by_series, starts, strict=False)]
+            )
+        elif len(widths) > 1:
+            self.order = by_series[0]
+        is_named = all(each.kind == "ome" for each in self.series)
+        # OME's series are separate recordings, such as of several positions.
+        self._is_several = len(by_series) > 1 and (
+            len(widths) > 1 or (is_named and any(len(each) > 1 for each in by_series))
+        )
         self.frames: int = len(self.order) * page.shaped[1]
         self.planes: int = self.order.shape[1] * page.shaped[0]
+
+    def check_is_one_stack(self, path: Path) -> None:
+        if self._is_several:
+            raise InputError(
+                f"{path} holds {len(self.series)} series of frames; save one by itself"
+            )
 
     def each_frame(self) -> Iterator[Array]:
         """H x W x samples."""
@@ -102,6 +119,16 @@ class _Layout:
         # Its header may only be borrowed from another page, whose compression differs.
         has_header = stored.parent is file and not stored.is_virtual
         return np.asarray((stored.aspage() if has_header else stored).asarray())
+
+
+def _pages_by_frame(series: Any, page: Any) -> Array:
+    """A row for each frame of a series, with a page for each of its channels."""
+    numbers = np.arange(max(series.size // page.size, 1))
+    axes, sizes = series.axes[: -page.ndim], series.shape[: -page.ndim]
+    if page.samplesperpixel > 1 or "C" not in axes or not (len(axes) > 1 or sizes == (3,)):
+        return numbers[:, None]
+    by_axes = np.moveaxis(numbers.reshape(sizes), axes.index("C"), -1)
+    return by_axes.reshape(-1, by_axes.shape[-1])
 
 
 def _is_preview(page: Any, main: Any) -> bool:

@@ -24,14 +24,25 @@ class Look:
     mosaic: str | None
 
     @classmethod
-    def of(cls, light: Array, mosaic: str | None = None, floor: float = 0.0) -> "Look":
-        """Light under `floor` is only noise. The scene is taken to be grey on average."""
+    def of(
+        cls,
+        light: Array,
+        mosaic: str | None = None,
+        floor: float = 0.0,
+        neutral: tuple[float, ...] | None = None,
+    ) -> "Look":
+        """Light under `floor` is only noise.
+
+        `neutral` is the colour that grey has. By default the scene is taken to be grey on average.
+        """
         picture = np.atleast_3d(_linear(thinned(light, GLANCE), mosaic))
         peak = float(np.nanmax(np.ma.filled(light, 0), initial=0)) or 1.0
         floor = max(floor, float(np.quantile(picture, 0.1)), peak * 1e-6)
         typical = np.exp(np.log(np.maximum(picture, floor)).mean(axis=(0, 1)))
         grey = np.exp(np.log(typical).mean())
         gains = MIDDLE_GREY / typical.clip(grey / 2, grey * 2)  # more than that is the scene's own
+        if neutral is not None and typical.size == len(neutral):
+            gains = MIDDLE_GREY / grey * np.exp(np.log(neutral).mean()) / np.array(neutral)
         return cls(gains.astype(np.float32), peak * MIDDLE_GREY / float(grey), mosaic)
 
     def shades(self, light: Array) -> Array:

@@ -17,6 +17,14 @@ class Tags:
     mosaic: str | None = None
     black: float | None = None
     black_offsets: Array | None = field(default=None, compare=False)  # each pixel's, beyond that
+    neutral: tuple[float, ...] | None = None  # what red, green and blue read on something grey
+
+    def light_in(self, counts: Array) -> Array:
+        """In float64, without the black level. Noise that went below it is cut off."""
+        light = np.asarray(counts, np.float64) - (self.black or 0)
+        if self.black_offsets is not None and self.black_offsets.size == light.size:
+            light -= self.black_offsets.reshape(light.shape)
+        return np.asarray(light.clip(0))
 
 
 class Counts(np.ndarray[Any, Any]):

@@ -9,6 +9,7 @@ import numpy as np
 from modimg import checks, defaults
 from modimg.arrays import Array, shape_text
 from modimg.errors import InputError
+from modimg.sensing.counts import tags_of
 from modimg.sensing.frames import Clip, checked_counts
 from modimg.sensing.mosaic import sampled
 
@@ -59,6 +60,8 @@ def scene_counts(scene: Array, scaling: Scaling, name: str, level: float = 0.0) 
     is_masked = np.ma.is_masked(scene)
     values = checked_counts(np.ma.filled(scene, 0) if is_masked else scene, name)
     light, holes = values.astype(np.float64), None
+    if (tags := tags_of(scene)).black or tags.black_offsets is not None:
+        light = tags.light_in(light)
     if is_masked:
         holes = np.atleast_3d(np.ma.getmaskarray(scene))[..., : np.atleast_3d(light).shape[2]]
         holes = holes.reshape(light.shape)  # without any alpha

@@ -204,7 +204,7 @@ def test_radiance_exposure_and_old_runs():
     row = bytes([128, 64, 32, 129, 1, 1, 1, 43, 1, 1, 1, 1])
     Path("a.hdr").write_bytes(header + 2 * row)
     assert np.array_equal(
-        modimg.read_image("a.hdr"), np.broadcast_to([0.5, 0.25, 0.125], (2, 300, 3))
+        modimg.read_image("a.hdr"), np.broadcast_to(np.add([128, 64, 32], 0.5) / 256, (2, 300, 3))
     )
 
 
