@@ -7,7 +7,7 @@ import os
 
 import lazy_loader
 
-# On Linux and macOS, ONNX Runtime reports to its maker unless this is set before it is imported.
+# ONNX Runtime reports to its maker unless this is set before it is imported.
 # Every worker and training script imports this package first.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 

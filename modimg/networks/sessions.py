@@ -23,7 +23,7 @@ def session(package: str, name: str) -> Any:
         if has_runtime():
             notify(f"ONNX Runtime cannot load, so the networks run slowly: {first_line(error)}")
         return PlainSession(model)
-    onnxruntime.disable_telemetry_events()  # on Windows, where the variable does nothing
+    onnxruntime.disable_telemetry_events()  # older builds for Windows ignore the variable
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # tiles share out the cores, which changes no result
     options.log_severity_level = 3
