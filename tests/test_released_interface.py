@@ -6,6 +6,7 @@ write one again: add a file for a later release beside them.
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -100,6 +101,7 @@ def output_facts():
         yield from (f"{table}: column {index} is {name}" for index, name in enumerate(columns))
 
 
+@functools.cache
 def interface():
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         return sorted({*python_facts(), *flag_facts(), *output_facts()})

@@ -142,7 +142,7 @@ def test_inputs_are_left_alone_and_progress_is_reported(sparse_problem):
         ({"R": 0}, "positive"),
         ({"shape": (10, 10)}, "does not fit"),
         ({"method": "magic"}, "one of"),
-        ({"denoiser": abs}, "needs shape"),
+        ({"denoiser": lambda image, sigma: image}, "needs shape"),
     ],
 )
 def test_bad_input(sparse_problem, change, cause):
