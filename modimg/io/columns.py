@@ -13,6 +13,7 @@ TIME_NAME = re.compile(r"(?:t|n|i|idx|index|row|no|samples?|(?:time|sec|milli|mi
 INDEX = re.compile(r"|unnamed: 0|index|idx|n|row|no\.?|#", re.I)  # the heading of row numbers
 CHANNELS = 8  # a table of more columns is a map, unless a time column leads it
 TALL = 4  # rows for each column, from which a table without headings is one of channels
+MOSTLY = 0.9  # of the rows have their time
 EVEN = 0.05  # of a step, by which rounding may move the times
 
 
@@ -158,14 +159,17 @@ def counts_rows(column: Array) -> bool:
 
 def _rises(times: Array) -> bool:
     """A coarse clock gives a few samples the same time."""
-    if times.size < 3 or times.dtype.kind == "c" or not np.isfinite(times).all():
+    if times.size < 3 or times.dtype.kind == "c" or np.mean(np.isfinite(times)) < MOSTLY:
         return False
-    steps = np.diff(times.astype(np.float64))
+    steps = _steps(times)
     return bool(steps.min() >= 0 and np.count_nonzero(steps) >= min(steps.size, CHANNELS))
 
 
 def _is_even(times: Array) -> bool:
-    if not _rises(times):
-        return False
-    steps = np.diff(times.astype(np.float64))
-    return bool(np.ptp(steps) <= 2 * EVEN * steps.mean())
+    return _rises(times) and bool(np.ptp(steps := _steps(times)) <= 2 * EVEN * steps.mean())
+
+
+def _steps(times: Array) -> Array:
+    """From row to row. A row that was lost may have no time."""
+    rows = np.flatnonzero(np.isfinite(times))
+    return np.asarray(np.diff(times[rows].astype(np.float64)) / np.diff(rows))

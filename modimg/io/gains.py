@@ -14,7 +14,7 @@ from modimg.io.variables import Source, dense, find, pick
 PLAIN_NAMES = ("gains", "gain", "readout_gains")
 DECIBEL_NAMES = ("gains_dB", "gain_dB", "gains_db", "gain_db")
 GAIN_HEADING = re.compile(r"(?i)(?<!a)gain|^g\b")
-DECIBELS = re.compile(r"(?i)(?<![a-z])db(?![a-z])|gains?db|decibel")
+DECIBELS = re.compile(r"(?i)(?<![a-z])d[ _]?b(?![a-z])|gains?db|decibel")
 
 
 def gain_columns(table: Table) -> list[int]:

@@ -43,8 +43,9 @@ def test_gains_in_decibels(cli, bench, heading):
 )
 def test_one_log_with_a_row_that_was_lost(cli, bench, heading, flags):
     x, y, gains = bench
-    y[50] = gains[50] = np.nan
-    table("y.csv", heading, np.arange(120), y, gains)
+    times = np.arange(120.0)
+    times[50] = y[50] = gains[50] = np.nan
+    table("y.csv", heading, times, y, gains)
     assert cli(*RECOVER, *flags).json["set_aside"] == 1 and np.allclose(np.load("x.npy"), x)
 
 
