@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from contextlib import suppress
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -45,8 +46,12 @@ class MatFile:
         except TypeError:  # it stumbles on a string, a table or a date, which have no shape
             stream.seek(0)
             pieces = scipy.io.matlab.varmats_from_mat(stream)
-        self._pieces = {name: piece for name, piece in pieces if name not in ("None", "")}
-        return [entry for piece in self._pieces.values() for entry in scipy.io.whosmat(piece)]
+        entries = []
+        for name, piece in pieces:
+            with suppress(TypeError):
+                entries += scipy.io.whosmat(piece)
+                self._pieces[name] = piece
+        return entries
 
     def _load(self, name: str, as_declared: bool) -> Any:
         """MATLAB packs whole doubles into small cells. Asking for the declared type undoes that,
