@@ -188,7 +188,7 @@ def _is_blind(problem: Problem, spread: float | None) -> bool:
     """Whether the readouts are nearly all one code, so that black fits them whatever the scene."""
     if spread == 0:  # the exposure meter saw darkness too
         return False
-    if problem.step > 4 * problem.y.std() and problem.noise_variance:
+    if problem.step > 4 * np.std(problem.y * problem.gains) and problem.noise_variance:
         return True
     return problem.y.size > 1 and not np.ptp(problem.y)
 
