@@ -33,6 +33,12 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture
+def with_the_network():
+    """Without ONNX Runtime, as on the newest Python, the default denoiser is another."""
+    pytest.importorskip("onnxruntime")
+
+
+@pytest.fixture
 def random(seed):
     return np.random.default_rng(seed)
 

@@ -93,6 +93,7 @@ def test_a_docstring_has_every_parameter_and_the_result(name):
     assert ("Returns" in sections) == (signature.return_annotation is not None)
 
 
+@pytest.mark.usefixtures("with_the_network")
 def test_the_guide_shows_what_its_commands_print(cli):
     def without_numbers(text):
         return re.sub(r"[\d.]*\d", "N", text).split()

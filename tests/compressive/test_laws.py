@@ -183,6 +183,7 @@ def total_variation(image, sigma):
     return denoise_tv_chambolle(image, weight=sigma)
 
 
+@pytest.mark.usefixtures("with_the_network")
 @pytest.mark.parametrize("denoiser", ["wiener", total_variation])
 def test_a_denoiser_changes_the_picture_and_keeps_the_unfolding(recordings, denoiser):
     changes = []

@@ -49,6 +49,7 @@ def test_tiles_agree_with_the_whole(camera, random, monkeypatch):
     assert 0 < np.abs(LEARNED(noisy, 0.05) - whole).max() < 0.01
 
 
+@pytest.mark.usefixtures("with_the_network")
 @pytest.mark.parametrize("power", [1, 4])
 def test_the_picture_gains_fits_the_readouts_and_is_estimated(camera, reconstruct, power):
     scene = 5000 * camera**power

@@ -3,7 +3,6 @@
 import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -96,7 +95,7 @@ def test_a_map_loses_its_row_numbers_and_a_ramp_is_kept_whole(tmp_path, down, ac
 @pytest.mark.parametrize("code, cause", [(32015, "Zstandard.*hdf5plugin"), (40000, "40000.*gzip")])
 def test_a_missing_hdf5_filter_is_named(tmp_path, monkeypatch, code, cause):
     monkeypatch.setitem(sys.modules, "hdf5plugin", None)
-    with h5py.File(tmp_path / "a.h5", "w") as file:
+    with pytest.importorskip("h5py").File(tmp_path / "a.h5", "w") as file:
         options = {"compression": code, "allow_unknown_filter": True, "chunks": (9, 9)}
         file.create_dataset("x", (9, 9), "u1", **options).id.write_direct_chunk((0, 0), b"packed")
     with pytest.raises(modimg.InputError, match=cause):
