@@ -3,8 +3,8 @@
 import io
 import math
 import warnings
-from contextlib import suppress
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
