@@ -264,7 +264,8 @@ def test_an_answer_of_the_wrong_size_fails_under_any_converter(reconstruct, smal
 
 
 def test_readouts_at_high_gains_are_not_taken_for_one_code(sparse_problem, random):
-    A, x = random.standard_normal((2400, 300)), sparse_problem[1]
-    gains = np.repeat(2.0 ** np.arange(8), [30] * 7 + [2190])
+    A, x = random.standard_normal((6000, 300)), sparse_problem[1]
+    # Enough at each low gain to unfold the next: 30 fall short in one draw of twelve.
+    gains = np.repeat(2.0 ** np.arange(8), [70] * 7 + [5510])
     found = modimg.solve(A, np.rint(gains * (A @ x)) % 8, 8, bits=3, gains=gains, reference=x)
     assert found.status != "failed" and found.snr_db > 40

@@ -94,7 +94,9 @@ def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
 @pytest.mark.parametrize("converter", ["folding", "saturating"])
 @pytest.mark.parametrize("error", [0.97, 1.03, 0.8, 1.15, 2])
 def test_a_small_error_in_an_exposure_is_mended_and_a_large_one_fails(random, converter, error):
-    scene = 900 * scene_of("texture", random)
+    texture = scene_of("texture", random)
+    # Exposed by its median: in a dim draw, the frames cannot tell an error of 3%.
+    scene = np.minimum(120 * texture / np.median(texture), 900)
     sensor = {"black": 6, "converter": converter}
     frames = modimg.fold(scene, exposures=[error / 8, 1], noise=0.5, electrons=40, **sensor)
     found = modimg.recover_frames(frames, exposures=[1 / 8, 1], **sensor)
