@@ -85,10 +85,15 @@ def test_a_stack_that_is_as_declared_is_believed(random, kind, is_noisy):
 
 
 def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
-    scene = 20_000 * scene_of("texture", random) ** 1.5
-    frames = modimg.fold(scene, exposures=[1 / 256, 1], black=4, electrons=8)
-    found = modimg.recover_frames(frames, exposures=[1 / 256, 1], black=4, reference=scene)
-    assert found.share_right < 0.95 and not found.trusted
+    sensor = {"exposures": [1 / 256, 1], "black": 4}
+    for _ in range(6):  # steep slopes, which can hide the noise, come in a third of the draws
+        scene = 20_000 * scene_of("texture", random) ** 1.5
+        noisy, clean = (
+            modimg.recover_frames(modimg.fold(scene, **noise, **sensor), reference=scene, **sensor)
+            for noise in ({"electrons": 8}, {})
+        )
+        assert noisy.share_right < 0.99 and not noisy.trusted
+        assert clean.share_right > 0.99 and clean.trusted
 
 
 @pytest.mark.parametrize("converter", ["folding", "saturating"])

@@ -23,6 +23,7 @@ class Sample:
     nearby: Array  # the mean of the shorter's neighbours
     slopes: Array  # of the shorter, squared
     beside: Array  # both frames' next values, along each axis
+    behind: Array  # and their previous values
     like: Frame  # what was declared of the sensor, and the noise that the shortest frame shows
 
     def scaled(self, factor: float) -> "Sample":
@@ -35,7 +36,8 @@ class Sample:
             black_uncertainty=factor * self.like.black_uncertainty,
         )
         shorter, frame, nearby = factor * self.shorter, factor * self.frame, factor * self.nearby
-        return Sample(shorter, frame, nearby, factor**2 * self.slopes, factor * self.beside, like)
+        beside, behind = factor * self.beside, factor * self.behind
+        return Sample(shorter, frame, nearby, factor**2 * self.slopes, beside, behind, like)
 
     @property
     def shows_a_scene(self) -> bool:
@@ -55,13 +57,18 @@ class Sample:
         """Of the values that this relation puts in a wrong period, going by their neighbours.
 
         Each makes steps of nearly a whole period, which a scene has no reason to prefer.
+        A steep slope hides them in first differences, and a rough texture in second ones.
         """
-        pairs = (self.shorter, self.frame), self.beside
-        own, beside = (frame + np.rint(relation.predicted(e) - frame) for e, frame in pairs)
-        steps = (beside - own).ravel()
-        wholeness = np.cos(2 * np.pi * steps[np.abs(steps) > 0.5])
-        is_clear = wholeness.sum() > SIGNIFICANT * np.linalg.norm(wholeness)
-        return float(is_clear * wholeness.sum() / (2 * steps.size))
+        pairs = (self.shorter, self.frame), self.beside, self.behind
+        own, beside, behind = (frame + np.rint(relation.predicted(e) - frame) for e, frame in pairs)
+        return max(_share_whole(beside - own) / 2, _share_whole(beside - 2 * own + behind) / 3)
+
+
+def _share_whole(differences: Array) -> float:
+    """The share that lie at whole periods other than 0, if it is clearly more than chance."""
+    wholeness = np.cos(2 * np.pi * differences[np.abs(differences) > 0.5])
+    is_clear = wholeness.sum() > SIGNIFICANT * np.linalg.norm(wholeness)
+    return float(is_clear * wholeness.sum() / differences.size)
 
 
 def sample_of(shorter: Array, frame: Array, like: Frame) -> Sample:
@@ -77,7 +84,9 @@ def sample_of(shorter: Array, frame: Array, like: Frame) -> Sample:
     is_chosen = np.arange(pool.size) * (SAMPLE / pool.size) % 1 < SAMPLE / pool.size
     is_chosen[np.argsort(around.sum(axis=(0, 1)))[-SAMPLE // 2 :]] = True
     at, slopes = pool[is_chosen], np.diff(around[..., is_chosen], axis=1) / (2 * reach)
-    places = np.add.outer([0, 1, *strides], at)
+    ahead = np.array([1, *strides])
+    places = np.add.outer([0, *ahead, *-ahead], at)
     values = np.array([each.take(places, mode="wrap") for each in (shorter, frame)], np.float64)
     nearby, steepness = around[..., is_chosen].mean(axis=(0, 1)), np.sum(slopes**2, axis=(0, 1))
-    return Sample(values[0, 0], values[1, 0], nearby, steepness, values[:, 1:], like)
+    beside, behind = np.split(values[:, 1:], 2, axis=1)
+    return Sample(values[0, 0], values[1, 0], nearby, steepness, beside, behind, like)
