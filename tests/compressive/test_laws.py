@@ -82,9 +82,12 @@ def test_one_gain_is_a_shorter_period(sparse_problem):
     assert (plain.fitted_offset, gained.fitted_offset) == pytest.approx((0.7, 1.4))
 
 
-def test_a_recording_decodes_at_once_as_it_did_in_rounds(recordings):
+def test_a_recording_decodes_at_once_as_it_did_in_rounds(recordings, camera, seed):
+    # One bench in eight of this size differs by over 1.5 dB, so a median of three is too few.
+    random = np.random.default_rng([seed, 1])
+    more = [drawn_bench(kind, camera, random, highlight=60) for kind in KINDS * 2]
     losses = []
-    for bench, gains, in_rounds in recordings:
+    for bench, gains, in_rounds in recordings + [(each, *each.in_rounds()) for each in more]:
         at_once = bench.solve(bench.codes(gains), gains=gains)
         assert at_once.status == in_rounds.status == "approximate"
         losses.append(bench.snr(in_rounds) - bench.snr(at_once))
