@@ -69,5 +69,5 @@ def test_an_error_is_measured_through_folds_of_many_periods(random):
     found = likelihood.error_variance(likelihood.wrapped(0.1 * random.standard_normal(3000)))
     assert found.is_visible and 0.006 < found.least < found.likeliest < found.most < 0.015
     uniform = likelihood.wrapped(50 * random.standard_normal(3000))
-    # It is 0.9, times or over 1.4 from draw to draw.
+    # Over 150 draws its median is 0.9, and its logarithm has a standard deviation of 0.31.
     assert likelihood.error_variance(uniform).least > 0.25
