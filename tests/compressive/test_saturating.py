@@ -7,7 +7,7 @@ from modimg.compressive.cameras.saturating import best_gain, least_error_gain
 from modimg.sensing.sensor import Sensor
 
 
-@pytest.mark.parametrize("peak", [0.8, 1, 1.3, 2.1, 7, 40])
+@pytest.mark.parametrize("peak", [0.15, 0.8, 1, 1.3, 2.1, 7, 40])
 def test_the_search_finds_the_peak_of_an_uneven_curve(random, peak):
     sensor, signal = Sensor.with_bits(4.5, 0, 3, "saturating"), random.standard_normal(500)
     best = peak * least_error_gain(sensor, signal)

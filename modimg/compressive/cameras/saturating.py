@@ -78,9 +78,6 @@ def best_gain(sensor: Sensor, signal: Array, quality_at: Callable[[float], float
     first = least_error_gain(sensor, signal)
     if not sensor.step or not signal.any():
         return first
-    # The outermost codes have no upper bound, and one highlight may put all its readouts in them.
-    inner_codes = sensor.R / 2 - min(1.5 * sensor.step, sensor.R / 4)
-    none_outermost = inner_codes / float(np.abs(signal).max())
 
     qualities = {0: quality_at(first)}
     for trial in range(1, MOST_TRIALS):
@@ -88,17 +85,24 @@ def best_gain(sensor: Sensor, signal: Array, quality_at: Callable[[float], float
         best = max(qualities, key=qualities.__getitem__)
         if trial >= best + 2 or qualities[trial] < qualities[best] - CLEARLY_WORSE_DB:
             break
-    if best == 0:
-        qualities[-1] = quality_at(first / GAIN_RATIO)
-        if quality_at(none_outermost) > max(qualities.values()):
-            return none_outermost
+    while best == min(qualities) and best > -MOST_TRIALS:
+        qualities[best - 1] = quality_at(first * GAIN_RATIO ** (best - 1))
         best = max(qualities, key=qualities.__getitem__)
+    gain, quality = first * GAIN_RATIO**best, qualities[best]
 
     # Between the trials, so that a small change in the readouts makes a small change in the gain.
-    below, at, above = (qualities.get(best + side, -math.inf) for side in (-1, 0, 1))
-    curvature = 2 * at - below - above
+    below, above = (qualities.get(best + side, -math.inf) for side in (-1, 1))
+    curvature = 2 * quality - below - above
     if 0 < curvature < math.inf:
-        peak = first * GAIN_RATIO ** (best + (above - below) / (2 * curvature))
-        if quality_at(peak) > at - UNEVENNESS_DB:
-            return float(peak)
-    return first * GAIN_RATIO**best
+        peak = gain * GAIN_RATIO ** ((above - below) / (2 * curvature))
+        at_peak = quality_at(peak)
+        if at_peak > quality - UNEVENNESS_DB:
+            gain, quality = peak, max(quality, at_peak)
+
+    if best <= 0:
+        # The outermost codes have no upper bound, and one highlight may put all its readouts there.
+        inner_codes = sensor.R / 2 - min(1.5 * sensor.step, sensor.R / 4)
+        none_outermost = inner_codes / float(np.abs(signal).max())
+        if quality_at(none_outermost) > quality:
+            return none_outermost
+    return float(gain)
