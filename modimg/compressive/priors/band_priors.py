@@ -80,11 +80,19 @@ class BandPrior:
         if self._denoiser == LEARNED:  # it supplies the fine band anew, where others refine it
             r = r * (self._bands_at(v).of_terms(self._shape).ravel() < 2)
         turn, probe = next(self._turns), Probe(self._random, self._middle.shape, math.sqrt(v))
-        clean, nudged = self._denoised(r, v, turn), r.copy()
-        nudged[self._middle] += probe.nudge
-        change = (self._denoised(nudged, v, turn) - clean)[self._middle]
+        clean, middle = self._denoised(r, v, turn), self._middle
+
+        def with_middle_band(band: Array) -> Array:
+            changed = r.copy()
+            changed[middle] = band
+            return np.asarray(self._denoised(changed, v, turn)[middle])
+
+        if isinstance(self._denoiser, BuiltIn):
+            nudged = with_middle_band(r[middle] + probe.nudge)
+        else:
+            nudged = probe.response_of(with_middle_band, r[middle], clean[middle])
         self._last = r, v, turn, clean
-        return clean, min(probe.trace(change) / self._middle.size, MOST_DIVERGENCE)
+        return clean, min(probe.trace(nudged - clean[middle]) / middle.size, MOST_DIVERGENCE)
 
     def averaged(self) -> Array | None:
         """The last result, if there is one. A network's is averaged over turns of the picture."""

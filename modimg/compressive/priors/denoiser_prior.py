@@ -75,7 +75,9 @@ class DenoiserPrior:
         self._calls += 1
         probe = Probe(self._random, noisy.shape, sigma)
         nudged = noisy + probe.nudge
-        if turns <= 1 or self._built_in is None:
+        if self._built_in is None:
+            nudged = probe.response_of(lambda picture: self._denoiser(picture, sigma), noisy, clean)
+        elif turns <= 1:
             nudged = self._denoiser(nudged, sigma)
         elif is_by_filters:
             from modimg.denoising.wiener import denoise
