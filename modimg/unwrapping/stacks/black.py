@@ -77,7 +77,9 @@ def _priors(zeros: Array, error: float, like: Frame) -> Array:
     half = like.step / 2
     if like.is_black_stated:  # it was measured, and may be out by half a count
         blur, width = math.hypot(error, half), max(like.black_uncertainty, half, error)
-        likely = (ndtr((zeros + width) / blur) - ndtr(zeros / blur)) / width
+        # The uncertainty is only a rough figure, so the lower end of its range is soft.
+        lower_blur = math.hypot(blur, like.black_uncertainty / 3)
+        likely = (ndtr((zeros + width) / lower_blur) - ndtr(zeros / blur)).clip(0) / width
         even_current = (zeros < 0) / max(like.black, width)
         declared = likely + EVEN_CURRENT * bool(like.black_uncertainty) * even_current
     else:

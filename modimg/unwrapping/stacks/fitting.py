@@ -59,7 +59,7 @@ def _gain(sample: Sample, rival: Relation, held: Relation) -> float:
 def _by_an_error_of_the_shutter(sample: Sample, found: Relation) -> Relation:
     """A flat field shows only its mean gap. A small error in the ratio is its likeliest cause."""
     least, most = _declared_intercepts(sample, found.ratio)
-    light, intercept = float(sample.shorter.mean()), (least + most) / 2
+    light, intercept = float(sample.shorter.mean()), min(max(found.intercept, least), most)
     reach = SHUTTER * found.ratio * abs(light)
     if not 0 < abs(found.intercept - intercept) < 3 * reach:
         return found
