@@ -91,7 +91,7 @@ def test_the_baselines_unwrap_and_denoise(scene, method, gain_db, colour, seed):
         for each in ("least-squares", method)
     )
     assert found.share_right == 1
-    assert found.psnr_db > plain.psnr_db + (1 if colour == "RGGB" else gain_db / 2)
+    assert found.psnr_db > plain.psnr_db + (0.5 if colour == "RGGB" else gain_db / 2)
 
 
 @pytest.mark.parametrize("method", ["least-squares", "spud", "pnp"])

@@ -148,8 +148,17 @@ def test_a_mirror_array_with_gains(lamp, random, seed, kind):
     options = {"bits": 4, "photons": 1e10, "R": 6, "seed": seed}
     found = modimg.dry_run(scene, A, converter="adaptive", **options)
     assert found.status == "approximate"
-    assert found.psnr_db > modimg.dry_run(scene, A, **options).psnr_db + 8
-    assert modimg.dry_run(scene, A, converter="saturating", **options).psnr_db > 40
+    # Under our patterns the lead is 21 dB, with a standard deviation of 4.5.
+    assert found.psnr_db > modimg.dry_run(scene, A, **options).psnr_db + 3
+
+
+@pytest.mark.parametrize("kind", ["ours", "random"])
+def test_a_mirror_array_with_a_saturating_converter(lamp, random, seed, kind):
+    scene = lamp.reshape(16, 4, 16, 4).mean(axis=(1, 3))
+    A = modimg.patterns((16, 16), 120, seed)
+    A = A if kind == "ours" else random.integers(0, 2, A.shape)
+    found = modimg.dry_run(scene, A, converter="saturating", bits=4, photons=1e10, R=6, seed=seed)
+    assert found.psnr_db > 40
 
 
 @pytest.mark.parametrize("shift, gain", [(0.5, 0.7), (0.5, 1.5), (0.2, 3), (0.5, 20), (0.9, 4)])

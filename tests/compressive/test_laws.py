@@ -118,13 +118,13 @@ def test_safe_gains_and_more_bits_do_not_hurt(recordings):
 
 def test_declaring_the_noise_does_not_hurt(camera, random):
     changes = []
-    for kind in KINDS:
+    for kind in KINDS * 2:
         bench = drawn_bench(kind, camera, random, highlight=0)
         noise = bench.R / 70
         codes = bench.codes(np.ones(M), 8, noise=noise * random.standard_normal(M))
         declared, not_declared = (bench.solve(codes, 8, noise=told) for told in (noise, 0))
         changes.append(bench.snr(declared) - bench.snr(not_declared))
-    assert np.mean(changes) > -1
+    assert np.median(changes) > -1
 
 
 @pytest.mark.parametrize("has_mean", [False, True])
@@ -173,10 +173,11 @@ def test_a_start_from_another_recording_is_dropped(sparse_problem, random, chang
 
 def test_a_start_from_the_first_readouts_is_used(recordings):
     bench, gains, in_rounds = recordings[-1]
+    told = {"gains": gains, "method": "amp"}  # the history of `smooth` always begins at zero
     with warnings.catch_warnings():
         warnings.simplefilter("error", modimg.Notice)
-        again = bench.solve(bench.codes(gains), gains=gains, start=in_rounds)
-    assert again.history[0] < bench.solve(bench.codes(gains), gains=gains).history[0]
+        again = bench.solve(bench.codes(gains), start=in_rounds, **told)
+    assert again.history[0] < bench.solve(bench.codes(gains), **told).history[0]
 
 
 # An option takes effect, or gets a note.

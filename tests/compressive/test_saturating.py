@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import modimg
 from modimg.compressive.cameras.saturating import best_gain, least_error_gain
 from modimg.sensing.sensor import Sensor
 
@@ -18,12 +19,17 @@ def test_the_search_finds_the_peak_of_an_uneven_curve(random, peak):
     assert best_gain(sensor, signal, quality_at) == pytest.approx(best, rel=0.05)
 
 
-def test_more_bits_and_less_noise_cost_it_nothing(reconstruct, small):
+def test_more_bits_and_less_noise_cost_it_nothing(small, seed):
     scene = small**3 + 1e-3
     scene[20:22, 40:42] = 25
     options = {"sparsify": False, "rate": 0.25, "sensing": "dct", "converter": "saturating"}
-    noisy, quiet, finer = (
-        reconstruct(scene, bits=bits, noise=noise, **options).tone_mapped_psnr_db
-        for bits, noise in [(3, 0.003), (3, 0), (5, 0)]
-    )
+
+    def mean_db(bits, noise):
+        draws = (
+            modimg.reconstruct(scene, bits=bits, noise=noise, seed=2 * seed + draw, **options)
+            for draw in range(2)
+        )
+        return np.mean([each.tone_mapped_psnr_db for each in draws])
+
+    noisy, quiet, finer = mean_db(3, 0.003), mean_db(3, 0), mean_db(5, 0)
     assert quiet > noisy - 1.2 and finer > quiet + 1

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
+from scipy.stats import rankdata
 
 import modimg
 
@@ -60,6 +61,8 @@ def test_a_black_level_is_found_or_contradicted(scene, black, seed):
 
 
 def test_the_confidence_follows_the_truth(scene, seed):
+    # Every draw gets the same histogram, as only bright values are noisy enough to be wrong.
+    scene = np.geomspace(19, 2400, scene.size)[rankdata(scene, "ordinal") - 1].reshape(scene.shape)
     told = {"exposures": [1 / 16, 1], "black": 4, "converter": "saturating"}
     frames = modimg.fold(scene, electrons=0.5, noise=1, seed=seed, **told)
     found = modimg.recover_frames(frames, reference=scene, **told)

@@ -29,6 +29,11 @@ class Stack:
     def share_wrong(self, counts):
         return np.mean(np.abs(counts - self.truth) > self.R / 2)
 
+    def small_errors(self, counts):
+        """Of the values that are in the right period."""
+        errors = counts - self.truth
+        return errors[np.abs(errors) < self.R / 2]
+
     def by_rounding(self):
         """The textbook's way: the period nearest to what the short frame predicts."""
         short, long = (frame - self.black for frame in self.frames)
@@ -85,15 +90,16 @@ def test_a_stack_that_is_as_declared_is_believed(random, kind, is_noisy):
 
 
 def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
-    sensor = {"exposures": [1 / 256, 1], "black": 4}
+    sensor, shares_right = {"exposures": [1 / 256, 1], "black": 4}, []
     for _ in range(6):  # steep slopes, which can hide the noise, come in a third of the draws
         scene = 20_000 * scene_of("texture", random) ** 1.5
         noisy, clean = (
             modimg.recover_frames(modimg.fold(scene, **noise, **sensor), reference=scene, **sensor)
             for noise in ({"electrons": 8}, {})
         )
-        assert noisy.share_right < 0.99 and not noisy.trusted
-        assert clean.share_right > 0.99 and clean.trusted
+        assert not noisy.trusted and clean.trusted and clean.share_right > 0.99
+        shares_right.append(noisy.share_right)
+    assert np.median(shares_right) < 0.95
 
 
 @pytest.mark.parametrize("converter", ["folding", "saturating"])
@@ -132,13 +138,16 @@ def test_one_cause_for_doubt_does_not_hide_another(random):
 @pytest.mark.parametrize("dark_current", [0, 2, 6])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_dark_frame_is_believed_and_takes_its_current_away(random, kind, dark_current):
-    stack = drawn(kind, random, dark_current=dark_current)
-    found = stack.merged(black=stack.dark)
-    assert_believed(stack, found)
-    errors = found.counts - stack.truth
-    errors = errors[np.abs(errors) < stack.R / 2]
-    assert abs(errors.mean()) < 1.2
-    assert errors.std() < (2.5 if dark_current else 0.6)  # its own noise is not added
+    spreads = []
+    for _ in range(3):  # about one texture in sixty makes the dark frame's noise seem fixed
+        stack = drawn(kind, random, dark_current=dark_current)
+        found = stack.merged(black=stack.dark)
+        assert_believed(stack, found)
+        assert abs(stack.small_errors(found.counts).mean()) < 1.2
+        if kind == "flat":  # without a dark part, nothing shows how much of that frame is noise
+            found = stack.merged(black=stack.dark, noise=stack.noise)
+        spreads.append(stack.small_errors(found.counts).std())
+    assert np.median(spreads) < (2.5 if dark_current else 0.6)  # its own noise is not added
 
 
 @pytest.mark.parametrize("kind", KINDS)
