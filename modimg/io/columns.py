@@ -119,6 +119,8 @@ class Table:
             return named[0]
         # No folded channel rises evenly from the first row to the last. A tilted map's may.
         even = [at for at in rising if _is_even(self.values[:, at])]
+        if len(self.values) < CHANNELS:  # so few samples may rise evenly too, by chance
+            even.sort(key=lambda at: _unlikeness_to_time(self.values[:, at]))
         if is_narrow:
             return next(iter(even or [at for at in rising if at == 0]), None)
         if len(even) == 1 and len(self.values) >= CHANNELS and (channels or self._is_named):
@@ -167,6 +169,12 @@ def _rises(times: Array) -> bool:
 
 def _is_even(times: Array) -> bool:
     return _rises(times) and bool(np.ptp(steps := _steps(times)) <= 2 * EVEN * steps.mean())
+
+
+def _unlikeness_to_time(column: Array) -> tuple[float, bool]:
+    """For sorting: the evenest comes first, and among equals one that starts at zero."""
+    steps = _steps(column)
+    return round(float(np.ptp(steps) / steps.mean()), 6), bool(column[0] != 0)
 
 
 def _steps(times: Array) -> Array:

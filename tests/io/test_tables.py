@@ -128,6 +128,13 @@ def test_a_narrow_array_is_a_table_in_any_format(tmp_path, ending, turn):
         read(wave, wave[::-1])
 
 
+@pytest.mark.parametrize("samples", [[202, 437, 689], [2, 5, 8], [0, 101, 199, 302]])
+@pytest.mark.parametrize("order", ["{time},{sample}", "{sample},{time}"])
+def test_a_few_samples_that_rise_evenly_are_not_taken_for_time(read, samples, order):
+    lines = [order.format(time=row / 1000, sample=each) for row, each in enumerate(samples)]
+    assert read(lines, delimiter=",")[0] == samples
+
+
 def test_any_table_is_read_rightly_or_refused(read, random):
     outcomes = []
     for _ in range(600):
