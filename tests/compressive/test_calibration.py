@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import modimg
+from modimg.compressive.calibration.period import PeriodRange
 
 FAULTS = ["mean", "offset", "period", "glitches", "mean offset period glitches"]
 
@@ -61,8 +62,18 @@ def test_a_photograph_loses_little_to_every_fault_at_once(photograph, seed):
         for faults in ("", FAULTS[-1])
     )
     assert (clean.fitted_R, clean.fitted_offset, clean.set_aside) == (clean.R, 0, 0)
-    assert faulty.status == "approximate" and faulty.psnr_db > clean.psnr_db - 2.5
-    assert abs(faulty.estimated_psnr_db - faulty.psnr_db) < 4
+    # Over 24 seeds the loss is 0.7 ± 0.7 dB, the estimate 1 ± 1.3 dB low, and R right to ± 0.25%.
+    assert faulty.status == "approximate" and faulty.psnr_db > clean.psnr_db - 3.7
+    assert -6.2 < faulty.estimated_psnr_db - faulty.psnr_db < 4.2
+    assert faulty.fitted_R == pytest.approx(faulty.R / 1.02, rel=0.012)
+
+
+def test_a_period_that_regression_shows_clearly_is_kept_where_the_range_allows_R_too():
+    """Of 200 even readouts, the range is only known to 3%."""
+    readouts = PeriodRange(np.linspace(0, 0.97, 200), R=1.0)
+    assert readouts.shown() == 1.0
+    assert readouts.plausible(0.98, information=1e6, deviation=0.015) == pytest.approx(0.98, 1e-3)
+    assert readouts.plausible(0.98, information=1e4, deviation=0.015) == 1.0
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.1])

@@ -56,25 +56,26 @@ class SensorFitter:
 
         period = sensor.period
         if Unknown.PERIOD in self.unknown:
-            period = self._period(period, misfit, bins - mean_bin, precision)
-            period = self._range.plausible(period, deviation)
+            period = self._period(period, misfit, bins - mean_bin, precision, deviation)
         if free_offset and (Unknown.OFFSET in self.shown or period != self.R):
             shift -= (period - sensor.period) * mean_bin
             sensor = replace(sensor, offset=sensor.offset + shift)
         return replace(sensor, period=period, offset_error=information**-0.5)
 
-    def _period(self, period: float, misfit: Array, bins: Array, precision: Precision) -> float:
+    def _period(
+        self, period: float, misfit: Array, bins: Array, precision: Precision, deviation: float
+    ) -> float:
         weighted = precision(bins)
         information = float(weighted @ bins)
         if information < 1 / self.R**2:  # all but no readout wrapped
-            return period
+            return self._range.plausible(period, 0.0, deviation)
         slope = float(weighted @ misfit) / information
         self._notice(Unknown.PERIOD, slope, information)
-        if Unknown.PERIOD not in self.shown:
-            return period
-        # A period that comes back so near R was a false alarm.
-        is_as_declared = abs(period + slope - self.R) * math.sqrt(information) < SIGNIFICANT
-        return self.R if is_as_declared else period + slope
+        if Unknown.PERIOD in self.shown:
+            # A period that comes back so near R was a false alarm.
+            is_as_declared = abs(period + slope - self.R) * math.sqrt(information) < SIGNIFICANT
+            period = self.R if is_as_declared else period + slope
+        return self._range.plausible(period, information, deviation)
 
     def _notice(self, fault: Unknown, size: float, information: float) -> None:
         if abs(size) * math.sqrt(information) > self._significance:

@@ -1,13 +1,16 @@
 """What the range of the readouts says of the period.
 
 Regression on the bins understates the period, since noise itself carries readouts across the
-fold. But no period can be less than the range that the readouts fill.
+fold. The bias is the number of readouts in a unit of range at the fold, over the regression's
+information. But no period can be less than the range that the readouts fill.
 """
+
+import math
 
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.compressive.calibration.limits import PERIOD_ERROR
+from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
 
 # The readouts at each end whose spacing tells how near the ends they should come: at least so
 # many, and this share of them all.
@@ -28,6 +31,7 @@ class PeriodRange:
         inner = float(ordered[-1 - count] - ordered[count]) if y.size > 2 else 0.0
         shortfall = (outer - inner) / count  # of the two ends together, on average
         self._R, self._span = R, outer + max(step, shortfall)
+        self._density = 2 / shortfall if shortfall else math.inf  # of readouts, at the fold
         self._slack = max((SPACINGS - 1) * shortfall, step / 2)
         # A few terms under patterns of two levels give only a few values, which fill no range.
         distinct = gaps[gaps > SAME * R]
@@ -45,9 +49,18 @@ class PeriodRange:
         error = abs(self._span - self._R)
         return self._span if self._slack < error < PERIOD_ERROR * self._R else self._R
 
-    def plausible(self, estimate: float, deviation: float) -> float:
-        """`deviation` is that of the misfit from which the period was estimated."""
-        likeliest = self._R if abs(self._R - self._span) < self._slack else self._span
-        if 0 < max(likeliest, self._span) - estimate < BIAS * deviation:
-            estimate = likeliest
+    def plausible(self, estimate: float, information: float, deviation: float) -> float:
+        """R, or else the range, if regression's `estimate` may be an understatement of it.
+
+        `information` is the inverse of the estimate's variance, and `deviation` that of the misfit.
+        """
+        understatement = BIAS * deviation
+        if information:
+            bias = self._density / information  # doubled below, as few readouts give the density
+            understatement = min(understatement, 2 * bias + SIGNIFICANT / math.sqrt(information))
+        may_be_R = abs(self._R - self._span) < self._slack
+        if may_be_R and 0 < max(self._R, self._span) - estimate < understatement:
+            return self._R
+        if 0 < self._span - estimate < understatement:
+            estimate = self._span
         return min(max(estimate, self._R * (1 - PERIOD_ERROR)), self._R * (1 + PERIOD_ERROR))
