@@ -47,11 +47,29 @@ def test_a_sparse_scene_is_exact_whatever_the_fault(scene, faults, seed):
 
 @pytest.mark.parametrize("faults", FAULTS)
 def test_a_sparse_vector_is_exact_whatever_the_fault(sparse_problem, faults, seed):
-    x = -np.abs(sparse_problem[1])  # so that some readouts wrap, without which R cannot be seen
+    # Negative, so that some readouts wrap; of like size, so that no one term decides which do.
+    x = np.where(sparse_problem[1], -1 - np.abs(sparse_problem[1]), 0)
     A, y, given, R = recorded(seed, x, 150, 10 if "mean" in faults else 5, faults)
     found = modimg.solve(A, y, given, reference=x)
     assert found.status == "exact" and found.snr_db > 120
     assert_calibrated(found, faults, R, 1e-6)
+
+
+@pytest.mark.parametrize(("declared", "exceptions"), [(1.0, 0), (1.02, 0), (1.02, 1)])
+def test_a_term_that_decides_the_bins_hides_the_period(random, declared, exceptions):
+    """A longer period, and a term that is larger by as much, give the very same readouts."""
+    A, x = random.integers(0, 2, (150, 300)), np.zeros(300)
+    x[:6] = -1.2, *random.uniform(-0.14, -0.125, 5)
+    A[A[:, 1:6].all(axis=1), 5] = 0
+    A[:exceptions, :6] = 0, 1, 1, 1, 1, 1  # it wraps without that term, and could be a glitch
+    y = (A @ x + 0.6) % 6
+    y[1 : 1 + 3 * exceptions] = random.uniform(2, 4, 3 * exceptions)  # glitches
+    found = modimg.solve(A, y, 6 * declared, reference=x)
+    if exceptions and found.status == "failed":  # as on one of 60 seeds
+        assert "ambiguous" in found.message
+    else:
+        assert found.status == "approximate" and found.snr_db > found.estimated_snr_db - 6
+        assert exceptions or "only as accurate as R" in found.message
 
 
 def test_a_photograph_loses_little_to_every_fault_at_once(photograph, seed):

@@ -39,6 +39,8 @@ def _outcome(verdict: Verdict, given: Posed, method: str) -> str:
         sound_ones = " that was kept" if fit and fit.glitches.size else ""
         return f"a sparse solution explains every readout{sound_ones} to rounding"
     if verdict.cause is None:
+        if verdict.measured.deviation == 0:
+            return "a sparse solution explains the readouts, but it is only as accurate as R is"
         if _drowns_the_shadows(problem, verdict.estimate):
             return "the highlights are recovered, but most of the scene is darker than the error"
         return "a usable estimate; no sparse solution explains the readouts exactly"

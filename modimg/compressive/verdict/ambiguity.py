@@ -72,8 +72,8 @@ def _sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str |
     if rival is None and fit is not None and not solved:
         rival = _behind_glitches(problem, x, fit)
     found = with_offset_mended(problem, estimate, replace(estimate, x=x))
-    if rival is None and solved:
-        found = _allowing_for_period(problem, found, span)
+    if rival is None:
+        found = _allowing_for_period(problem, found, span, free_offset)
     return found, rival and AMBIGUOUS + rival
 
 
@@ -237,14 +237,23 @@ def _behind_glitches(problem: Problem, x: Array, fit: Calibration) -> str | None
     return f"term {hidden[0]} is seen mostly by readouts that do not fit; add patterns that see it"
 
 
-def _allowing_for_period(problem: Problem, estimate: Estimate, span: _Span) -> Estimate:
-    """Where the terms in use can imitate an error in R, no fit can show that there is none."""
-    fit = estimate.fit
-    if fit is not None and fit.period != problem.R:
-        return estimate
-    gap = problem.as_read - problem.A.forward(estimate.x) - (fit.offset if fit else 0)
-    bins = np.rint(gap / problem.R)[fit.kept(gap.size) if fit else slice(None)]
-    if not bins.any() or rms(span.leftover(bins)) > SPANNED:
+def _allowing_for_period(
+    problem: Problem, estimate: Estimate, span: _Span, free_offset: bool
+) -> Estimate:
+    """Where the terms in use can imitate an error in R, no fit can show what the period is."""
+    fit = estimate.fit or Calibration(problem.R)
+    gap = problem.as_read - problem.A.forward(estimate.x) - fit.offset
+    bins = np.rint(gap / fit.period)[fit.kept(gap.size)]
+    if free_offset:
+        bins -= bins.mean()
+    unexplained = span.leftover(bins)
+    confirms_R = fit.period == problem.R and problem.is_solved_by(estimate)
+    if fit.glitches.size and not confirms_R and rms(unexplained) > SPANNED:
+        # If only one readout shows the period, it may be one more glitch.
+        spike = np.arange(bins.size) == np.abs(unexplained).argmax()
+        alone = span.leftover(spike - free_offset * spike.mean())
+        unexplained -= alone * (alone @ unexplained) / energy(alone)
+    if not bins.any() or rms(unexplained) > SPANNED:
         return estimate
     error = energy(span.weights(bins)) * (PERIOD_ERROR / 2 * problem.R) ** 2
-    return Estimate(estimate.x, fit, squared_error=error)
+    return Estimate(estimate.x, estimate.fit, squared_error=estimate.squared_error + error)
