@@ -15,6 +15,7 @@ from modimg.arrays import Array, energy, largest
 from modimg.compressive.calibration import line_search
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
 from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.chance import error_bound
 from modimg.compressive.polishing import SPARE_READOUTS
 from modimg.compressive.problem import Estimate, Problem
@@ -70,7 +71,7 @@ def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
         while best is not last and search.sensor(best.columns, best.weights)[1].glitches.size:
             last, x = best, search.sensor(best.columns, best.weights)[0]
             best = search.better(best, next(lines.widened([x], 1)))
-    return search.estimate(best)
+    return search.estimate(search.with_plausible_period(best))
 
 
 def _first_terms(problem: Problem, found: Estimate) -> Array:
@@ -227,6 +228,17 @@ class _Search:
     def better(self, best: Explanation, start: Array) -> Explanation:
         other = self.descended(self.starting_at(start, np.flatnonzero(start), None))
         return other if other.evidence > best.evidence + 1e-3 else best
+
+    def with_plausible_period(self, at: Explanation) -> Explanation:
+        """Noise makes least squares understate the period; `period.py` says by how much."""
+        is_period = at.columns == self.period
+        if not is_period.any() or self.fits_to_rounding(at):
+            return at
+        fitted, information = self.R + at.weights[is_period][0], at.information[is_period][0]
+        readouts = PeriodRange(self.problem.as_read, self.R)
+        if readouts.plausible(fitted, information / at.variance, at.variance**0.5) != self.R:
+            return at
+        return self.explain(at.columns[~is_period], at.bins)
 
     def fits_to_rounding(self, at: Explanation) -> bool:
         return bool(np.abs(at.misfit).max() <= self.problem.tolerance)
