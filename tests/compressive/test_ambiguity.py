@@ -44,7 +44,7 @@ def test_signs_fold_half_a_period_on_two_terms_to_nothing(random):
         if "ambiguous" in found.message:
             break
     assert_ambiguous(found, "like size")
-    found = modimg.solve(A, A @ x % 7.1, 7.1)
+    found = modimg.solve(A, A @ x % 14.3, 14.3)  # the rival is now nine times as large
     assert found.status == "exact" and np.allclose(found.x, x)
 
 
