@@ -19,6 +19,7 @@ from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Answer, Denoiser, Problem, Progress, Step
 from modimg.compressive.rounds import Track
 from modimg.compressive.setup import Setup
+from modimg.compressive.verdict import complements
 from modimg.compressive.verdict.advice import message_for
 from modimg.compressive.verdict.judge import STATUSES, Cause, judge, with_rows_held_out
 from modimg.denoising.choice import BuiltIn
@@ -158,11 +159,15 @@ def _beside_the_brightness(given: Posed, brightness: Array) -> Posed:
 def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> Iterator[Outcome]:
     """The outcome of each attempt in turn, until one settles the matter."""
     now = Situation(name_of(method), given.problem, given.spread)
+    is_out_of_step = complements.is_out_of_step(given.problem)  # an attempt may merge the pairs
     for attempt in [attempt_with(method, given)] if callable(method) else attempts(now):
         problem, name = with_rows_held_out(now.posed_for(attempt), attempt), now.name_of(attempt)
         history = History(problem, progress, 36 if name == "smooth" else 13)
         answer, started = _solved(attempt, problem, history), time.perf_counter()
         verdict = judge(problem, answer, attempt, given.spread)
+        if is_out_of_step:
+            rival = complements.OUT_OF_STEP
+            verdict = replace(verdict, status="failed", cause=Cause.RIVAL, rival=rival)
         judging = time.perf_counter() - started
         found, has_lost = verdict.estimate, verdict.measured.lost is not None
         is_unfolded = verdict.cause is not Cause.WRAPS and not has_lost

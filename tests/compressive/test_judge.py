@@ -191,7 +191,21 @@ def test_a_guess_at_the_brightness_is_declared(name):
 def test_readouts_that_are_one_pattern_late_fail(small, random, kind):
     z = (A := bench(kind, random)) @ small[::2, ::2].ravel()
     R = 4 * z.std()
-    assert modimg.solve(A, np.roll(z, 1) % R, R, shape=(32, 32)).status == "failed"
+    found = modimg.solve(A, np.roll(z, 1) % R, R, shape=(32, 32))
+    assert found.status == "failed" and ("complementary" in found.message) == (kind == "pairs")
+
+
+@pytest.mark.parametrize(("late", "noise", "spreads"), [(-1, 0, 2), (1, 0.1, 8), (3, 0, 1000)])
+def test_pairs_that_are_out_of_step_are_named_and_those_in_step_are_not(
+    random, late, noise, spreads
+):
+    half, x = random.random((60, 40)) < 0.5, np.arange(40) % 13 == 0
+    A = 1.0 * np.stack([half, ~half], axis=1).reshape(-1, 40)
+    z = A @ x + noise * random.standard_normal(120)
+    R = spreads * z.std() * 1.37
+    for shift in (0, late):
+        found = modimg.solve(A, np.roll(z, shift) % R, R)
+        assert ("complementary" in found.message) == bool(shift)
 
 
 @pytest.mark.parametrize(("density", "kept"), [(0.02, 0), (0.1, 0), (0.1, 1), (0.2, 2)])
