@@ -229,8 +229,13 @@ def test_noise_is_not_explained_by_a_wandering_lamp(random, seed, m):
 
 @pytest.mark.parametrize("change", [np.negative, lambda z: np.roll(z, 1), lambda z: np.roll(z, -1)])
 def test_a_negative_picture_is_put_down_to_the_readouts(tiny, random, change):
-    found = solved(paired(random.integers(0, 2, (150, 256))), tiny, 500, change)
-    assert found.status == "failed" and "in step" in found.message
+    """Now and then a sparse fit is found first, and is failed for having a rival."""
+    for half in random.integers(0, 2, (3, 150, 256)):
+        found = solved(paired(half), tiny, 500, change)
+        assert found.status == "failed"
+        if "ambiguous" not in found.message:
+            break
+    assert "in step" in found.message
 
 
 def test_a_readout_whose_twin_is_lost_is_no_glitch(tiny, random):

@@ -15,7 +15,7 @@ LEAST_PAIRS = 16  # fewer could add up alike by chance
 SAME_SUM = 1e-3  # of the responses' deviation; float32 rounds them far less
 CLEARLY = 0.25  # a ratio of two variances
 OUT_OF_STEP = (
-    "the readouts are out of step with their patterns, which come in complementary pairs: "
+    "the readouts are not in step with their patterns, which come in complementary pairs: "
     "look for a readout that is extra or lost"
 )
 
