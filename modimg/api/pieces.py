@@ -73,7 +73,7 @@ def initial_estimate(A: Any, y: Array, R: float, s: int) -> Array:
     operator, scale, y = _of_unit_variance(A, y, "y")
     s = checks.whole("s", s, 1, operator.shape[1])
     if isinstance(R, float) and math.inf == R:
-        return np.asarray(scale * keep_largest(operator.backward(y) / y.size, s))
+        return np.asarray(scale * keep_largest(operator.apply_adjoint(y) / y.size, s))
     R = checks.positive("R", R)
     return np.asarray(scale * first_estimate(operator, modulo(y, R), R, s))
 

@@ -33,8 +33,8 @@ class _InUsersUnits(Operator):
         readouts = self._A.forward(self._given.from_users(x).astype(x.dtype, copy=False))
         return np.asarray(readouts * self._given.readout_unit, x.dtype)
 
-    def backward(self, r: Array) -> Array:
-        terms = self._A.backward(r) * self._given.readout_unit / self._given.term_units**2
+    def apply_adjoint(self, r: Array) -> Array:
+        terms = self._A.apply_adjoint(r) * self._given.readout_unit / self._given.term_units**2
         return self._given.as_users(terms).astype(r.dtype, copy=False)
 
 

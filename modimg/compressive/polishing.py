@@ -54,7 +54,7 @@ def complete(problem: Problem, x: Array) -> Estimate | None:
             break
         last_size = size
         chosen = x != 0
-        scores = problem.A.backward((misfit / (size * math.sqrt(m))).astype(np.float32))
+        scores = problem.A.apply_adjoint((misfit / (size * math.sqrt(m))).astype(np.float32))
         clear = int(np.count_nonzero(np.abs(scores) > CLEAR))
         chosen[largest(scores, min(m // 20 + 1, clear + DOUBTFUL))] = True
         columns = np.flatnonzero(chosen)

@@ -37,7 +37,7 @@ def least_squares(
     direction = np.zeros_like(x)
     last_slope = math.inf
     for _ in range(steps):
-        gradient = A.backward(residual)
+        gradient = A.apply_adjoint(residual)
         slope = energy(gradient)
         # A gradient this small, next to the residual, means that the support explains no more.
         if slope <= 1e-6 * b.size * energy(residual):

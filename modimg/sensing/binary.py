@@ -29,7 +29,7 @@ class BinaryOperator(Operator):
     def forward(self, x: Array) -> Array:
         return self._product(self._across, x * np.float64(self.scales)).astype(x.dtype)
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         return np.asarray(self._product(self._down, r.astype(np.float64)) * self.scales, r.dtype)
 
     def rows_at(self, indices: Array) -> Array:

@@ -29,7 +29,7 @@ class BlockOperator(Operator):
         blocks = padded.reshape(down, height, across, width).swapaxes(1, 2)
         return np.asarray(blocks.reshape(down * across, -1) @ self._rows.T, x.dtype).ravel()
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         (down, across), (height, width) = self.grid, self.patterns.shape[1:]
         blocks = (r.reshape(down * across, -1) @ self._rows).reshape(down, across, height, width)
         padded = blocks.swapaxes(1, 2).reshape(down * height, -1)
@@ -46,7 +46,7 @@ class SparseOperator(Operator):
     def forward(self, x: Array) -> Array:
         return np.asarray(self.matrix @ x.astype(np.float64), x.dtype)
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         return np.asarray(self.matrix.T @ r.astype(np.float64), r.dtype)
 
     def rows_at(self, indices: Array) -> Array:

@@ -37,7 +37,7 @@ class DenseOperator(Operator):
             total += term
         return total
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         out = np.empty(self.shape[1], r.dtype)
 
         def correlate(part: slice) -> None:

@@ -26,9 +26,13 @@ class Operator(LinearOperator):  # type: ignore[misc]
         """A x, for a flat float32 or float64 vector."""
         raise NotImplementedError
 
-    def backward(self, r: Array) -> Array:
-        """The transpose of `forward`."""
+    def apply_adjoint(self, r: Array) -> Array:
+        """A' r, likewise. SciPy has taken the name `adjoint`, for the transposed operator."""
         raise NotImplementedError
+
+    def backward(self, r: Array) -> Array:
+        """The name under which users' programs may know `apply_adjoint`."""
+        return self.apply_adjoint(r)
 
     def select(self, indices: Array) -> "Operator":
         """The operator made of these columns."""
@@ -42,14 +46,14 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     def rows_at(self, indices: Array) -> Array:
         """These rows, written out in float32 at the least."""
-        return np.array([self.backward(np.eye(1, self.shape[0], row)[0]) for row in indices])
+        return np.array([self.apply_adjoint(np.eye(1, self.shape[0], row)[0]) for row in indices])
 
     def written_out(self) -> Array:
         """The whole matrix in float64, by whichever of its sides is the shorter."""
         m, n = self.shape
         if n <= m:
             return self.columns_at(np.arange(n))
-        return np.array([self.backward(unit) for unit in np.eye(m)])
+        return np.array([self.apply_adjoint(unit) for unit in np.eye(m)])
 
     def padded(self) -> "Operator | None":
         """This operator with columns appended so that A A^T = (columns) I, if it has such."""
@@ -59,7 +63,7 @@ class Operator(LinearOperator):  # type: ignore[misc]
         return _apply(self.forward, x, *self.shape)
 
     def _rmatvec(self, r: Array) -> Array:
-        return _apply(self.backward, r, *self.shape[::-1])
+        return _apply(self.apply_adjoint, r, *self.shape[::-1])
 
 
 def _apply(product: Callable[[Array], Array], vector: Array, rows: int, columns: int) -> Array:
@@ -89,8 +93,8 @@ class Selection(Operator):
         full[self.indices] = x
         return self.whole.forward(full)
 
-    def backward(self, r: Array) -> Array:
-        return self.whole.backward(r).take(self.indices)
+    def apply_adjoint(self, r: Array) -> Array:
+        return self.whole.apply_adjoint(r).take(self.indices)
 
 
 class Rows(Operator):
@@ -103,10 +107,10 @@ class Rows(Operator):
     def forward(self, x: Array) -> Array:
         return np.asarray(self.whole.forward(x)[self.kept])
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         full = np.zeros(self.kept.size, r.dtype)
         full[self.kept] = r
-        return self.whole.backward(full)
+        return self.whole.apply_adjoint(full)
 
     def select(self, indices: Array) -> Operator:
         return Rows(self.whole.select(indices), self.kept)
@@ -137,8 +141,8 @@ class Multiplied(Operator):
     def forward(self, x: Array) -> Array:
         return np.asarray(self.whole.forward(x) * self.factor, x.dtype)
 
-    def backward(self, r: Array) -> Array:
-        return self.whole.backward(np.asarray(r * self.factor, r.dtype))
+    def apply_adjoint(self, r: Array) -> Array:
+        return self.whole.apply_adjoint(np.asarray(r * self.factor, r.dtype))
 
     def select(self, indices: Array) -> Operator:
         return Multiplied(self.whole.select(indices), self.factor)
@@ -165,15 +169,15 @@ class Projected(Operator):
         # In float64, as the part that is lost may be far larger than the rest.
         return self.project(self.whole.forward(x.astype(np.float64))).astype(x.dtype)
 
-    def backward(self, r: Array) -> Array:
-        return self.whole.backward(self.project(r)).astype(r.dtype)
+    def apply_adjoint(self, r: Array) -> Array:
+        return self.whole.apply_adjoint(self.project(r)).astype(r.dtype)
 
     def select(self, indices: Array) -> Operator:
         return Projected(self.whole.select(indices), self.directions)
 
     def rows_at(self, indices: Array) -> Array:
         rows = self.whole.rows_at(indices)
-        lost = np.array([self.whole.backward(direction) for direction in self.directions.T])
+        lost = np.array([self.whole.apply_adjoint(direction) for direction in self.directions.T])
         return np.asarray(
             rows - self.directions[indices].astype(rows.dtype) @ lost.astype(rows.dtype)
         )

@@ -44,7 +44,7 @@ class Band(Operator):
         mixed = fft.dct((x * self._signs)[self._order], norm="ortho", overwrite_x=True)
         return np.asarray(mixed[: self.shape[0]] * math.sqrt(x.size))
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         from scipy import fft
 
         x = np.empty(self.shape[1], r.dtype)
@@ -76,10 +76,10 @@ class MultiscaleOperator(Operator):
         parts = [band.forward(spectrum[band.terms]) for band in self.bands]
         return np.asarray(np.concatenate(parts) + spectrum[0] * self.mean)
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         spectrum = np.zeros(self.shape[1], r.dtype)
         for band, part in zip(self.bands, np.split(r, self.ends), strict=True):
-            spectrum[band.terms] = band.backward(part)
+            spectrum[band.terms] = band.apply_adjoint(part)
         spectrum[0] += r @ self.mean
         return cosine_transform(spectrum.reshape(self.picture), inverse=True).ravel()
 

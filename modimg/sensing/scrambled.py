@@ -54,7 +54,7 @@ class ScrambledOperator(Operator):
         spectrum = self.transform(_gather(signed, self._sources), inverse=False)
         return _gather(spectrum, self._rows, math.sqrt(self.length))
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         spectrum, n = np.zeros(self._sources.size, r.dtype), self.shape[1]
         map_blocks(lambda at: spectrum.put(self._rows[at], r[at] * math.sqrt(self.length)), r.size)
         return _gather(self.transform(spectrum, inverse=True), self._targets[:n], self._signs)

@@ -148,7 +148,7 @@ def _coarse_gains(camera: Camera, channel: int, light: Array, R: float) -> Array
     patterns = on_pixels(camera.operator_of(channel), camera.basis)
     assert isinstance(patterns, MultiscaleOperator)
     count = patterns.bands[0].shape[0]
-    terms = patterns.bands[0].backward(light[:count]) / count
+    terms = patterns.bands[0].apply_adjoint(light[:count]) / count
     detail, finer = math.sqrt(energy(terms[1:])), rms(terms[count // 4 :]) * math.sqrt(count)
     needed = max(detail / COARSE_SPREAD, finer / FINER_SPREAD) if count > 1 else 0
     return np.where(np.arange(light.size) < count, min(1, max(R, defaults.R) / (needed or 1)), 1.0)

@@ -256,8 +256,8 @@ class OnCoefficients(Operator):
         pixels = self.basis.synthesise(x[:n]).ravel()
         return self.on_pixels.forward(_joined(pixels, x[n:]))
 
-    def backward(self, r: Array) -> Array:
-        pixels, n = self.on_pixels.backward(r), self.basis.size
+    def apply_adjoint(self, r: Array) -> Array:
+        pixels, n = self.on_pixels.apply_adjoint(r), self.basis.size
         return _joined(self.basis.analyse(pixels[:n].reshape(self.basis.shape)), pixels[n:])
 
     def select(self, indices: Array) -> Operator:
@@ -293,8 +293,8 @@ class _OnPixels(Operator):
     def forward(self, x: Array) -> Array:
         return self.on_coefficients.forward(self.basis.analyse(x.reshape(self.basis.shape)))
 
-    def backward(self, r: Array) -> Array:
-        return self.basis.synthesise(self.on_coefficients.backward(r)).ravel()
+    def apply_adjoint(self, r: Array) -> Array:
+        return self.basis.synthesise(self.on_coefficients.apply_adjoint(r)).ravel()
 
 
 def on_pixels(A: Operator, basis: WaveletBasis) -> Operator:

@@ -56,7 +56,7 @@ def test_thread_count_changes_no_bit(name, random):
     for threads in (1, 3):
         with threadpool_limits(threads), reproducible():
             A = OPERATORS[name].build(m, (n // 100, 100), 0)
-            results.append(A.backward(A.forward(x)))
+            results.append(A.apply_adjoint(A.forward(x)))
     assert np.array_equal(*results)
 
 
@@ -104,4 +104,4 @@ def test_a_large_dct_with_spaced_rows_is_the_documented_operator(random):
     grid = signed[streams.permutation(7, Purpose.PERMUTATION, A.length)].reshape(256, 512)
     rows = np.sort(streams.permutation(7, Purpose.ROWS, A.length)[:m])
     assert np.allclose(A.forward(x), fft.dctn(grid, norm="ortho").ravel()[rows] * A.length**0.5)
-    assert A.forward(x) @ r == pytest.approx(x @ A.backward(r), abs=1e-6)
+    assert A.forward(x) @ r == pytest.approx(x @ A.apply_adjoint(r), abs=1e-6)

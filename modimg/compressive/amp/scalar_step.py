@@ -138,7 +138,7 @@ class ScalarStep:
         self._share = max(v * float(np.mean(information, dtype=float)), LEAST_INFORMATION)
         self._count = self._share * score.size
         self._shift = spread_over((v * score).astype(np.float32, copy=False), self._shown)
-        self._r = self._x + self._A.backward(self._shift) / self._count
+        self._r = self._x + self._A.apply_adjoint(self._shift) / self._count
         variance = energy(self._shift) / self._count**2
         if self._orthogonal:
             variance = max(variance - v / length, self._least_noise * variance)

@@ -102,7 +102,7 @@ def _deviation(problem: Problem, estimate: Estimate) -> float:
 
 def _lever(problem: Problem, x: Array) -> float:
     """By how much an error in the terms of x magnifies that of the offset."""
-    means = problem.A.backward(np.full(problem.y.size, 1 / problem.y.size))
+    means = problem.A.apply_adjoint(np.full(problem.y.size, 1 / problem.y.size))
     return 1 + float(np.linalg.norm(means[x != 0]))
 
 

@@ -105,7 +105,7 @@ def without_mean(solver: Estimator, problem: Problem, report: Report) -> Estimat
     found = solver(posed, lambda predicted, x: report(predicted + shift, x))
 
     fit, m = found.fit or Calibration(problem.R), problem.y.size
-    means = problem.A.backward(np.full(m, 1 / m))
+    means = problem.A.apply_adjoint(np.full(m, 1 / m))
     changes = np.array([first.offset, *first.levels.values()]) - means @ found.x
     fit = problem.levels.added_to(fit, changes)
     error = math.sqrt((1 + energy(means)) * (found.squared_error + fit.noise_variance) / m)

@@ -67,7 +67,7 @@ def likeliest_picture(
     typical = float(np.median(variances)) or float(variances.mean()) or 1.0
 
     def picture(weights: Array) -> Array:
-        back = A.backward(weights)
+        back = A.apply_adjoint(weights)
         return np.asarray(prior.detail(back) + BRIGHTNESS * back.sum())
 
     nugget = noise * typical

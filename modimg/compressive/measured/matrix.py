@@ -35,7 +35,7 @@ class Rescaled(Operator):
         product = self.inner.matvec(x64 if self.order is None else x64[self.order])
         return np.ravel(product).astype(x.dtype)
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         x = np.array(self.inner.rmatvec(r.astype(np.float64))).ravel()
         if self.order is not None:
             x[self.order] = x.copy()

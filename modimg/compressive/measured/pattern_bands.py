@@ -21,7 +21,7 @@ def bands_of(A: Operator, shape: tuple[int, ...]) -> Bands | None:
     if len(shape) == 3:
         return None
     (m, n), random = A.shape, np.random.default_rng(0)
-    mixes = (centred(A).backward(random.standard_normal(m)) for _ in range(PROBES))
+    mixes = (centred(A).apply_adjoint(random.standard_normal(m)) for _ in range(PROBES))
     power = np.mean(
         [cosine_transform(mix.reshape(shape), inverse=False) ** 2 for mix in mixes], axis=0
     )

@@ -25,7 +25,7 @@ RANDOM_EDGE = 1.2  # times the largest singular value of a Gaussian matrix
 
 def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
     (m, n), random = A.shape, np.random.default_rng(0)
-    mean = has_mean(energy(A.backward(np.full(m, 1 / m))) / n, m, n)
+    mean = has_mean(energy(A.apply_adjoint(np.full(m, 1 / m))) / n, m, n)
     A = centred(A) if mean else A
     responses = [] if basis is None else _responses(A, basis, random)
     gains = [energy(response) / m for response in responses] or [1.0, 1.0]
@@ -72,7 +72,7 @@ def _finest_gain(A: Operator, basis: WaveletBasis, random: np.random.Generator) 
 def _unevenness(A: Operator, random: np.random.Generator) -> float:
     """The variance of the eigenvalues of A A' over their squared mean: m / n if A is random."""
     probes = random.standard_normal((PROBES, A.shape[0]))
-    images = np.array([A.forward(A.backward(probe)) for probe in probes])
+    images = np.array([A.forward(A.apply_adjoint(probe)) for probe in probes])
     return energy(images) * energy(probes) / (float(np.vdot(images, probes)) ** 2 or 1) - 1
 
 
@@ -93,6 +93,6 @@ def _kurtosis(values: Array) -> float:
 def _largest_gain(A: Operator, random: np.random.Generator) -> float:
     r, size = random.standard_normal(A.shape[0]), 1.0
     for _ in range(POWER_STEPS):
-        r = A.forward(A.backward(r / size))
+        r = A.forward(A.apply_adjoint(r / size))
         size = math.sqrt(energy(r)) or 1.0
     return math.sqrt(size)

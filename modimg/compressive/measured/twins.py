@@ -40,7 +40,7 @@ def twins_of(A: Operator) -> Twins | None:
     """From a few probes, to which a pattern and its complement give opposite responses."""
     (m, n), random = A.shape, np.random.default_rng(0)
     probes = random.standard_normal((PROBES, n))
-    means = A.backward(np.full(m, 1 / m))  # for pairs, half the light of the beam
+    means = A.apply_adjoint(np.full(m, 1 / m))  # for pairs, half the light of the beam
     probes -= np.outer(probes @ means, means / (means @ means + 1e-12 * n))
     responses = np.array([A.forward(probe) for probe in probes])
     tolerance = SAME * rms(responses)

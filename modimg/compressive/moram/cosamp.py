@@ -15,7 +15,7 @@ def cosamp(A: Operator, b: Array, s: int) -> Array:
     """An s-sparse x with A x near b."""
     x, residual = np.zeros(A.shape[1]), b
     for _ in range(MAX_ITERATIONS):
-        columns = np.union1d(np.flatnonzero(x), largest(A.backward(residual), 2 * s))
+        columns = np.union1d(np.flatnonzero(x), largest(A.apply_adjoint(residual), 2 * s))
         trial = x.copy()
         trial[columns] += least_squares(A.select(columns), residual, LEAST_SQUARES_STEPS)[0]
         trial = keep_largest(trial, s)

@@ -37,12 +37,12 @@ class _Augmented(Operator):
         readouts[self.suspects] += x[n:]
         return readouts
 
-    def backward(self, r: Array) -> Array:
+    def apply_adjoint(self, r: Array) -> Array:
         known, self.known = self.known, None
         if known is not None and np.array_equal(r, known[0]):
             correlations = known[1]
         else:
-            correlations = self.A.backward(r.astype(np.float32))
+            correlations = self.A.apply_adjoint(r.astype(np.float32))
         return np.concatenate([correlations * self.scale, r[self.suspects]])
 
 

@@ -40,7 +40,7 @@ def altmin_cosamp(problem: Problem, report: Report) -> Answer:
 
 def first_estimate(A: Operator, y: Array, R: float, s: int) -> Array:
     """Algorithm 1, for y in [0, R) and entries of unit variance."""
-    return keep_largest(A.backward(y - R * (y >= R / 2)) / y.size, s)
+    return keep_largest(A.apply_adjoint(y - R * (y >= R / 2)) / y.size, s)
 
 
 def pursued(A: Operator, b: Array) -> Array:

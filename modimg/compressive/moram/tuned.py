@@ -79,7 +79,7 @@ def _pursue(problem: Problem, x: Array, misfit: Array, *, thorough: bool) -> tup
     Returns the new terms and their misfit.
     """
     effort, m = THOROUGH if thorough else QUICK, misfit.size
-    correlations = problem.A.backward(misfit.astype(np.float32))
+    correlations = problem.A.apply_adjoint(misfit.astype(np.float32))
     chosen = x != 0
     chosen[largest(np.where(chosen, 0, correlations), math.ceil(effort["columns"] * m))] = True
     columns = np.flatnonzero(chosen)

@@ -37,7 +37,10 @@ def by_bands(problem: LinearProblem) -> Candidate:
     coarse, middle = A.bands[:2]
     is_coarse, is_middle = A.band_of_rows == 0, A.band_of_rows == 1
     first, readouts = problem.readouts.at(is_coarse), problem.readouts.at(is_middle)
-    known, coarse_noise = coarse.backward(first.z) / first.z.size, float(np.mean(first.variances))
+    known, coarse_noise = (
+        coarse.apply_adjoint(first.z) / first.z.size,
+        float(np.mean(first.variances)),
+    )
     readouts = replace(readouts, z=readouts.z - known[0] * A.mean[is_middle])
     prior = MiddleBandPrior(A, known, coarse_noise, problem.denoiser)
 
@@ -58,7 +61,7 @@ def by_bands(problem: LinearProblem) -> Candidate:
         spectrum, noise = prior.averaged(), float(np.median(readouts.variances))
         misfit = (readouts.z - middle.forward(spectrum[middle.terms])) * useful
         signal_share = max(1 - noise / (energy(misfit) / useful.sum() + LEAST_VARIANCE), 0)
-        spectrum[middle.terms] += middle.backward(misfit) * signal_share / middle.shape[1]
+        spectrum[middle.terms] += middle.apply_adjoint(misfit) * signal_share / middle.shape[1]
         spectrum[coarse.terms] += (known - spectrum[coarse.terms]) * (0.5 if noise else 1)
         return terms_of(spectrum, basis)
 

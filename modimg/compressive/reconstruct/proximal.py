@@ -60,7 +60,7 @@ class Proximal:
 
     def _adjoint(self, weights: Array) -> Array:
         """S A' times the weights."""
-        picture = self.A.backward(weights)
+        picture = self.A.apply_adjoint(weights)
         return np.asarray(picture + (BRIGHTNESS - 1) * picture.mean())
 
     def _by_conjugate_gradients(self, misfit: Array, slacks: Array, closely: bool) -> Array:

@@ -32,7 +32,7 @@ def by_bands(problem: Problem, report: Report) -> Answer:
     first = problem.band(is_coarse, coarse, problem.y[is_coarse])
     z = _unfold_coarse(first, float(start @ basis.flat))
     spectrum = np.zeros(basis.size, np.float32)
-    spectrum[coarse.terms] = known = coarse.backward(z) / z.size
+    spectrum[coarse.terms] = known = coarse.apply_adjoint(z) / z.size
     # The other bands are first predicted by the picture's mean alone.
     predicted = known[0] * A.mean + spread_over(z, is_coarse)
     z = predicted + problem.gap(predicted)

@@ -105,7 +105,7 @@ def _linear_estimate(A: Operator, prior: SmoothPrior, found: Bins, shown: Array)
         picture = likeliest_picture(Rows(A, shown), prior, found.z[shown], group.covariance.noise)
         return picture.reshape(prior.shape)
     weights = without(group.precision, ~shown[rows] & group.sound) @ group.z
-    detail = prior.detail(A.backward(np.bincount(rows, weights, shown.size)))
+    detail = prior.detail(A.apply_adjoint(np.bincount(rows, weights, shown.size)))
     flat, left = A.forward(np.ones(detail.size))[shown], (found.z - A.forward(detail))[shown]
     brightness = flat @ left / (flat @ flat + detail.size * 1e-6)
     return np.asarray(detail + brightness).reshape(prior.shape)

@@ -71,7 +71,7 @@ def by_edges(found: GroupBins, rows: Array, A: Operator, prior: SmoothPrior) -> 
 
     def gradients(z: Array) -> list[Array]:
         weights = np.bincount(rows, found.precision @ z, A.shape[0])
-        picture = prior.detail(A.backward(weights)).reshape(prior.shape)
+        picture = prior.detail(A.apply_adjoint(weights)).reshape(prior.shape)
         return [np.diff(picture, axis=axis, append=picture.take([-1], axis)) for axis in (0, 1)]
 
     cost = _Cost(found, moves, np.array([gradients(z) for z in (found.z, *moves)], np.float32))

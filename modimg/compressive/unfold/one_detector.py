@@ -146,7 +146,7 @@ def _with_the_rest(
         )
         return np.asarray(base + A.forward(picture))
 
-    predicted = base + A.forward(prior.detail(A.backward(weights)))
+    predicted = base + A.forward(prior.detail(A.apply_adjoint(weights)))
     is_sampled, sound = np.isin(np.arange(m), rows), whole.fit.kept(m)
     spreads = prior.readout_variances(A) + found.covariance.typical
     z, scores = placed_by_prediction(

@@ -102,8 +102,8 @@ def has_twin(A: Operator, x: Array) -> bool:
     probe = np.random.default_rng(0).standard_normal(m)
     weights, _, rank, _ = np.linalg.lstsq(used, probe, rcond=1e-9)
     # A column that the used ones span is orthogonal to all that they leave unexplained.
-    spanned = np.abs(A.backward(probe - used @ weights)) < 1e-10
-    spanned &= np.abs(A.backward(probe)) > 1e-10
+    spanned = np.abs(A.apply_adjoint(probe - used @ weights)) < 1e-10
+    spanned &= np.abs(A.apply_adjoint(probe)) > 1e-10
     return not rank == support.size == np.count_nonzero(spanned)
 
 
@@ -187,7 +187,7 @@ class _Span:
 
 def _stand_in(A: Operator, span: _Span) -> str | None:
     """A column that those in use span is orthogonal to all that they leave unexplained."""
-    suspects = np.abs(A.backward(span.unexplained)) < SPANNED * math.sqrt(A.shape[0])
+    suspects = np.abs(A.apply_adjoint(span.unexplained)) < SPANNED * math.sqrt(A.shape[0])
     suspects[span.support] = False
     for column in np.flatnonzero(suspects)[:8]:
         values = A.columns_at(np.array([column]))[:, 0]
@@ -230,7 +230,9 @@ def _behind_glitches(problem: Problem, x: Array, fit: Calibration) -> str | None
         return None
     probes = np.random.default_rng(0).standard_normal((PROBES, problem.y.size))
     kept = fit.kept(problem.y.size)
-    seen, lost = (sum(problem.A.backward(p * rows) ** 2 for p in probes) for rows in (kept, ~kept))
+    seen, lost = (
+        sum(problem.A.apply_adjoint(p * rows) ** 2 for p in probes) for rows in (kept, ~kept)
+    )
     hidden = np.flatnonzero((lost > 4 * seen) & (x == 0))
     if not hidden.size:
         return None

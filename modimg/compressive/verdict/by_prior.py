@@ -258,7 +258,7 @@ def _squared_error(
         picture = prior.sample(random) + grain * random.standard_normal(A.shape[1])
         z = A.forward(picture)[rows] + noise**0.5 * random.standard_normal(rows.size)
         weights = np.bincount(rows, group.precision @ z, problem.y.size)
-        return float(np.var(picture - prior.detail(A.backward(weights))) * picture.size)
+        return float(np.var(picture - prior.detail(A.apply_adjoint(weights))) * picture.size)
 
     return scale * fmean(made_up_error() for _ in range(SAMPLES))
 

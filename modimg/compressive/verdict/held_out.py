@@ -85,7 +85,7 @@ def lost_readouts(likelihood: Likelihood, error: float) -> Array | None:
 def levelled(problem: Problem, x: Array) -> Array:
     """x, moved along the mean pattern until its misfit has no common part."""
     m, level = problem.y.size, circular_mean(problem.misfit(x), problem.R)
-    mean_pattern = problem.A.backward(np.full(m, 1 / m))
+    mean_pattern = problem.A.apply_adjoint(np.full(m, 1 / m))
     return np.asarray(x + level * mean_pattern / energy(mean_pattern))
 
 

@@ -36,9 +36,9 @@ def test_known_correlations_spare_a_product_and_change_nothing(random):
     class Counted(DenseOperator):
         products = 0
 
-        def backward(self, r):
+        def apply_adjoint(self, r):
             self.products += 1
-            return super().backward(r)
+            return super().apply_adjoint(r)
 
     A = random.standard_normal((80, 160))
     b = A[:, :4] @ [3, -2, 1, 4]
