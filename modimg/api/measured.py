@@ -56,7 +56,7 @@ def solve(
     """Recover x from y = mod(A x + noise, R). A and x may have any scale.
 
     The sensor calibrates itself: it may have an offset, an R up to 3% from the one given,
-    noise that is not declared, up to 5% of glitches, a lamp that drifts or flickers, and a
+    noise that is not declared, up to 5% of glitches, a light source that drifts or flickers, and a
     detector that lags. Readouts are taken to be in the order of time.
 
     Parameters

@@ -33,7 +33,7 @@ from modimg.threads import reproducible
 
 @dataclass(frozen=True)
 class Timing:
-    """`Unsteadiness`, with the lamp's faults as shares of its mean light."""
+    """`Unsteadiness`, with the light source's faults as shares of its mean light."""
 
     drift: float = 0.0
     flicker: float = 0.0

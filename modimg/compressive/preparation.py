@@ -26,7 +26,7 @@ MAX_TOLERANCE = 3e-5  # of the spread; a coarser fit is never exact, however y w
 WIDE = 1024  # times a saturating converter's range: a period in which nothing wraps
 FINE_STEP = 1e-7  # of that range, in place of none
 # Fitting these needs every readout in one period of one size.
-WITH_ONE_GAIN = Unknown.PERIOD | Unknown.LAMP | Unknown.LAG
+WITH_ONE_GAIN = Unknown.PERIOD | Unknown.LIGHT_SOURCE | Unknown.LAG
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,5 +174,5 @@ def without_twins(problem: Problem) -> Problem:
         noise=problem.noise * share,
         step=problem.step * math.sqrt(share),
         traits=traits_of(fewer.A, problem.basis),
-        unknown=problem.unknown & ~(Unknown.LAMP | Unknown.LAG),
+        unknown=problem.unknown & ~(Unknown.LIGHT_SOURCE | Unknown.LAG),
     )

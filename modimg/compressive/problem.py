@@ -189,7 +189,10 @@ class Problem:
 
     def steadied(self, faults: Unsteadiness) -> "Problem":
         """As a steady light source and a quick detector would have posed it."""
-        raw, unknown = self.as_read - faults.curve, self.unknown & ~(Unknown.LAMP | Unknown.LAG)
+        raw, unknown = (
+            self.as_read - faults.curve,
+            self.unknown & ~(Unknown.LIGHT_SOURCE | Unknown.LAG),
+        )
         if not faults:
             return replace(self, unknown=unknown)
         return replace(self, y=self.likelihood.wrapped(raw), raw=raw, unknown=unknown)

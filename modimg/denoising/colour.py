@@ -2,7 +2,7 @@
 
 Nearly all of a photograph's detail is in its brightness. So a colour picture is turned into
 brightness and two colour differences, where the noise is still white, and each is denoised alone.
-Highlights are set aside first. Otherwise a red lamp would ring in all three.
+Highlights are set aside first. Otherwise a red highlight would ring in all three.
 """
 
 from collections.abc import Callable

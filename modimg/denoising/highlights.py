@@ -1,7 +1,7 @@
-"""Lamps, taken out of a picture before it is denoised.
+"""Highlights, taken out of a picture before it is denoised.
 
-A lamp may be a million sigmas bright. The network never saw such a thing: it rings, and lets the
-noise around the lamp through. What lies above a knee is known well enough as it is.
+A highlight may be a million sigmas bright. The network never saw such a thing: it rings, and lets the
+noise around the highlight through. What lies above a knee is known well enough as it is.
 """
 
 import math
@@ -16,9 +16,8 @@ from modimg.sensing.scrambled import cosine_transform
 
 # The knee lies above the median by so many sigmas, and so many times as far as the top decile.
 SIGMAS, DECILES = 3.0, 2.0
-LAMP = (
-    10.0  # times as far as that decile; the network does better itself with a picture that has less
-)
+# Times as far as that decile. The network does better by itself with a picture that has less.
+HIGHLIGHT = 10.0
 RINGING = 300.0  # sigmas, up to which it also supplies the fine band of a star
 NOISE_DECILE = 1.28  # in sigmas
 SAMPLE = 2**14  # pixels, which are enough to place it
@@ -27,14 +26,14 @@ SETTLED = 0.03  # sigmas, which a mere glint reaches in a few steps
 MOMENTUM = 0.85
 
 
-def with_lamps_aside(denoiser: Callable[..., Array]) -> Callable[..., Array]:
-    """The Wiener filters take a lamp in their stride, and a user's denoiser is left as it is."""
+def with_highlights_aside(denoiser: Callable[..., Array]) -> Callable[..., Array]:
+    """The Wiener filters take a highlight in their stride, and a user's denoiser is left as it is."""
     if denoiser != LEARNED:
         return denoiser
 
     def denoise(image: Array, sigma: float, bands: Bands = WHITE) -> Array:
-        rest, lamps = _split(image, sigma, bands)
-        return LEARNED(rest, sigma, bands) + lamps
+        rest, highlights = _split(image, sigma, bands)
+        return LEARNED(rest, sigma, bands) + highlights
 
     return denoise
 
@@ -44,7 +43,7 @@ def without_highlights(image: Array, sigma: float) -> tuple[Array, Array | float
     if image.ndim == 2:
         return _split(image, sigma, WHITE)
     channels = [image[..., index] for index in range(image.shape[2])]
-    # All or none, as a lamp that stayed in one channel would leave a coloured fringe.
+    # All or none, as a highlight that stayed in one channel would leave a coloured fringe.
     if not any(_has_highlights(channel, sigma, SIGMAS) for channel in channels):
         return image, 0.0
     highlights = np.stack([_above_the_knee(channel, sigma) for channel in channels], axis=-1)
@@ -53,13 +52,13 @@ def without_highlights(image: Array, sigma: float) -> tuple[Array, Array | float
 
 def _has_highlights(image: Array, sigma: float, sigmas: float) -> bool:
     median, rise = _bulk_of(image, sigma)
-    return bool(image.max() >= median + LAMP * rise + sigmas * sigma)
+    return bool(image.max() >= median + HIGHLIGHT * rise + sigmas * sigma)
 
 
 def _split(image: Array, sigma: float, bands: Bands) -> tuple[Array, Array | float]:
     """The picture without its highlights, and those.
 
-    If the fine band was not seen, a lamp rings across the whole picture. The highlights are then
+    If the fine band was not seen, a highlight rings across the whole picture. The highlights are then
     given the fine detail that stops the ringing, as in Papoulis and Gerchberg's extrapolation.
     """
     if not _has_highlights(image, sigma, SIGMAS if bands.seen >= 1 else RINGING):

@@ -46,12 +46,12 @@ class Look:
         return cls(gains.astype(np.float32), peak * MIDDLE_GREY / float(grey), mosaic)
 
     def shades(self, light: Array) -> Array:
-        """Reinhard's curve for the room, mixed with a logarithm that keeps the lamps apart."""
+        """Reinhard's curve for the room, mixed with a logarithm that keeps the highlights apart."""
         exposed = _linear(light, self.mosaic) * self.gains
         room = exposed / (1 + exposed) * (1 + 1 / self.peak)
-        lamps = np.log1p(exposed) / float(np.log1p(self.peak))
-        shades = encoded((1 - HIGHLIGHTS) * room + HIGHLIGHTS * lamps)
-        # Last, because in linear light a lamp's edge would ring in all colours.
+        highlights = np.log1p(exposed) / float(np.log1p(self.peak))
+        shades = encoded((1 - HIGHLIGHTS) * room + HIGHLIGHTS * highlights)
+        # Last, because in linear light a highlight's edge would ring in all colours.
         return interpolated(sampled(shades, self.mosaic), self.mosaic) if self.mosaic else shades
 
 

@@ -102,7 +102,7 @@ def describe(facts: Mapping[str, Any]) -> list[str]:
 
 
 def _tone_mapped(facts: Mapping[str, Any]) -> list[str]:
-    """Plain PSNR is blind to the shadows of a scene with a lamp, so there this comes first."""
+    """Plain PSNR is blind to the shadows of a scene with a highlight, so there this comes first."""
     if not has_high_range(facts.get("peak_over_median")):
         return []
     score, ratio = facts["tone_mapped_psnr_db"], round(facts["peak_over_median"])

@@ -4,7 +4,7 @@ Most of a photograph is coarse. So, as in `multiscale`, its DCT terms are cut in
 each pattern is an orthogonal mix of one band's waves. A mirror is on where that mix is highest.
 
 The patterns' sums differ a little, which tells the picture's brightness from the detector's
-offset. Their order is shuffled, so that a drifting lamp looks like no picture.
+offset. Their order is shuffled, so that a drifting light source looks like no picture.
 """
 
 import math

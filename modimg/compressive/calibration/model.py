@@ -16,9 +16,9 @@ class Unknown(Flag):
     OFFSET = auto()
     NOISE = auto()
     GLITCHES = auto()
-    LAMP = auto()
+    LIGHT_SOURCE = auto()
     LAG = auto()
-    EVERYTHING = PERIOD | OFFSET | NOISE | GLITCHES | LAMP | LAG
+    EVERYTHING = PERIOD | OFFSET | NOISE | GLITCHES | LIGHT_SOURCE | LAG
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Unsteadiness:
     """What changes with time. Sizes are in the units of the readouts."""
 
     curve: Array | float = 0.0  # what all of it adds to each readout
-    drift: float = 0.0  # from the lamp at its dimmest to its brightest
+    drift: float = 0.0  # from the light source at its dimmest to its brightest
     flicker: float = 0.0  # the amplitude
     flicker_period: float | None = None  # in readouts
     lag: float = 0.0  # the share of its last readout that the detector keeps

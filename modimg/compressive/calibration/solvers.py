@@ -17,7 +17,7 @@ from modimg.compressive.rounds import Track
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import circular_mean, wrap
 
-STEADYING_PASSES = 3  # each sharper picture shows the lamp more exactly
+STEADYING_PASSES = 3  # each sharper picture shows the light source more exactly
 WORTHWHILE = 0.03  # of the misfit's variance; a smaller correction is not worth solving again
 CLEARLY = 0.5  # of the misfit: another period than the one declared must leave less than this
 CLOSE = 1e-5  # of the energy; a photograph is never fitted so closely
@@ -34,7 +34,7 @@ def calibrating(solver: Estimator) -> Estimator:
         if problem.stops_early:
             is_close = found.squared_error < CLOSE * energy(found.x)
             return finished(problem, found) if is_close else found
-        if found.fit and found.fit.period != problem.R and _is_mostly_a_lamp(problem, found.x):
+        if found.fit and found.fit.period != problem.R and _is_mostly_a_highlight(problem, found.x):
             declared = replace(problem, unknown=problem.unknown & ~Unknown.PERIOD)
             other = without_mean(solver, declared, report)
             if CLEARLY * other.unexplained < found.unexplained:
@@ -55,8 +55,8 @@ def calibrating(solver: Estimator) -> Estimator:
     return solve
 
 
-def _is_mostly_a_lamp(problem: Problem, x: Array) -> bool:
-    """The lamp then decides each readout's bin, and an error in it passes for one in the period."""
+def _is_mostly_a_highlight(problem: Problem, x: Array) -> bool:
+    """The highlight then decides each readout's bin, and an error in it passes for one in the period."""
     return bool(problem.basis and 4 * np.max(problem.basis.synthesise(x) ** 2) > energy(x))
 
 
@@ -67,7 +67,7 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
     """
     if problem.is_solved_by(found) or found.fit is None or not problem.traits.mixing:
         return Unsteadiness()
-    if not problem.unknown & (Unknown.LAMP | Unknown.LAG):
+    if not problem.unknown & (Unknown.LIGHT_SOURCE | Unknown.LAG):
         return Unsteadiness()
     fit, predicted = found.fit, problem.A.forward(found.x)
     z = predicted + wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
@@ -76,8 +76,8 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
         misfit = _left_out_misfit(problem, found.track, fit, known)
     misfit, z = (1 - known.lag) * misfit + known.lag * z + known.curve, z + known.curve
     kept, lit, unknown = fit.kept(z.size), np.ones(z.size), problem.unknown
-    if not problem.traits.has_mean:  # the lamp then hardly shows
-        unknown &= ~Unknown.LAMP
+    if not problem.traits.has_mean:  # the light source then hardly shows
+        unknown &= ~Unknown.LIGHT_SOURCE
     elif problem.basis is not None:
         lit = problem.A.forward(problem.basis.flat)
         lit = lit / (lit.mean() or 1)

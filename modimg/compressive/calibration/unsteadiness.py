@@ -1,6 +1,6 @@
-"""Fitting what changes with time: the lamp's drift and flicker, and the detector's lag.
+"""Fitting what changes with time: the light source's drift and flicker, and the detector's lag.
 
-A lamp that is brighter by g(t) adds g(t) times the light that the pattern passes. Drift is a
+A light source that is brighter by g(t) adds g(t) times the light that the pattern passes. Drift is a
 polynomial g, and flicker a sinusoid. A detector that lags keeps a share of its last readout. Each
 is a few columns of a generalised least-squares fit, and is kept only if it gains far more than
 chance could.
@@ -44,7 +44,7 @@ class _Regression:
         left = max(total - float(weights @ correlations), 1e-12 * total, 1e-300)
         return weights, self._count * math.log(left)
 
-    def pull_left(self, columns: Array) -> Array:
+    def weighted_residual(self, columns: Array) -> Array:
         left = self._misfit - self.fit(columns)[0] @ columns
         return np.asarray(self._precision(left[:, None])[:, 0])
 
@@ -86,7 +86,7 @@ def fit_unsteadiness(
 
     curves = drift_curves(times, min(MOST_DEGREE, count // 12)) * lit
     for _ in range(2):  # each can hide the others
-        if Unknown.LAMP in unknown:
+        if Unknown.LIGHT_SOURCE in unknown:
             keep_if_clear("drift", [curves[:degree] for degree in range(1, len(curves) + 1)])
             while len(frequencies) < MOST_SINUSOIDS:
                 frequency = _strongest_frequency(regression, columns(), times, lit)
@@ -103,10 +103,10 @@ def fit_unsteadiness(
     lag, brightness_lag = map(float, weights.get("lag", (0, 0)))
     if not 0 <= lag <= MOST_LAG:  # no detector does that
         return fit_unsteadiness(misfit, z, times, lit, precision, count, unknown & ~Unknown.LAG)
-    lamp = sum(weights[name] @ parts[name] for name in parts if name != "lag")
+    of_the_source = sum(weights[name] @ parts[name] for name in parts if name != "lag")
     drift = weights.get("drift", np.zeros(0))
     return Unsteadiness(
-        curve=(lamp + lag * (previous - z) + brightness_lag * lagging[1]) / (1 - lag),
+        curve=(of_the_source + lag * (previous - z) + brightness_lag * lagging[1]) / (1 - lag),
         drift=float(np.ptp(drift @ drift_curves(times, drift.size))) / (1 - lag),
         flicker=math.hypot(*weights.get("wave 0", [0.0])) / (1 - lag),
         flicker_period=2 * math.pi / frequencies[0] if frequencies else None,
@@ -122,7 +122,7 @@ def _wave(frequency: float, times: Array) -> Array:
 def _strongest_frequency(regression: _Regression, known: Array, times: Array, lit: Array) -> float:
     """In radians for each readout: from the periodogram's peaks, refined on a parabola."""
     span = int(times[-1] - times[0]) + 1
-    series = np.bincount(times - times[0], regression.pull_left(known) * lit, span)
+    series = np.bincount(times - times[0], regression.weighted_residual(known) * lit, span)
     power = np.abs(np.fft.rfft(series, PADDING * span))
     power[: round(SLOWEST_FLICKER * PADDING)] = 0
     step, padded = 2 * math.pi / (PADDING * span), np.pad(power, 1)

@@ -11,7 +11,7 @@ from modimg.compressive.priors.divergence import Probe
 from modimg.compressive.problem import Denoiser
 from modimg.denoising.bands import Bands
 from modimg.denoising.choice import LEARNED, BuiltIn
-from modimg.denoising.highlights import with_lamps_aside
+from modimg.denoising.highlights import with_highlights_aside
 from modimg.denoising.turns import TURNS, Turn
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.scrambled import cosine_transform
@@ -108,7 +108,7 @@ class BandPrior:
         noisy = turn(cosine_transform(spectrum.reshape(self._shape).copy(), inverse=True))
         bands = self._bands_at(v)
         if isinstance(self._denoiser, BuiltIn):
-            clean = with_lamps_aside(self._denoiser)(noisy, math.sqrt(v), bands)
+            clean = with_highlights_aside(self._denoiser)(noisy, math.sqrt(v), bands)
         else:  # a user's function takes the noise to be white
             middle, fine = bands.seen - bands.coarse, 1 - bands.seen
             white = bands.coarse * bands.coarse_noise**2 + middle + UNSEEN * fine

@@ -57,7 +57,9 @@ def by_bands(problem: Problem, answer: Answer, solver: Solver) -> Measured:
     # Nothing else sees a coarse readout, so a wrong bin brings its whole period into the picture.
     coarse = _variance_given_the_rest(A.bands[0], spectrum) + fitted[0] + LEAST_VARIANCE
     R = bands[0].R
-    if 4 * unevenness < R**2 / bands[0].y.size:  # around a lamp, even one would be plain to see
+    if (
+        4 * unevenness < R**2 / bands[0].y.size
+    ):  # around a highlight, even one would be plain to see
         coarse = LEAST_VARIANCE
     error = max(noise[0], fitted[0] - noise[0]) + R**2 * math.erfc(R / math.sqrt(8 * coarse))
     is_unfolded, missed = coarse < (SURE_BINS * R) ** 2, 0.0

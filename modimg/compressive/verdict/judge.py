@@ -14,7 +14,7 @@ from modimg.compressive.likelihood import wrapped_variance
 from modimg.compressive.plan import Attempt
 from modimg.compressive.polishing import SPARE_READOUTS
 from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of
-from modimg.compressive.verdict import ambiguity, by_bands, held_out, lamps
+from modimg.compressive.verdict import ambiguity, by_bands, held_out, highlights
 from modimg.compressive.verdict.brightness import with_brightness
 from modimg.compressive.verdict.held_out import Measured
 
@@ -105,7 +105,7 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
         measured = replace(measured, squared_error=error)
         estimate = Estimate(answer.x, answer.fit, squared_error=max(error, measured.unseen))
         if spread is None and problem.basis is not None:
-            estimate = lamps.with_lamps_lit(problem, estimate)
+            estimate = highlights.with_highlights_above_black(problem, estimate)
     # From here on, only the readouts' values count, and no longer their gains.
     unfolded = problem.at_one_gain(answer.x, answer.fit)
     return replace(_decided(unfolded, estimate, measured, attempt, spread), measured=measured)
@@ -133,7 +133,9 @@ def _with_unseen(problem: Problem, x: Array, measured: Measured, spread: float |
     """The error, with what would leave the readouts that were held out as they are."""
     if spread == 0:  # the exposure meter saw darkness, so all of x is error
         return energy(x)
-    error = measured.squared_error + (lamps.error_in_lamps(problem, x) if problem.basis else 0)
+    error = measured.squared_error + (
+        highlights.error_in_highlights(problem, x) if problem.basis else 0
+    )
     if spread is None or not problem.traits.even or problem.traits.shares_exposure:
         return error
     return max(error, _spread_error(problem, x, spread) ** 2)

@@ -101,7 +101,7 @@ def linked(
             if banded.evidence - unearned > link.relation.evidence + CLEARLY:
                 cause = (
                     f"the shorter frame has flicker bands of about {np.std(gains):.0%}: "
-                    "use a steady lamp, or an exposure of whole cycles of its flicker"
+                    "use a steady light source, or an exposure of whole cycles of its flicker"
                 )
                 link = Link(banded, cause, gains=gains)
     return link if link.motion or link.objection else with_contradictions(link, stated, like)

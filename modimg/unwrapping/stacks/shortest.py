@@ -88,7 +88,7 @@ def _steepest(light: Array) -> tuple[slice, ...]:
 
 
 def _saturates_abruptly(shortest: Frame, light: Array) -> bool:
-    """Lamps that saturate a period up look like lamps that just fill the frame."""
+    """Highlights that saturate a period up look like highlights that just fill the frame."""
     top = 1 - shortest.black - 2 * shortest.step
     if light.ndim == 1 or np.mean(light >= top) <= MATTERS:
         return False

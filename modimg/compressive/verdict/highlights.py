@@ -15,11 +15,11 @@ from modimg.compressive.verdict.lattice import grid_of
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
 
-MOST_LAMPS = 4  # with more, none is as bright as half a period
+MOST_HIGHLIGHTS = 4  # with more, none is as bright as half a period
 STANDS_OUT = 10.0  # deviations of the other pixels
 
 
-def _lamps(basis: WaveletBasis, x: Array, sign: int) -> list[tuple[float, Array]]:
+def _highlights(basis: WaveletBasis, x: Array, sign: int) -> list[tuple[float, Array]]:
     """The height and the terms of each pixel that stands far above the rest, or with -1 below."""
     picture = basis.synthesise(x).ravel()
     heights = sign * (picture - np.median(picture))
@@ -27,32 +27,32 @@ def _lamps(basis: WaveletBasis, x: Array, sign: int) -> list[tuple[float, Array]
         heights > max(STANDS_OUT * robust_deviation(heights), heights.max() / 4)
     )
     units = ((np.arange(x.size) == pixel).reshape(basis.shape) * 1.0 for pixel in pixels)
-    if pixels.size > MOST_LAMPS:
+    if pixels.size > MOST_HIGHLIGHTS:
         return []
     return [(heights[at], basis.analyse(unit)) for at, unit in zip(pixels, units, strict=True)]
 
 
-def with_lamps_lit(problem: Problem, estimate: Estimate) -> Estimate:
-    """A lamp that is a period out comes far below black, and is put in the first period above."""
+def with_highlights_above_black(problem: Problem, estimate: Estimate) -> Estimate:
+    """A highlight that is a period out comes far below black, and is put in the first period above."""
     assert problem.basis is not None
     x, sound = estimate.x, problem.calibrated(estimate.fit)
-    for depth, lamp in _lamps(problem.basis, x, -1):
-        response = sound.A.forward(lamp)
+    for depth, highlight in _highlights(problem.basis, x, -1):
+        response = sound.A.forward(highlight)
         response -= response[0] * bool(estimate.fit)  # a fitted offset takes what is common
-        if (grid := grid_of(response)) and x @ lamp < 0:
+        if (grid := grid_of(response)) and x @ highlight < 0:
             step = sound.R / grid
             is_unseen = rms(sound.likelihood.wrapped(step * response)) < SPANNED * sound.R
-            x = x + step * lamp * (is_unseen and STANDS_OUT * depth > step)
+            x = x + step * highlight * (is_unseen and STANDS_OUT * depth > step)
     return with_offset_mended(problem, estimate, replace(estimate, x=x))
 
 
-def error_in_lamps(problem: Problem, x: Array) -> float:
-    """From the converter. It is infinite if every readout that a lamp moves is clipped."""
+def error_in_highlights(problem: Problem, x: Array) -> float:
+    """From the converter. It is infinite if every readout that a highlight moves is clipped."""
     assert problem.basis is not None
     gain, error = float(np.max(problem.gains)), 0.0
     finest, period, step = problem.gains == gain, problem.R / gain, problem.step / gain
-    for _, lamp in _lamps(problem.basis, x, 1) if step else ():
-        response = problem.A.forward(lamp)
+    for _, highlight in _highlights(problem.basis, x, 1) if step else ():
+        response = problem.A.forward(highlight)
         response -= response.mean()
         if problem.clipped is not None:
             inside = response[problem.clipped == 0]
