@@ -102,8 +102,10 @@ def _counted(light: Array, level: float, photons: float, seed: int) -> Array:
         raise InputError(f"photons must be at most {MOST_PHOTONS:g}, not {photons:g}")
     if light.min() < -1e-9 * abs(level):
         raise InputError("photons need patterns and a picture that are not negative")
-    gain = photons / level
-    return np.asarray(np.random.default_rng(seed).poisson(gain * light.clip(0)) / gain)
+    photons_per_unit = photons / level
+    return np.asarray(
+        np.random.default_rng(seed).poisson(photons_per_unit * light.clip(0)) / photons_per_unit
+    )
 
 
 def _fitted_to(picture: Array, shape: tuple[int, ...]) -> Array:

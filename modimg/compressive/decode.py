@@ -181,7 +181,7 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
         is_tracked = track is not None and math.isfinite(track.deviation)
         terms, unit = found.x * given.term_units, given.readout_unit
         places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
-        gain = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
+        energy_unit = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
         fit = None if verdict.cause else found.fit
         misfit = verdict.rank[2] + given.problem.noise_variance
         yield Outcome(
@@ -192,7 +192,7 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
             message=message_for(verdict, given, name),
             method=name,
             denoiser=_name_of_denoiser(answer.denoiser),
-            squared_error=None if verdict.cause else found.squared_error * gain,
+            squared_error=None if verdict.cause else found.squared_error * energy_unit,
             sensor=_sensor(given, fit),
             timing=_timing(given.problem, found.x, fit),
             glitches=fit.glitches.size if fit else 0,

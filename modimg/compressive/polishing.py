@@ -6,7 +6,7 @@ import numpy as np
 
 from modimg.arrays import Array, largest, rms
 from modimg.compressive.problem import Estimate, Problem
-from modimg.compressive.sparse_fit import FLOAT32_GAIN, ROUGH_FIT, least_squares, prune
+from modimg.compressive.sparse_fit import FLOAT32_REDUCTION, ROUGH_FIT, least_squares, prune
 
 SPARE_READOUTS = 6  # a fit with fewer left over could match them by chance
 FINISH_PASSES = 12  # each gains at least a factor of two, and usually a million
@@ -31,8 +31,8 @@ def _polished(problem: Problem, x: Array, misfit: Array) -> Estimate | None:
             return None
         last_size = size
         support = np.flatnonzero(x)
-        gain = _gain(problem, size)
-        x[support] += least_squares(problem.A.select(support), misfit, 100, gain)[0]
+        reduction = _reduction(problem, size)
+        x[support] += least_squares(problem.A.select(support), misfit, 100, reduction)[0]
         x = prune(x, problem.tolerance / math.sqrt(m), m)
         misfit = problem.misfit(x)
     else:
@@ -59,15 +59,15 @@ def complete(problem: Problem, x: Array) -> Estimate | None:
         chosen[largest(scores, min(m // 20 + 1, clear + DOUBTFUL))] = True
         columns = np.flatnonzero(chosen)
         A, worth = problem.A.select(columns), ROUGH_FIT if clear > DOUBTFUL else 0
-        change, left = least_squares(A, misfit, 30, _gain(problem, size), worth)
+        change, left = least_squares(A, misfit, 30, _reduction(problem, size), worth)
         x[columns] += change
         # Float32 may report less as left than its own rounding.
-        uncertainty = max(rms(left), FLOAT32_GAIN * size)
+        uncertainty = max(rms(left), FLOAT32_REDUCTION * size)
         x = prune(x, max(3 * uncertainty, problem.tolerance) / math.sqrt(m), m)
         misfit = problem.misfit(x)
     return _polished(problem, x, misfit)
 
 
-def _gain(problem: Problem, size: float) -> float:
+def _reduction(problem: Problem, size: float) -> float:
     """How far one solve should shrink a misfit of this RMS: to well within the tolerance."""
-    return max(FLOAT32_GAIN, 0.02 * problem.tolerance / size)
+    return max(FLOAT32_REDUCTION, 0.02 * problem.tolerance / size)

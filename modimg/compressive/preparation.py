@@ -73,7 +73,7 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | str | None)
     # Of the readouts after the lowest gain, and then of those before it.
     unit_after = max(rms(widest), sensor.R / defaults.MAX_R) if widest.any() else sensor.R
     unit = unit_after / lowest
-    signal_unit = unit if setup.gain is None else unit / float(setup.gain[channel])
+    signal_unit = unit if setup.exposure is None else unit / float(setup.exposure[channel])
     brightness = None
     if setup.mean is not None:
         brightness = setup.mean[channel] * math.sqrt(setup.A.shape[1])
@@ -106,8 +106,8 @@ def posed(setup: Setup, y: Array, channel: int, denoiser: Denoiser | str | None)
         start=start and start.scaled(1 / (signal_unit * setup.scales), 1 / unit),
     )
     spread = None
-    if setup.gain is not None:  # a black channel is left at an exposure of exactly 1
-        is_black = setup.gain[channel] == 1 and rms(centred) <= 2 * sensor.noise_variance**0.5
+    if setup.exposure is not None:  # a black channel is left at an exposure of exactly 1
+        is_black = setup.exposure[channel] == 1 and rms(centred) <= 2 * sensor.noise_variance**0.5
         spread = 0.0 if is_black else 1 / unit
     return Posed(problem, setup, unit, signal_unit, spread, lowest)
 

@@ -26,7 +26,7 @@ class Setup:
     basis: WaveletBasis | None = None
     scales: Array | float = 1.0  # what the columns of the matrix were multiplied by
     # For each channel, what the scene was multiplied by to give the readouts a spread of 1.
-    gain: Array | None = None
+    exposure: Array | None = None
     mean: tuple[float, ...] | None = None  # of each channel of the picture, to a few percent
     sparse: bool | None = None  # None where nothing says
     s: int | None = None  # only the paper's own methods read it
@@ -49,7 +49,7 @@ def setup_of(capture: Capture, camera: Camera) -> Setup:
         sensor_of(capture),
         Unknown.NOTHING,
         camera.basis,
-        gain=capture.gain,
+        exposure=capture.gain,
         sparse=capture.s is not None,
         s=capture.s and capture.s * (3 if OPERATORS[capture.sensing].joint else 1),
         simulated=True,

@@ -18,13 +18,13 @@ ROUGH_FIT = 0.05  # fit more roughly, and leftover error passes for new terms
 SETTLE_PASSES = 2
 EDGE_WIDTH = 0.25  # of the threshold: the band in which `assess` counts borderline terms
 FAINT, FAINT_SHARE = 7.0, 0.3  # standard errors, twice the threshold; and the share of such terms
-FLOAT32_GAIN = 3e-6  # as far as one float32 solve can shrink a residual
+FLOAT32_REDUCTION = 3e-6  # as far as one float32 solve can shrink a residual
 
 
 def least_squares(
-    A: Operator, b: Array, steps: int, gain: float = FLOAT32_GAIN, worth: float = 0.0
+    A: Operator, b: Array, steps: int, reduction: float = FLOAT32_REDUCTION, worth: float = 0.0
 ) -> tuple[Array, Array]:
-    """x and b - A x, by conjugate gradients in float32, until b shrinks by `gain`.
+    """x and b - A x, by conjugate gradients in float32, until b shrinks by `reduction`.
 
     It also stops after a step that explains less than the share `worth` of what is left.
     SciPy's lsqr would turn the vectors to float64, and with them every product.
@@ -48,7 +48,7 @@ def least_squares(
         x += length * direction
         residual -= length * image
         last_slope = slope
-        if rms(residual) <= gain or length * slope < worth * energy(residual):
+        if rms(residual) <= reduction or length * slope < worth * energy(residual):
             break
     return x.astype(np.float64) * size, residual * np.float64(size)
 

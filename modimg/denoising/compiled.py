@@ -85,9 +85,9 @@ def _shrink(terms: Any, guide: Any, guided: bool, noise: Any, trust: Any) -> Non
             power = guide[at] * guide[at] * precision
             steep = min(power * SCALE, CAP)
             power = power if guided else (steep * steep) * (steep * steep)
-            gain = power / (power + ONE)
-            terms[at] *= gain
-            trust[lane] += gain * gain * variance
+            shrinkage = power / (power + ONE)
+            terms[at] *= shrinkage
+            trust[lane] += shrinkage * shrinkage * variance
     for line in range(BLOCK):
         _inverse(terms, line * COLUMN, ROW)
     for line in range(BLOCK):

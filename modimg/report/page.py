@@ -6,7 +6,7 @@ from typing import Any
 
 from modimg.defaults import has_high_range
 from modimg.report.summary import printable, settings_line
-from modimg.report.thumbnails import ERROR_GAIN
+from modimg.report.thumbnails import ERROR_SCALE
 
 Row = dict[str, Any]
 NOTEBOOK_ROWS = 30
@@ -14,7 +14,7 @@ CAPTIONS = {
     "reconstruct": (
         ("Before", ""),
         ("After", ""),
-        ("Error", f"against the original, times {ERROR_GAIN}"),
+        ("Error", f"against the original, times {ERROR_SCALE}"),
     ),
     "recover": (("Recovered", ""),),
     "unwrap": (("Folded", ""), ("Unwrapped", "tone-mapped"), ("In doubt", "white is likely wrong")),
@@ -67,7 +67,7 @@ def render(
     tone_mapped = [row["tone_mapped_psnr_db"] for row in recovered if _has_high_range(row)]
     captions = list(CAPTIONS[task])
     if task == "reconstruct" and any(map(_has_high_range, rows)):
-        captions[-1] = "Error", f"times {ERROR_GAIN}; tone-mapped for a high dynamic range"
+        captions[-1] = "Error", f"times {ERROR_SCALE}; tone-mapped for a high dynamic range"
     if task == "unwrap" and all(row["estimated_share_right"] is None for row in rows):
         captions.pop()  # a user's method gives no confidence
     pieces = _template("report.html").generate(

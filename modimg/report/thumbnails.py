@@ -10,7 +10,7 @@ from modimg.arrays import Array
 from modimg.report.shades import Look, encoded, error_map, thinned, viewable
 
 SIDE = 384  # the page shows them smaller, and at this size when one is picked
-ERROR_GAIN = 4  # the same for every image, so that rows can be compared
+ERROR_SCALE = 4  # the same for every image, so that rows can be compared
 
 
 def of_recovery(
@@ -27,7 +27,7 @@ def of_recovery(
     else:
         before, after = viewable(original, original), viewable(image, original)
         error = error_map(image, original) / peak
-    return [_encode(shades) for shades in (before, after, np.clip(ERROR_GAIN * error, 0, 1))]
+    return [_encode(shades) for shades in (before, after, np.clip(ERROR_SCALE * error, 0, 1))]
 
 
 def of_unwrapping(

@@ -23,7 +23,7 @@ COUNT_LIKE_R = {2**bits - top for bits in range(6, 17) for top in (0, 1)}  # suc
 # which no smoothness predicts. Photographs stay within both.
 COARSE_SPREAD, FINER_SPREAD = 0.22, 0.093
 PATTERNS_SAMPLED = 12  # for the light that a pattern lets through
-DARK = 1e-150  # a channel with a smaller norm is black, and is given a gain of 1
+DARK = 1e-150  # a channel with a smaller norm is black, and is given an exposure of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,30 +55,34 @@ def expose(image: object, settings: Settings, operators: OperatorCache) -> Expos
             f"R={settings.R:g} is in spreads of the readouts and not in counts, so nothing wraps; "
             "try --R 4.5, or for a camera that folds each pixel, fold and unwrap"
         )
-    kind, gain, light, sensed = OPERATORS[sensing], [], [], []
+    kind, exposures, light, sensed = OPERATORS[sensing], [], [], []
     for channel, terms in enumerate(coefficients_of(original, camera.basis, s, kind.by_axes)):
         A = camera.operator_of(channel)
         # Where the patterns favour some terms, the norm no longer gives the readouts' spread.
-        gain.append(_gain(math.sqrt(energy(terms)) if kind.even else rms(A.forward(terms))))
-        light.append(A.forward(terms * gain[-1]))
+        exposures.append(
+            _exposure_for(math.sqrt(energy(terms)) if kind.even else rms(A.forward(terms)))
+        )
+        light.append(A.forward(terms * exposures[-1]))
         if s is not None:
             sensed.append((np.flatnonzero(terms), terms[terms != 0]))
-    if kind.by_axes:  # one detector, and so one gain
-        light = [row / own for row, own in zip(light, gain, strict=True)]
-        gain = [_gain(rms(np.concatenate(light)))] * len(gain)
-        light = [row * gain[0] for row in light]
+    if kind.by_axes:  # one detector, and so one exposure
+        light = [row / own for row, own in zip(light, exposures, strict=True)]
+        exposures = [_exposure_for(rms(np.concatenate(light)))] * len(exposures)
+        light = [row * exposures[0] for row in light]
     if settings.photons is not None:
-        noise = math.hypot(settings.noise, _shot_noise(camera, original, gain, settings.photons))
+        noise = math.hypot(
+            settings.noise, _shot_noise(camera, original, exposures, settings.photons)
+        )
         settings = replace(settings, noise=noise, photons=None)
     if kind.joint:
-        gain *= 3
-    sensor, layout = settings.sensor, (len(gain), m)
+        exposures *= 3
+    sensor, layout = settings.sensor, (len(exposures), m)
     signal = np.concatenate(light).reshape(layout)
     signal = np.stack([sensor.exposed_to(row, settings.seed, at) for at, row in enumerate(signal)])
     capture = Capture(
         readouts=sensor.converted(signal),
         R=settings.R,
-        gain=np.array(gain),
+        gain=np.array(exposures),
         shape=original.shape,
         sensing=sensing,
         wavelet=settings.wavelet,
@@ -154,5 +158,5 @@ def _coarse_gains(camera: Camera, channel: int, light: Array, R: float) -> Array
     return np.where(np.arange(light.size) < count, min(1, max(R, defaults.R) / (needed or 1)), 1.0)
 
 
-def _gain(spread: float) -> float:
+def _exposure_for(spread: float) -> float:
     return 1 / spread if spread > DARK else 1.0

@@ -40,7 +40,7 @@ class DataStep(Protocol):
         """Whether estimates of the error only jitter now, so that the latest is the fairest."""
 
     @property
-    def may_gain_by_effort(self) -> bool:
+    def is_limited_by_prior(self) -> bool:
         """Whether it is the prior that holds progress back, and not the noise or the folds."""
 
     def message(self) -> tuple[Array, float] | None:
@@ -85,6 +85,6 @@ def pass_messages(
             data.keep()
         if idle > data.patience(prior):
             break
-        if error > SLOW * last and data.may_gain_by_effort:
+        if error > SLOW * last and data.is_limited_by_prior:
             prior.try_harder()
     return least

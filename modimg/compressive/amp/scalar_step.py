@@ -187,7 +187,7 @@ class ScalarStep:
         return self.v < self._noise / 2
 
     @property
-    def may_gain_by_effort(self) -> bool:
+    def is_limited_by_prior(self) -> bool:
         return not self._stops_early and self._noise < self.v and not self._is_folded
 
     def patience(self, prior: Prior) -> int:

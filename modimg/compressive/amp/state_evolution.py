@@ -29,14 +29,18 @@ def least_m(n: int, s: int, R: float, noise_variance: float, tolerance: float) -
 
 def _least_error(density: float, variance: float, noise: float) -> float:
     """Of one term, which is Gaussian with the probability `density` and otherwise zero."""
-    gain, total = variance / (variance + noise), variance + noise
+    shrinkage, total = variance / (variance + noise), variance + noise
     if density >= 1:
-        return gain * noise
+        return shrinkage * noise
     # Spaced to resolve both the noise and the terms.
     r = np.geomspace(1e-4 * math.sqrt(noise), 8 * math.sqrt(total), POINTS)
-    odds = math.log(density / (1 - density) * math.sqrt(noise / total)) + gain * r**2 / (2 * noise)
+    odds = math.log(density / (1 - density) * math.sqrt(noise / total)) + shrinkage * r**2 / (
+        2 * noise
+    )
     active = 2 * density * np.exp(-(r**2) / (2 * total)) / math.sqrt(2 * math.pi * total)
-    return density * gain * noise + float(np.trapezoid(active * expit(-odds) * (gain * r) ** 2, r))
+    return density * shrinkage * noise + float(
+        np.trapezoid(active * expit(-odds) * (shrinkage * r) ** 2, r)
+    )
 
 
 def _information(variance: float, R: float) -> float:

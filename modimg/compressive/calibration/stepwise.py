@@ -176,7 +176,7 @@ class _Search:
         predicted = self.dictionary[:, : self.n] @ x + fit.offset
         return np.asarray(np.rint((self.problem.as_read - predicted) / fit.period))
 
-    def gains(
+    def evidence_changes(
         self, at: Explanation, correlations: Array, outside: Array, which: Array | slice
     ) -> Array:
         """What adding a column does to the evidence, were the noise known."""
@@ -187,20 +187,22 @@ class _Search:
 
     def _grown(self, at: Explanation) -> Array | None:
         """The columns in use and the best one more, if there is room for it."""
-        gains = self.gains(at, at.correlations, at.outside, slice(None))
-        gains[at.outside <= 0] = gains[at.columns] = -np.inf
+        evidence_changes = self.evidence_changes(at, at.correlations, at.outside, slice(None))
+        evidence_changes[at.outside <= 0] = evidence_changes[at.columns] = -np.inf
         glitches = np.count_nonzero((at.columns >= self.n) & (at.columns < self.offset))
         if glitches >= most_glitches(self.m):
-            gains[self.n : self.offset] = -np.inf
+            evidence_changes[self.n : self.offset] = -np.inf
         if np.count_nonzero(at.columns < self.n) >= MAX_SUPPORT * self.m:
-            gains[: self.n] = -np.inf
-        if at.columns.size >= self.m - SPARE_READOUTS or gains.max() == -np.inf:
+            evidence_changes[: self.n] = -np.inf
+        if at.columns.size >= self.m - SPARE_READOUTS or evidence_changes.max() == -np.inf:
             return None
-        return np.append(at.columns, gains.argmax())
+        return np.append(at.columns, evidence_changes.argmax())
 
     def climbed(self, at: Explanation) -> Explanation:
         while self.steps_left > 0 and at.columns.size:
-            keeping = self.gains(at, at.weights * at.information, at.information, at.columns)
+            keeping = self.evidence_changes(
+                at, at.weights * at.information, at.information, at.columns
+            )
             moves = [
                 at.columns[keeping > 0] if 1 < np.sum(keeping <= 0) < keeping.size else None,
                 np.delete(at.columns, keeping.argmin()) if keeping.size > 1 else None,

@@ -51,7 +51,7 @@ def _with_gains(exposure: Exposure) -> Capture:
     scene = coefficients_of(exposure.original, camera.basis, capture.s, on_axes)
     rows = []
     for channel, (row, terms) in enumerate(zip(camera.rows(signal), scene, strict=True)):
-        alone = replace(setup, A=setup.operator_of(channel), others=(), gain=None)
+        alone = replace(setup, A=setup.operator_of(channel), others=(), exposure=None)
         rows.append(gains_for(alone, row, terms * capture.gain[channel], capture.seed))
     gains = np.concatenate(rows).reshape(signal.shape)
     readouts = replace(sensor_of(capture), gains=gains).converted(signal)

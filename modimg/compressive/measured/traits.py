@@ -15,7 +15,7 @@ PEAKED = 7.0  # the kurtosis of the readouts of a patch; a Gaussian has 3
 # ... and of a wavelet level's, with so many standard errors on top. More means that some patterns
 # are coarser than the rest, and message passing would take its own error for the sensor's noise.
 UNLIKE, STANDARD_ERRORS = 3.2, 4
-SEEN = 0.15  # of a random matrix's gain: with less, readouts say too little of a level's error
+SEEN = 0.15  # of a random matrix's response: with less, readouts say too little of a level's error
 FINEST_SEEN = 0.008  # likewise; a few patterns in a hundred that see single pixels are enough
 POWER_STEPS, PROBES = 8, 4
 ORTHOGONAL, INDEPENDENT = 0.3, 0.6  # of a random matrix's unevenness: the most, and the most beyond
@@ -34,7 +34,7 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
         even
         and _kurtosis(A.forward(_patch(n, basis, random))) < PEAKED
         and all(_kurtosis(each) < UNLIKE + STANDARD_ERRORS * (24 / m) ** 0.5 for each in responses)
-        and _largest_gain(A, random) < RANDOM_EDGE * (m**0.5 + n**0.5)
+        and _spectral_norm(A, random) < RANDOM_EDGE * (m**0.5 + n**0.5)
     )
     unevenness = _unevenness(A, random) if mixing else math.inf
     orthogonal = unevenness < ORTHOGONAL * m / n
@@ -43,7 +43,9 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
         mixing = False
     sees_all = even
     if basis is not None and not even:
-        sees_all = min(gains[1:]) > SEEN and _finest_gain(A, basis, random) > FINEST_SEEN
+        sees_all = (
+            min(gains[1:]) > SEEN and _response_to_finest_level(A, basis, random) > FINEST_SEEN
+        )
     return Traits(
         has_mean=mean,
         even=mixing or (basis is not None and even),
@@ -62,7 +64,9 @@ def _responses(A: Operator, basis: WaveletBasis, random: np.random.Generator) ->
     return [A.forward(probe / math.sqrt(energy(probe))) for probe in probes]
 
 
-def _finest_gain(A: Operator, basis: WaveletBasis, random: np.random.Generator) -> float:
+def _response_to_finest_level(
+    A: Operator, basis: WaveletBasis, random: np.random.Generator
+) -> float:
     """For detail like a chequerboard. Even the finest wavelets have much that is coarser."""
     noise = random.standard_normal((basis.shape[0] + 4, basis.shape[1] + 4, *basis.shape[2:]))
     probe = basis.analyse(np.diff(np.diff(noise, 4, axis=0), 4, axis=1))
@@ -90,7 +94,7 @@ def _kurtosis(values: Array) -> float:
     return energy(values**2) * values.size / energy(values) ** 2 if values.any() else math.inf
 
 
-def _largest_gain(A: Operator, random: np.random.Generator) -> float:
+def _spectral_norm(A: Operator, random: np.random.Generator) -> float:
     r, size = random.standard_normal(A.shape[0]), 1.0
     for _ in range(POWER_STEPS):
         r = A.forward(A.apply_adjoint(r / size))

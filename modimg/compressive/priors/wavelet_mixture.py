@@ -53,11 +53,11 @@ class _Mixture:
             shares -= shares.max(axis=0)
             np.exp(np.maximum(shares, LEAST_EXPONENT, out=shares), out=shares)
             shares /= shares.sum(axis=0)
-            gain = np.dot(gains, shares)
-            x[at] = gain * r[at]
+            shrinkage = np.dot(gains, shares)
+            x[at] = shrinkage * r[at]
             activity[at] = 1 - shares[0]
-            gain_variance = (shares * np.square(gains[:, None] - gain)).sum(axis=0)
-            derivative = gain.sum() + np.dot(gain_variance, squares)
+            shrinkage_variance = (shares * np.square(gains[:, None] - shrinkage)).sum(axis=0)
+            derivative = shrinkage.sum() + np.dot(shrinkage_variance, squares)
             return np.array([derivative, *shares.sum(axis=1), *np.dot(shares, squares)], float)
 
         sums = np.sum(map_blocks(block, r.size, CACHE_BLOCK // 2), axis=0)

@@ -33,7 +33,7 @@ class LinearStep:
     """It runs for a fixed number of iterations, as it has no fair measure of their errors."""
 
     is_at_noise_floor = True
-    may_gain_by_effort = False
+    is_limited_by_prior = False
 
     def __init__(self, start: Array, bands: Bands, watch: Callable[[Array], object]) -> None:
         """`start` is a picture, of which the coarse band is kept. `watch` is shown each result."""
@@ -57,12 +57,12 @@ class LinearStep:
         if not np.allclose(self._slacks, slacks, rtol=SAME_SLACKS, atol=0):
             self._slacks = slacks
             seen = self._change(proximal.A.forward(self.picture(self._probe).ravel()))
-            self._gain = float(seen @ self._probe) / self.middle.size
+            self._share_corrected = float(seen @ self._probe) / self.middle.size
         change = self._change(proximal.z - proximal.A.forward(self.picture(self._p).ravel()))
-        change[self.middle] /= self._gain
+        change[self.middle] /= self._share_corrected
         power = energy(change[self.middle]) / self.middle.size or 1e-18
-        self._r, self.term_variance = self._p + change, self._gain * power
-        return self._r, TOLD * abs(1 - self._gain) * power
+        self._r, self.term_variance = self._p + change, self._share_corrected * power
+        return self._r, TOLD * abs(1 - self._share_corrected) * power
 
     def smoothing(self, divergence: float) -> float:
         return 1.0

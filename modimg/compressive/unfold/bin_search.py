@@ -128,9 +128,9 @@ def _steps(slopes: Array, curvature: Array, R: float) -> Array:
     """For each start, the periods to move by: greedily, the one that lowers the cost most."""
     steps, each, stiffness = np.zeros(slopes.shape), np.arange(len(slopes)), R * np.diag(curvature)
     for _ in range(len(curvature)):
-        gains = 2 * np.abs(slopes) - (1 + 1e-9) * stiffness
-        at = gains.argmax(axis=1)
-        signs = np.sign(slopes[each, at]) * (gains[each, at] > 0)
+        savings = 2 * np.abs(slopes) - (1 + 1e-9) * stiffness
+        at = savings.argmax(axis=1)
+        signs = np.sign(slopes[each, at]) * (savings[each, at] > 0)
         if not signs.any():
             break
         steps[each, at] -= signs

@@ -53,7 +53,7 @@ def aligned(
     offers = likely_shifts(pair)
     fits = (fitted_brightness(*pair.samples(offer), may_be_offset) for offer in offers[:2])
     brightness = max(fits, key=lambda fit: fit.agreement)
-    if (brightness.gain, brightness.offset) != (1, 0):
+    if (brightness.scale, brightness.offset) != (1, 0):
         pair.guide[:] = brightness.applied(pair.guide)
     flow, still = flow_of(pair, offers), pair.misfits_at((0, 0))
     sizes = np.hypot(*np.moveaxis(flow.shifts, -1, 0))

@@ -16,27 +16,29 @@ WORTHWHILE = 0.03  # a rise in the mean cosine of the misfits
 @dataclass(frozen=True)
 class Brightness:
     agreement: float  # the mean cosine of the misfits that remain
-    gain: float = 1.0
+    scale: float = 1.0
     offset: float = 0.0  # in periods
-    reach: float = np.inf  # up to this light the gain holds; what saturates does not follow it
+    reach: float = np.inf  # up to this light the scale holds; what saturates does not follow it
 
     def applied(self, guide: Array) -> Array:
         share = np.clip(2 - guide / np.float32(self.reach), 0, 1)
-        return np.asarray(guide * (1 + np.float32(self.gain - 1) * share) + np.float32(self.offset))
+        return np.asarray(
+            guide * (1 + np.float32(self.scale - 1) * share) + np.float32(self.offset)
+        )
 
 
 def fitted_brightness(guide: Array, frame: Array, may_be_offset: bool) -> Brightness:
     """From samples of both. Each of the two is left alone unless it clearly helps."""
-    gains = np.linspace(1 - MOST_CHANGE, 1 + MOST_CHANGE, TRIALS, dtype=np.float32)
-    angles = np.float32(2 * np.pi) * (frame - gains[:, None] * guide)
+    scales = np.linspace(1 - MOST_CHANGE, 1 + MOST_CHANGE, TRIALS, dtype=np.float32)
+    angles = np.float32(2 * np.pi) * (frame - scales[:, None] * guide)
     moments = np.cos(angles).mean(axis=1) + 1j * np.sin(angles).mean(axis=1)
     found = Brightness(float(moments[TRIALS // 2].real))
     for scores, has_offset in [(moments.real, False), (np.abs(moments), True)][: 1 + may_be_offset]:
-        best = int((scores - np.abs(gains - 1)).argmax())
+        best = int((scores - np.abs(scales - 1)).argmax())
         if scores[best] > found.agreement + WORTHWHILE:
             offset = float(np.angle(moments[best])) / (2 * np.pi) * has_offset
-            found = Brightness(float(scores[best]), float(gains[best]), offset)
-    if found.gain == 1:
+            found = Brightness(float(scores[best]), float(scales[best]), offset)
+    if found.scale == 1:
         return found
     rises = np.cos(2 * np.pi * (frame - found.applied(guide))) - np.cos(angles[TRIALS // 2])
     edges = np.quantile(guide, BANDS, method="nearest")

@@ -106,7 +106,7 @@ def _fill_in_rounding(short: Shot[Source], longer: Shot[Source]) -> None:
     ratio = longer.exposure / short.exposure
     alignment = aligned(own, longer.frame.values, Relation.of(frame.sensor, ratio), frame)
     finer = alignment.moved(longer.known.light, frame.mosaic, -1)
-    gaps = (finer + frame.step / 2) / (ratio * alignment.brightness.gain) - frame.step / 2 - own
+    gaps = (finer + frame.step / 2) / (ratio * alignment.brightness.scale) - frame.step / 2 - own
     reach = frame.step / 2 * (1 - 1 / ratio) + 2.5 * frame.noise * (frame.noise > frame.step / 4)
     is_near = np.abs(gaps) <= reach + frame.step / 4
     short.known = Known(own + is_near * gaps.clip(-reach, reach), short.known.confidence)

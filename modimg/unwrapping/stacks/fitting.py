@@ -34,26 +34,26 @@ def fitted(sample: Sample, stated: float, suspected: float | None = None) -> Rel
     intercepts = _declared_intercepts(sample, stated)
     declared = _climbed(sample, stated, 1.0, intercepts)
     found = _climbed(sample, stated, REACH if sample.shows_a_scene else 1.0)
-    if _gain(sample, found, declared) < SIGNIFICANT**2 / 2:
+    if _log_likelihood_ratio(sample, found, declared) < SIGNIFICANT**2 / 2:
         found = declared
     if not sample.shows_a_scene:
         return found if found is declared else _by_an_error_of_the_shutter(sample, found)
     other = suspected or _most_coherent_ratio(sample, stated)
     if abs(other - stated) * np.ptp(sample.shorter) > 0.1:
         rival = _climbed(sample, other, REACH)
-        found = rival if _gain(sample, rival, found) > SIGNIFICANT**2 else found
+        found = rival if _log_likelihood_ratio(sample, rival, found) > SIGNIFICANT**2 else found
     return found
 
 
-def _gain(sample: Sample, rival: Relation, held: Relation) -> float:
+def _log_likelihood_ratio(sample: Sample, rival: Relation, held: Relation) -> float:
     """In log-likelihood. A ratio also magnifies the shorter frame's noise, which must not count."""
-    gain = (rival.evidence - held.evidence) * sample.frame.size
+    lead = (rival.evidence - held.evidence) * sample.frame.size
     if rival.ratio <= held.ratio:
-        return gain + math.log(rival.ratio / held.ratio) * sample.frame.size
+        return lead + math.log(rival.ratio / held.ratio) * sample.frame.size
     # So what a larger one adds is predicted from the neighbours, whose noise is their own.
     rest = sample.frame - (rival.ratio - held.ratio) * sample.nearby
     alike = replace(rival, ratio=held.ratio).log_likelihood(sample.shorter, rest)
-    return max(gain, alike - held.evidence * sample.frame.size)
+    return max(lead, alike - held.evidence * sample.frame.size)
 
 
 def _by_an_error_of_the_shutter(sample: Sample, found: Relation) -> Relation:

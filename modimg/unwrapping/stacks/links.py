@@ -19,7 +19,7 @@ from modimg.unwrapping.stacks.sample import Sample, sample_of
 if TYPE_CHECKING:
     from modimg.unwrapping.motion.alignment import Alignment
 
-CLEARLY = 0.1  # a gain in the mean log-likelihood of a value
+CLEARLY = 0.1  # a rise in the mean log-likelihood of a value
 CONTRADICTED = 0.4  # the most confidence where the frames contradict what was declared: a failure
 LEAST_SIDE = 16  # pixels, for frames to be aligned
 
@@ -30,7 +30,7 @@ class Link:
     objection: str | None = None
     at_most: Array | float = 1.0  # the confidence
     alignment: "Alignment | None" = None  # if things moved, or another scene began
-    gains: Array | None = None  # of the shorter frame's rows or columns
+    flicker: Array | None = None  # a factor for each row or column of the shorter frame
 
     @property
     def motion(self) -> float:
@@ -46,8 +46,8 @@ class Link:
             from modimg.unwrapping.motion.carrying import carried
 
             return carried(self.alignment, shorter.confidence, frame, self.relation, like)
-        if self.gains is not None:
-            shorter = replace(shorter, light=shorter.light * self.gains)
+        if self.flicker is not None:
+            shorter = replace(shorter, light=shorter.light * self.flicker)
         found = placed(shorter, frame, self.relation, like)
         np.minimum(found.confidence, self.at_most, out=found.confidence)
         return found
@@ -93,17 +93,17 @@ def linked(
     if frame.ndim > 1 and min(frame.shape[:2]) >= LEAST_SIDE and sample.shows_a_scene:
         link = _moved(shorter, frame, stated, still, like)
         for axis in (0, 1):
-            if (gains := _band_gains(shorter, frame, stated, still.intercept, axis)) is None:
+            if (flicker := _flicker_bands(shorter, frame, stated, still.intercept, axis)) is None:
                 continue
-            banded = fitted(sample_of(shorter * gains, frame, like), stated)
-            # Gains under 1 hide noise, and each gain fits some of it.
-            unearned = 5 * gains.size / frame.size - min(float(np.log(gains).mean()), 0)
+            banded = fitted(sample_of(shorter * flicker, frame, like), stated)
+            # Factors under 1 hide noise, and each factor fits some of it.
+            unearned = 5 * flicker.size / frame.size - min(float(np.log(flicker).mean()), 0)
             if banded.evidence - unearned > link.relation.evidence + CLEARLY:
                 cause = (
                     f"the shorter frame has flicker bands of about {np.std(gains):.0%}: "
                     "use a steady light source, or an exposure of whole cycles of its flicker"
                 )
-                link = Link(banded, cause, gains=gains)
+                link = Link(banded, cause, flicker=flicker)
     return link if link.motion or link.objection else with_contradictions(link, stated, like)
 
 
@@ -173,19 +173,20 @@ def _moved(shorter: Array, frame: Array, stated: float, still: Relation, like: F
     return Link(moved, alignment=found)
 
 
-def _band_gains(
+def _flicker_bands(
     shorter: Array, frame: Array, ratio: float, intercept: float, axis: int
 ) -> Array | None:
-    """The gain of each row or column at which the frames agree best, as for a rolling shutter."""
+    """The factor for each row or column at which the frames agree best, as for a rolling shutter."""
     lines = (np.moveaxis(each, axis, 0).reshape(each.shape[axis], -1) for each in (shorter, frame))
     light, values = (each[:, :: 1 + each.shape[1] // 128 | 1].astype(np.float32) for each in lines)
     trials = 2 ** np.linspace(-1, 1, 201, dtype=np.float32) ** 3
     scores = [
-        np.cos(2 * np.pi * (values - intercept - ratio * g * light)).mean(axis=1) for g in trials
+        np.cos(2 * np.pi * (values - intercept - ratio * factor * light)).mean(axis=1)
+        for factor in trials
     ]
     by_line = np.transpose(scores) - np.abs(trials - 1) / 2
     if by_line.max(axis=1).mean() < by_line.mean(axis=0).max() + CLEARLY:
-        return None  # one gain does as well for all
+        return None  # one factor does as well for all
     best = trials[by_line.argmax(axis=1)]
     return np.asarray(np.expand_dims(best, [other for other in range(frame.ndim) if other != axis]))
 

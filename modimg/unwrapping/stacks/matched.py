@@ -30,19 +30,19 @@ def matched(shortest: Frame, longer: list[Array], times: list[float], ceiling: f
             f"the ceiling is {ceiling:.0f} periods, and at most {MOST_PERIODS} can be searched"
         )
     frames, step = [shortest.values, *longer], shortest.step
-    gains = np.divide(times, times[-1])
+    exposures = np.divide(times, times[-1])
     y = np.stack([frame.ravel() for frame in frames], axis=1) + step / 2  # counts are rounded down
     # A vector of a converter's codes may be of a signed signal. A picture's counts are of light.
     is_light = shortest.is_unsigned and frames[0].ndim > 1
-    is_signed = not is_light and _fits_better_signed(y[:: 1 + len(y) // 2000], gains, ceiling)
-    values, costs = _peaks(y, gains, -ceiling if is_signed else 0, ceiling)
+    is_signed = not is_light and _fits_better_signed(y[:: 1 + len(y) // 2000], exposures, ceiling)
+    values, costs = _peaks(y, exposures, -ceiling if is_signed else 0, ceiling)
 
-    variance = max(float(costs.min(axis=1).mean()) / (gains.size - 1), LEAST_NOISE**2)
+    variance = max(float(costs.min(axis=1).mean()) / (exposures.size - 1), LEAST_NOISE**2)
     chances = softmax(costs / (-2 * variance), axis=1).max(axis=1)
     best = np.take_along_axis(values, costs.argmin(axis=1)[:, None], 1)
     best = best.clip(0 if is_light else -ceiling, ceiling)
     # Readings of anything at all are fitted about as well by one of so many peaks.
-    accident = 2 * ceiling * (2 * np.pi * np.e * variance) ** ((gains.size - 1) / 2)
+    accident = 2 * ceiling * (2 * np.pi * np.e * variance) ** ((exposures.size - 1) / 2)
     objection = None
     if accident > 0.5 or variance > FITTING**2:
         objection, chances = "the frames disagree: check --exposures and --ceiling", chances * 0.4
@@ -59,16 +59,16 @@ def matched(shortest: Frame, longer: list[Array], times: list[float], ceiling: f
     )
 
 
-def _fits_better_signed(y: Array, gains: Array, ceiling: float) -> bool:
-    plain, signed = (_peaks(y, gains, low, ceiling)[1].min(axis=1) for low in (0, -ceiling))
+def _fits_better_signed(y: Array, exposures: Array, ceiling: float) -> bool:
+    plain, signed = (_peaks(y, exposures, low, ceiling)[1].min(axis=1) for low in (0, -ceiling))
     poor = 10 * np.median(signed) + LEAST_NOISE**2
     return bool(np.mean(plain > poor) > NEGATIVE_SHARE + np.mean(signed > poor))
 
 
-def _peaks(y: Array, gains: Array, low: float, high: float) -> tuple[Array, Array]:
+def _peaks(y: Array, exposures: Array, low: float, high: float) -> tuple[Array, Array]:
     """For each row of readings, the best few values and their squared misfits."""
     grid = np.arange(low - MARGIN, high + MARGIN + 1 / STEPS, 1 / STEPS)
-    angles = 2 * np.pi * np.outer(gains, grid)
+    angles = 2 * np.pi * np.outer(exposures, grid)
     table = np.vstack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
     def search(rows: slice) -> Array:
@@ -82,11 +82,11 @@ def _peaks(y: Array, gains: Array, low: float, high: float) -> tuple[Array, Arra
                 each,
                 np.clip(at[:, None] + np.arange(-STEPS // 2, STEPS // 2 + 1), 0, grid.size - 1),
             ] = -np.inf
-            misfits = wrap(y[rows] - np.outer(grid[at], gains), 1)
+            misfits = wrap(y[rows] - np.outer(grid[at], exposures), 1)
             # A slope at the end of the grid must not lead to a peak beyond it.
-            change = misfits @ gains / (gains @ gains)
+            change = misfits @ exposures / (exposures @ exposures)
             change = change.clip(grid[0] - grid[at], grid[-1] - grid[at])
-            cost = np.square(misfits - np.outer(change, gains)).sum(axis=1)
+            cost = np.square(misfits - np.outer(change, exposures)).sum(axis=1)
             found.append((grid[at] + change, np.where(taken, np.inf, cost)))
         return np.array(found).transpose(1, 2, 0)
 
