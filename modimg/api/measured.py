@@ -17,7 +17,7 @@ from modimg.compressive.measured import readouts
 from modimg.compressive.measured.layout import arranged
 from modimg.compressive.measured.traits import traits_of
 from modimg.compressive.problem import Denoiser, Progress, Traits
-from modimg.compressive.rounds import Recording, Track, safe_gain
+from modimg.compressive.rounds import Recording, WarmStart, safe_gain
 from modimg.compressive.setup import Setup
 from modimg.errors import InputError, notify
 from modimg.own_functions import Method
@@ -188,7 +188,7 @@ def solve(
         rounding=stored,
         order=None if of_capture else "F" if order == "F" else "C",
         readout_gains=None if gains is None else list(gains),
-        start=_tracks(start, recording, (len(y), n)),
+        start=_warm_starts(start, recording, (len(y), n)),
     )
     found = decode(setup, y, method, denoiser, progress)
 
@@ -231,7 +231,9 @@ def solve(
         converter="adaptive"
         if converter == "folding" and gains is not None and np.ptp(gains)
         else converter,
-        _rounds=() if recording is None else recording.rounds([each.track for each in outcomes]),
+        _rounds=()
+        if recording is None
+        else recording.rounds([each.warm_start for each in outcomes]),
     )
     if truth is None:
         return solution
@@ -245,9 +247,9 @@ def _responses(A: Operator) -> Array:
     return A.forward(np.random.default_rng(0).standard_normal(A.shape[1]))
 
 
-def _tracks(
+def _warm_starts(
     start: object, recording: Recording | None, size: tuple[int, int]
-) -> Sequence[Track | None]:
+) -> Sequence[WarmStart | None]:
     """`size` is the number of channels, and of the values in each."""
     if start is None:
         return ()
@@ -266,7 +268,7 @@ def _tracks(
     if not recording.continues(start._rounds):
         notify("start has no effect: it was not made from the first of these readouts and gains")
         return ()
-    return [each.track if each else None for each in start._rounds]
+    return [each.warm_start if each else None for each in start._rounds]
 
 
 def _next_gain(deviation: float, sensor: Sensor, gains: Array, y: Array) -> float | None:

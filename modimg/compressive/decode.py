@@ -17,7 +17,7 @@ from modimg.compressive.own_method import attempt_with, check_own_method
 from modimg.compressive.plan import METHODS, PUBLISHED, Attempt, Situation, Tried, attempts
 from modimg.compressive.preparation import Posed, posed
 from modimg.compressive.problem import Answer, Denoiser, Problem, Progress, Step
-from modimg.compressive.rounds import Track
+from modimg.compressive.rounds import WarmStart
 from modimg.compressive.setup import Setup
 from modimg.compressive.verdict import complements
 from modimg.compressive.verdict.advice import message_for
@@ -59,7 +59,7 @@ class Outcome:
     history: tuple[float, ...]  # Step.residual at the start and after each iteration
     brightness_known: bool
     repeating: float  # the seconds that went on measuring a user's method, and not on its answer
-    track: Track | None  # for the next round
+    warm_start: WarmStart | None  # for the next round
     deviation: float  # of the next prediction, if there are gains
     has_lost: bool  # readouts whose gain was too high
 
@@ -176,9 +176,9 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
             continue
         if attempt.only_if_exact and verdict.cause and not attempt.stops_early:
             continue
-        # A track may have locked on to wrong periods, which it would never leave.
-        track = answer.track if is_unfolded else None
-        is_tracked = track is not None and math.isfinite(track.deviation)
+        # A warm start may have locked on to wrong periods, which it would never leave.
+        warm_start = answer.warm_start if is_unfolded else None
+        can_predict = warm_start is not None and math.isfinite(warm_start.deviation)
         terms, unit = found.x * given.term_units, given.readout_unit
         places = np.flatnonzero(terms) if 2 * np.count_nonzero(terms) < terms.size else slice(None)
         energy_unit = energy(terms) / energy(found.x) if energy(found.x) else given.signal_unit**2
@@ -199,8 +199,9 @@ def _outcomes(given: Posed, method: Method | str, progress: Progress | None) -> 
             history=tuple(history.residuals),
             brightness_known=verdict.brightness_known,
             repeating=judging * (not attempt.is_ours or attempt.method in PUBLISHED),
-            track=track and track.scaled(given.term_units, unit),
-            deviation=(track if track and is_tracked else verdict.measured).deviation * unit,
+            warm_start=warm_start and warm_start.scaled(given.term_units, unit),
+            deviation=(warm_start if warm_start and can_predict else verdict.measured).deviation
+            * unit,
             has_lost=has_lost,
         )
         if verdict.status == "exact" or (verdict.cause is Cause.RIVAL and verdict.brightness_known):
@@ -217,7 +218,9 @@ def _solved(attempt: Attempt, problem: Problem, history: History) -> Answer:
     if problem.y.any() or not attempt.is_ours:
         found = attempt.solver(problem, history)
         # Without a method's own figure for its error, which the judge must not see.
-        return Answer(found.x, found.fit, found.validation, found.track, denoiser=found.denoiser)
+        return Answer(
+            found.x, found.fit, found.validation, found.warm_start, denoiser=found.denoiser
+        )
     darkness = np.zeros(problem.A.shape[1])
     history(problem.y, darkness.copy)
     return Answer(darkness, validation=darkness)

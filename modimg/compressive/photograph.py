@@ -25,7 +25,7 @@ def in_two_stages(unfold: Solver, by_passing: bool = False) -> Solver:
     def solve(problem: Problem, report: Report) -> Answer:
         assert problem.basis is not None and problem.held_out is not None
         first = unfold(problem, report)
-        readouts, track = first.unfolded, first.track
+        readouts, warm_start = first.unfolded, first.warm_start
         if readouts is None or np.sum(readouts.is_useful & ~problem.held_out) < LEAST_READOUTS:
             return replace(first, denoiser=problem.built_in)
         denoiser = problem.denoiser or problem.built_in
@@ -37,13 +37,13 @@ def in_two_stages(unfold: Solver, by_passing: bool = False) -> Solver:
             problem.held_out,
             denoiser,
             start=first.x,
-            start_error=track.typical_variance if track else 0.0,
-            track=track if by_passing and denoiser == problem.built_in else None,
+            start_error=warm_start.typical_variance if warm_start else 0.0,
+            warm_start=warm_start if by_passing and denoiser == problem.built_in else None,
             watch=reporting(problem, report),
             highlights=problem.highlights,
         )
         second = reconstructed(linear, may_change_denoiser=problem.denoiser is None)
-        found = replace(second, fit=first.fit, track=track)
+        found = replace(second, fit=first.fit, warm_start=warm_start)
         return found if readouts.labels is None else _with_levels(problem, linear, found)
 
     return solve

@@ -11,8 +11,8 @@ from modimg.arrays import Array, energy
 from modimg.compressive.calibration.levels import Levels, levels_of
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.likelihood import Likelihood, of_rows
-from modimg.compressive.rounds import Track
-from modimg.compressive.unfolded import Unfolded, Watcher
+from modimg.compressive.rounds import WarmStart
+from modimg.compressive.unfolded import UnfoldedReadouts, Watcher
 from modimg.denoising.choice import WIENER, BuiltIn
 from modimg.denoising.choice import Denoiser as Denoiser
 from modimg.sensing.linear import Multiplied, Operator, Rows
@@ -104,7 +104,7 @@ class Problem:
     stops_early: bool = False  # only an answer that comes easily is wanted
     only_predicts: bool = False  # as a camera does between its rounds; no picture is wanted
     held_out: Array | None = None  # true for the readouts that the validation fit must not see
-    start: Track | None = None  # from the round before
+    start: WarmStart | None = None  # from the round before
     previous: "Estimate | None" = None  # the answer of the attempt before, if this one refines it
 
     @cached_property
@@ -150,7 +150,7 @@ class Problem:
         return self.basis is not None and self.A.forward(self.basis.flat).var() > UNEQUAL_SUMS
 
     def level_labels(self, is_offset_known: bool) -> Array | None:
-        """For `Unfolded`. An offset that is known has been taken out, and leaves no level."""
+        """For `UnfoldedReadouts`. An offset that is known has been taken out, and leaves no level."""
         labels = self.levels.labels
         if not is_offset_known:
             return labels
@@ -281,8 +281,8 @@ class Answer:
     fit: Calibration | None = None  # None if the sensor was taken as declared
     # Its x before it was given the readouts that are held out. Without one it is run again.
     validation: Array | None = None
-    track: Track | None = None  # the predictions that unfolded the readouts
-    unfolded: Unfolded | None = None  # what a photograph's first stage made of them
+    warm_start: WarmStart | None = None  # the predictions that unfolded the readouts
+    unfolded: UnfoldedReadouts | None = None  # what a photograph's first stage made of them
     denoiser: Denoiser | None = None  # with which its second stage made x
 
 

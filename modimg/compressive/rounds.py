@@ -23,7 +23,7 @@ LOUD = 0.85  # the quantile of the patterns' errors for which the next gain must
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class WarmStart:
     """The predictions with which a method unfolded the readouts, and from which it can go on.
 
     A readout's prediction is A x plus its correction, which takes out that readout's own influence
@@ -35,8 +35,10 @@ class Track:
     places: Array  # of the readouts that it has predicted, in the recording
     corrections: Array
     variances: Array | float  # of the predictions' errors
-    deviation: float  # of the next prediction, noise included; infinite if the track is lost
-    is_rough: bool = True  # unless x is known to have left no highlights to pass for noise
+    deviation: float  # of the next prediction, noise included; infinite if the readouts cannot be predicted
+    may_lack_highlights: bool = (
+        True  # unless x is known to have left no highlights to pass for noise
+    )
 
     @property
     def typical_variance(self) -> float:
@@ -50,7 +52,7 @@ class Track:
         found[theirs] = np.broadcast_to(values, self.places.shape)[own]
         return found
 
-    def scaled(self, term_units: Array | float, readout_unit: float) -> "Track":
+    def scaled(self, term_units: Array | float, readout_unit: float) -> "WarmStart":
         return replace(
             self,
             x=self.x * term_units,
@@ -63,10 +65,10 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One channel's track in the user's units, with the readouts that it was made from."""
+    """One channel's warm start in the user's units, with the readouts that it was made from."""
 
-    track: Track
-    readouts: Array  # at the track's places
+    warm_start: WarmStart
+    readouts: Array  # at the warm start's places
     gains: Array
     responses: Array
     R: float
@@ -81,31 +83,39 @@ class Recording:
     responses: Array  # of the patterns to one fixed x, which tells them from other patterns
     R: float
 
-    def rounds(self, tracks: Sequence[Track | None]) -> tuple[Round | None, ...]:
+    def rounds(self, warm_starts: Sequence[WarmStart | None]) -> tuple[Round | None, ...]:
         return tuple(
-            Round(track, y[track.places], gains[track.places], self._of(track), self.R)
-            if track
+            Round(
+                warm_start,
+                y[warm_start.places],
+                gains[warm_start.places],
+                self._of(warm_start),
+                self.R,
+            )
+            if warm_start
             else None
-            for track, y, gains in zip(tracks, self.y, self.gains, strict=True)
+            for warm_start, y, gains in zip(warm_starts, self.y, self.gains, strict=True)
         )
 
     def continues(self, rounds: Sequence[Round | None]) -> bool:
-        """Whether it begins with the same readouts. Only then are those tracks of any use."""
+        """Whether it begins with the same readouts. Only then are those warm starts of any use."""
         return all(self._begins_with(each, index) for index, each in enumerate(rounds) if each)
 
     def _begins_with(self, earlier: Round, channel: int) -> bool:
-        places = earlier.track.places
+        places = earlier.warm_start.places
         if places.max() >= self.y.shape[1] or earlier.R != self.R:
             return False
         return (
             np.allclose(self.y[channel, places], earlier.readouts, rtol=0, atol=1e-9 * self.R)
             and np.allclose(self.gains[channel, places], earlier.gains, rtol=1e-9, atol=0)
-            and np.allclose(self._of(earlier.track), earlier.responses, rtol=0, atol=SAME_PATTERNS)
+            and np.allclose(
+                self._of(earlier.warm_start), earlier.responses, rtol=0, atol=SAME_PATTERNS
+            )
         )
 
-    def _of(self, track: Track) -> Array:
+    def _of(self, warm_start: WarmStart) -> Array:
         """Its patterns' responses. The matrix is scaled anew whenever it has more rows."""
-        responses = self.responses[track.places]
+        responses = self.responses[warm_start.places]
         return np.asarray(responses / (rms(responses) or 1))
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from modimg.arrays import Array
 from modimg.compressive.calibration.model import Unknown
 from modimg.compressive.problem import Traits
-from modimg.compressive.rounds import Track
+from modimg.compressive.rounds import WarmStart
 from modimg.sensing.capture import Capture, sensor_of
 from modimg.sensing.linear import Operator
 from modimg.sensing.operators import OPERATORS, Camera
@@ -35,7 +35,7 @@ class Setup:
     order: Literal["C", "F"] | None = None  # of the pixels, if the user's x is those and not terms
     others: tuple[Operator, ...] = ()  # of the later channels, if each has patterns of its own
     readout_gains: Sequence[Array] | None = None  # a row for each channel
-    start: Sequence[Track | None] = ()  # likewise, from the round before, in the user's units
+    start: Sequence[WarmStart | None] = ()  # likewise, from the round before, in the user's units
 
     def operator_of(self, channel: int) -> Operator:
         return self.others[channel - 1] if self.others and channel else self.A

@@ -26,7 +26,7 @@ def spread_over(values: Array, shown: Array | None) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Unfolded:
+class UnfoldedReadouts:
     """z = A x + levels + noise, where the noise is Gaussian and the levels are unknown."""
 
     z: Array
@@ -38,15 +38,15 @@ class Unfolded:
     def is_useful(self) -> Array:
         return np.broadcast_to(np.isfinite(self.variances), self.z.shape)
 
-    def at(self, rows: Array) -> "Unfolded":
+    def at(self, rows: Array) -> "UnfoldedReadouts":
         variances = self.variances[rows] if isinstance(self.variances, np.ndarray) else None
-        return Unfolded(
+        return UnfoldedReadouts(
             self.z[rows],
             self.variances if variances is None else variances,
             None if self.labels is None else self.labels[rows],
         )
 
-    def with_noise(self, variance: float) -> "Unfolded":
+    def with_noise(self, variance: float) -> "UnfoldedReadouts":
         return replace(self, variances=self.variances + variance)
 
     def level_columns(self) -> Array:

@@ -137,7 +137,7 @@ def test_the_network_is_as_good_as_the_filters_beside_any_highlight(
 def test_a_few_tiles_give_the_divergence_of_a_large_picture(random):
     picture = modimg.read_image(modimg.sample_path("camera512"))[:384, :384].astype(np.float32)
     whole, by_tiles = (
-        DenoiserPrior(picture.shape, None, LEARNED, roughly=each) for each in (False, True)
+        DenoiserPrior(picture.shape, None, LEARNED, probes_few_tiles=each) for each in (False, True)
     )
     for sigma in (0.1, 0.08, 0.06):  # after the first call, only some tiles are probed
         noisy = picture.ravel() + sigma * random.standard_normal(picture.size, np.float32)

@@ -22,8 +22,8 @@ from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.priors.wavelet_mixture import MixturePrior
 from modimg.compressive.problem import Estimate, Problem, Report, reporting
-from modimg.compressive.rounds import Track, with_room_for_tails
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.rounds import WarmStart, with_room_for_tails
+from modimg.compressive.unfolded import UnfoldedReadouts
 
 PLAIN_SUPPORT = 0.3  # of the noise variance: with a smaller error, the support is plain
 RELEARNING = 10  # steps of EM, with which a prior catches up on the rounds before
@@ -68,7 +68,7 @@ class Run:
         def watch(predicted: Array, misfit: Array, estimate: Callable[[], Array]) -> None:
             reporting(self._problem, report)(predicted, misfit, lambda: domain.terms(estimate()))
 
-        self._channel, track = FoldedChannel(self._in_use()), problem.start
+        self._channel, warm_start = FoldedChannel(self._in_use()), problem.start
         self.step = ScalarStep(
             domain.A,
             self._channel,
@@ -76,7 +76,9 @@ class Run:
             watch,
             orthogonal=problem.traits.orthogonal or domain.is_padded,
             shown=shown,
-            corrections=None if track is None else track.at(problem.times, track.corrections, 0.0),
+            corrections=None
+            if warm_start is None
+            else warm_start.at(problem.times, warm_start.corrections, 0.0),
             stops_early=problem.stops_early,
             caution=caution,
         )
@@ -89,7 +91,9 @@ class Run:
         problem = self._problem
         if problem.basis is not None and problem.is_photograph:
             shape, basis = problem.basis.shape, self.domain.basis
-            return DenoiserPrior(shape, basis, problem.built_in, roughly=problem.only_predicts)
+            return DenoiserPrior(
+                shape, basis, problem.built_in, probes_few_tiles=problem.only_predicts
+            )
         is_resumed = problem.start is not None
         prior = MixturePrior(
             problem.A.shape, problem.basis, self.step.v + is_resumed * energy(start)
@@ -111,19 +115,19 @@ class Run:
         return not problem.unknown and problem.likelihood.is_sure(self.step.v)
 
     def deviation(self) -> float:
-        """Of the next prediction, noise included. It is infinite if the track is lost."""
+        """Of the next prediction, noise included. It is infinite if the readouts cannot be predicted."""
         best = self.step.best
         v = min(best.error.most, 2 * best.v) if best.error.is_visible else math.inf
         return math.sqrt(max(v, 0) + self._problem.noise)
 
-    def track(self) -> Track:
+    def warm_start(self) -> WarmStart:
         best, problem, domain = self.step.best, self._problem, self.domain
         corrections = best.p - domain.A.forward(best.x) if not domain.is_padded else 0 * best.p
         x, estimate = domain.terms(best.x), domain.terms(best.estimate)
         deviation = self.deviation()
         if problem.is_photograph:
             deviation = with_room_for_tails(deviation, problem.R, problem.step)
-        return Track(x, estimate, problem.times, corrections, best.v, deviation)
+        return WarmStart(x, estimate, problem.times, corrections, best.v, deviation)
 
     def best(self) -> Iteration:
         """With its glitches numbered among all the readouts."""
@@ -141,14 +145,16 @@ def _from_start(
         caution = max(caution, CAUTIONS[0])
     run = Run(problem, shown, start, report, caution)
     run.step.run(run.prior, until=run.may_hand_over)
-    track = run.track()
+    warm_start = run.warm_start()
     if shown is not None and not problem.is_photograph:
         run.go_on_with(problem, None)
         run.step.run(run.prior, LAST_STEPS)
     best = run.best()
     x = run.domain.terms(best.estimate).astype(np.float64)
     found = _estimate(problem, x, best, run.step.squared_error)
-    found = replace(found, validation=None if shown is None else track.estimate, track=track)
+    found = replace(
+        found, validation=None if shown is None else warm_start.estimate, warm_start=warm_start
+    )
     if problem.is_photograph and not problem.is_solved_by(found):
         return _with_unfolded_readouts(problem, found, best)
     return found
@@ -169,7 +175,7 @@ def _with_unfolded_readouts(problem: Problem, found: Estimate, last: Iteration) 
         variances = np.where(is_glitch, np.inf, variances)
         found = replace(found, fit=replace(fit, glitches=np.flatnonzero(is_glitch)))
     labels = problem.level_labels(not problem.traits.has_mean)
-    return replace(found, unfolded=Unfolded(last.p + gaps, variances, labels))
+    return replace(found, unfolded=UnfoldedReadouts(last.p + gaps, variances, labels))
 
 
 def _estimate(problem: Problem, x: Array, best: Iteration, error: float) -> Estimate:

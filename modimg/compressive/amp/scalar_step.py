@@ -76,7 +76,7 @@ class ScalarStep:
     """A may have more columns than `start` has terms. Those are padding, known to be zero.
 
     `channel` holds the readouts where `shown` is true, or all if that is None. The others are
-    predicted too. `corrections` and `estimate` are those of a `Track`, if `start` is from one.
+    predicted too. `corrections` and `estimate` are those of a `WarmStart`, if `start` is from one.
     While few readouts are of use, the prior is told of `caution` times the noise that there is.
     """
 

@@ -13,7 +13,7 @@ from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadin
 from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
 from modimg.compressive.moram.tuned import descend
 from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of, unreported
-from modimg.compressive.rounds import Track
+from modimg.compressive.rounds import WarmStart
 from modimg.sensing.linear import centred
 from modimg.sensing.sensor import circular_mean, wrap
 
@@ -72,8 +72,8 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
     fit, predicted = found.fit, problem.A.forward(found.x)
     z = predicted + wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
     misfit = z - predicted
-    if found.track is not None:  # x has taken up part of each readout's own misfit
-        misfit = _left_out_misfit(problem, found.track, fit, known)
+    if found.warm_start is not None:  # x has taken up part of each readout's own misfit
+        misfit = _left_out_misfit(problem, found.warm_start, fit, known)
     misfit, z = (1 - known.lag) * misfit + known.lag * z + known.curve, z + known.curve
     kept, lit, unknown = fit.kept(z.size), np.ones(z.size), problem.unknown
     if not problem.traits.has_mean:  # the light source then hardly shows
@@ -87,9 +87,9 @@ def _unsteadiness(problem: Problem, found: Estimate, known: Unsteadiness) -> Uns
 
 
 def _left_out_misfit(
-    problem: Problem, track: Track, fit: Calibration, known: Unsteadiness
+    problem: Problem, warm_start: WarmStart, fit: Calibration, known: Unsteadiness
 ) -> Array:
-    predicted = problem.A.forward(track.x) + track.corrections
+    predicted = problem.A.forward(warm_start.x) + warm_start.corrections
     misfit = wrap(problem.as_read - known.curve - fit.offset - predicted, fit.period)
     return wrap(misfit - circular_mean(misfit, fit.period), fit.period)
 
@@ -137,7 +137,7 @@ def finished(problem: Problem, found: Estimate) -> Estimate:
     fitted = stepwise.stepwise_fit(problem, found) if small else joint_fit(problem, found)
     if fitted is None:
         return found
-    fitted = replace(fitted, track=found.track)
+    fitted = replace(fitted, warm_start=found.warm_start)
     # On any other matrix, a solver's own estimate of its error is worth nothing.
     if problem.is_solved_by(fitted) or (problem.basis is None and not problem.traits.mixing):
         return fitted

@@ -44,6 +44,8 @@ def adaptive_gains(setup: Setup, signal: Array, seed: int) -> Array:
         run.step.run(run.prior, steps)
         deviation = run.deviation() * unit
         gains[order[end:next_end]] = safe_gain(deviation, sensor.R, sensor.step, gains[order[:end]])
-        if math.isinf(deviation):  # the track is lost, so the next round starts afresh
+        if math.isinf(
+            deviation
+        ):  # the readouts cannot be predicted, so the next round starts afresh
             run = None
     return gains

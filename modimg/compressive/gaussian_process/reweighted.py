@@ -24,7 +24,7 @@ from modimg.compressive.calibration.limits import LEAST_VARIANCE
 from modimg.compressive.gaussian_process.conditioning import Conditioned
 from modimg.compressive.gaussian_process.covariance import gram
 from modimg.compressive.gaussian_process.prior import BRIGHTNESS, SmoothPrior
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.unfolded import UnfoldedReadouts
 from modimg.sensing.linear import Operator
 
 BLUR = 0.6  # pixels, by which brightness spreads to the neighbours
@@ -73,7 +73,7 @@ class ReweightedProcess:
         has_mean: bool,
         x: Array,
         error: float,
-        is_rough: bool,
+        may_lack_highlights: bool,
     ) -> None:
         """A acts on the pixels of a picture of this shape, or on a vector.
 
@@ -95,12 +95,15 @@ class ReweightedProcess:
         self.x, self._missed, self._updates = x, np.zeros(n), 0
         # Highlights that have yet to be found, and readouts in a wrong period, would pass for noise
         # and then stay as they are. So from a rough estimate, none is fitted until progress stops.
-        self._fits_noise, self._least_error, self._idle = not is_rough, math.inf, 0
+        self._fits_noise, self._least_error, self._idle = not may_lack_highlights, math.inf, 0
         error = max(error, LEAST_VARIANCE)
         self._contrast = (energy(x) + error) / (1 if shape is None else BRIGHTNESS)
-        self.error, self.noise = error, (LEAST_NOISE if is_rough else FIRST_NOISE) * error
+        self.error, self.noise = (
+            error,
+            (LEAST_NOISE if may_lack_highlights else FIRST_NOISE) * error,
+        )
 
-    def update(self, readouts: Unfolded, used: Array) -> None:
+    def update(self, readouts: UnfoldedReadouts, used: Array) -> None:
         """Reweigh the prior by the last x, and condition it on these readouts."""
         last_x, last_error = self.x, self.error
         self._reweigh()
@@ -116,7 +119,7 @@ class ReweightedProcess:
             has_stopped or self._idle > PATIENCE
         )
 
-    def condition(self, readouts: Unfolded, used: Array, learns: bool = True) -> None:
+    def condition(self, readouts: UnfoldedReadouts, used: Array, learns: bool = True) -> None:
         """With the prior's weights as they are. If it `learns`, it fits the contrast and noise."""
         labels = np.full(self._m, -1) if readouts.labels is None else readouts.labels
         # Readouts without a level say that a dark pattern would read zero.

@@ -31,9 +31,9 @@ class DenoiserPrior:
         basis: WaveletBasis | None,
         denoiser: Denoiser,
         *,
-        roughly: bool = False,
+        probes_few_tiles: bool = False,
     ) -> None:
-        """With `roughly`, the network too is probed on a few tiles, which may cost a decibel."""
+        """With `probes_few_tiles`, the network too is probed on a few tiles, which may cost a decibel."""
         self._shape, self._basis, self._denoiser = shape, basis, for_pictures(denoiser)
         self._built_in = denoiser if isinstance(denoiser, BuiltIn) else None
         self._random, self._calls = np.random.default_rng(0), 0
@@ -43,7 +43,11 @@ class DenoiserPrior:
             from modimg.denoising.wiener import tiles_of
 
             self._tiles = tiles_of(shape)
-        elif roughly and self._built_in and len(tiles := PROBED.tiles(*shape[:2])) >= MANY_TILES:
+        elif (
+            probes_few_tiles
+            and self._built_in
+            and len(tiles := PROBED.tiles(*shape[:2])) >= MANY_TILES
+        ):
             self._tiles = [tiles[at] for at in self._random.permutation(len(tiles))]
         self._shares = np.zeros(len(self._tiles))  # of the divergence
 

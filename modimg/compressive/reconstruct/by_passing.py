@@ -11,14 +11,14 @@ from modimg.compressive.amp.scalar_step import ScalarStep
 from modimg.compressive.likelihood import Likelihood, Slopes
 from modimg.compressive.priors.denoiser_prior import DenoiserPrior
 from modimg.compressive.reconstruct.inputs import Candidate, LinearProblem
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.unfolded import UnfoldedReadouts
 from modimg.sensing.linear import centred
 
 
 class GaussianChannel:
     """Unfolded readouts, for message passing."""
 
-    def __init__(self, readouts: Unfolded) -> None:
+    def __init__(self, readouts: UnfoldedReadouts) -> None:
         self._readouts, variances = readouts, readouts.variances
         if np.ndim(variances) and np.ptp(variances) <= 1e-6 * np.max(variances):
             variances = float(np.max(variances))
@@ -40,14 +40,14 @@ class GaussianChannel:
 
 
 def by_passing(problem: LinearProblem) -> Candidate:
-    """It goes on from the first stage's track, or else starts from a flat picture."""
+    """It goes on from the first stage's warm start, or else starts from a flat picture."""
     A = centred(problem.A) if problem.traits.has_mean else problem.A
-    domain, track, flat = (
+    domain, warm_start, flat = (
         Domain(A, problem.basis, wants_pixels=True),
-        problem.track,
+        problem.warm_start,
         problem.basis.flat,
     )
-    start = flat * float(problem.start @ flat) if track is None else track.x
+    start = flat * float(problem.start @ flat) if warm_start is None else warm_start.x
 
     def watch(predicted: Array, misfit: Array, estimate: Callable[[], Array]) -> None:
         problem.watch(predicted, misfit, lambda: domain.terms(estimate()))
@@ -59,11 +59,11 @@ def by_passing(problem: LinearProblem) -> Candidate:
         watch,
         orthogonal=problem.traits.orthogonal or domain.is_padded,
         shown=problem.shown,
-        corrections=None if track is None else track.corrections,
-        estimate=None if track is None else domain.values(track.estimate),
+        corrections=None if warm_start is None else warm_start.corrections,
+        estimate=None if warm_start is None else domain.values(warm_start.estimate),
     )
     prior = DenoiserPrior(problem.basis.shape, domain.basis, problem.denoiser)
-    if track is None:
+    if warm_start is None:
         step.run(prior)
 
     def finish() -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.compressive.problem import Denoiser, Traits
-from modimg.compressive.rounds import Track
-from modimg.compressive.unfolded import Unfolded, Watcher
+from modimg.compressive.rounds import WarmStart
+from modimg.compressive.unfolded import UnfoldedReadouts, Watcher
 from modimg.sensing.linear import Operator
 from modimg.sensing.wavelets import WaveletBasis, on_pixels
 
@@ -21,12 +21,14 @@ class LinearProblem:
     A: Operator  # on wavelet terms
     basis: WaveletBasis
     traits: Traits
-    readouts: Unfolded
+    readouts: UnfoldedReadouts
     held_out: Array
     denoiser: Denoiser
     start: Array  # the first stage's x, from the readouts that are not held out
     start_error: float  # the variance with which that predicts a readout
-    track: Track | None  # of message passing with this denoiser, which need not be done again
+    warm_start: (
+        WarmStart | None
+    )  # of message passing with this denoiser, which need not be done again
     watch: Watcher
     highlights: Array | None = None  # of the brightness, if x is a colour difference beside it
 

@@ -22,7 +22,7 @@ def reconstructed(problem: LinearProblem, may_change_denoiser: bool) -> Answer:
     best = _as_photograph(problem)
     picture = problem.basis.synthesise(best.validation)
     if may_change_denoiser and _may_suit_the_filters(problem, picture):
-        other = _as_photograph(replace(problem, denoiser=WIENER, track=None))
+        other = _as_photograph(replace(problem, denoiser=WIENER, warm_start=None))
         errors = [energy(_held_out_misfit(problem, each)) for each in (best, other)]
         best = other if CLEARLY_BETTER * errors[1] < errors[0] else best
     if _may_have_highlights(problem, picture):

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from modimg.arrays import Array
 from modimg.compressive.gaussian_process.conditioning import cholesky_factor
 from modimg.compressive.gaussian_process.covariance import gram
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.unfolded import UnfoldedReadouts
 from modimg.sensing.linear import Operator, Projected, Rows
 
 # Beside a level, patterns see the mean only through their sums, and no denoiser corrects it.
@@ -25,7 +25,7 @@ FACTORISED = (1100, 2**22)  # the most readouts and entries for which A S A' is 
 
 
 class Proximal:
-    def __init__(self, A: Operator, readouts: Unfolded, used: Array) -> None:
+    def __init__(self, A: Operator, readouts: UnfoldedReadouts, used: Array) -> None:
         """For the readouts where `used` is true. A acts on pixels."""
         readouts, self.A = readouts.at(used), Rows(A, used)
         self.z, self.variances = readouts.z, readouts.variances

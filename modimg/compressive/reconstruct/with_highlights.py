@@ -26,7 +26,7 @@ def with_highlights(problem: LinearProblem, start: Array) -> Candidate:
         problem.traits.has_mean,
         start.ravel(),
         problem.start_error,
-        is_rough=False,
+        may_lack_highlights=False,
     )
     for _ in range(MOST_UPDATES):
         process.update(problem.readouts, problem.shown)

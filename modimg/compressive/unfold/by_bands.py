@@ -12,7 +12,7 @@ from modimg.compressive.amp.starting_points import starts
 from modimg.compressive.priors.band_priors import MiddleBandPrior, RingPrior
 from modimg.compressive.problem import Answer, Problem, Report, reporting
 from modimg.compressive.reconstruct.multiscale import terms_of
-from modimg.compressive.unfolded import Unfolded, spread_over, unwatched
+from modimg.compressive.unfolded import UnfoldedReadouts, spread_over, unwatched
 from modimg.sensing.multiscale import MultiscaleOperator
 from modimg.sensing.wavelets import on_pixels
 
@@ -55,7 +55,7 @@ def by_bands(problem: Problem, report: Report) -> Answer:
         if np.isfinite(variances[is_middle & ~problem.held_out]).sum() < 2:
             return Answer(x := terms_of(spectrum, basis), validation=x)
     x = terms_of(spectrum, basis)
-    return Answer(x, validation=x, unfolded=Unfolded(z, variances))
+    return Answer(x, validation=x, unfolded=UnfoldedReadouts(z, variances))
 
 
 def _unfold_coarse(band: Problem, brightness: float) -> Array:

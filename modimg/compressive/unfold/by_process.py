@@ -19,12 +19,12 @@ from modimg.compressive.gaussian_process.reweighted import (
     is_worthwhile,
 )
 from modimg.compressive.problem import Answer, Problem, Report
-from modimg.compressive.rounds import FIRST_ROUND, LOUD, Track, with_room_for_tails
+from modimg.compressive.rounds import FIRST_ROUND, LOUD, WarmStart, with_room_for_tails
 from modimg.compressive.unfold.by_groups import Bins, by_groups
 from modimg.compressive.unfold.higher_gains import with_higher_gains
 from modimg.compressive.unfold.one_detector import by_one_detector
-from modimg.compressive.unfold.propagation import Seed, by_propagation
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.unfold.propagation import SearchedReadouts, by_propagation
+from modimg.compressive.unfolded import UnfoldedReadouts
 from modimg.sensing.linear import Operator, Rows
 from modimg.sensing.wavelets import on_pixels
 
@@ -41,7 +41,7 @@ def by_process(problem: Problem, report: Report) -> Answer:
     rows = problem.of_lowest_gains(FIRST_ROUND)
     lowest = problem.rows(rows).after_the_gain()
     first, bins = _by_search(replace(lowest, held_out=problem.held_out[rows]))
-    seed = Seed(rows, first)
+    searched = SearchedReadouts(rows, first)
     if problem.has_one_gain:
         # Where a pattern sees few pixels or frequencies, only the search can weigh its bins.
         is_averaging = len(bins.groups) == 1 and bins.groups[0][1].covariance.averaging
@@ -49,16 +49,16 @@ def by_process(problem: Problem, report: Report) -> Answer:
             is_averaging and is_worthwhile(problem.A, _suspects_highlights(lowest, first, bins))
         ):
             return first
-    elif not is_affordable(problem.A, QUICK) and (found := with_higher_gains(problem, seed)):
+    elif not is_affordable(problem.A, QUICK) and (found := with_higher_gains(problem, searched)):
         return found
-    return by_propagation(problem, seed, report)
+    return by_propagation(problem, searched, report)
 
 
 def _suspects_highlights(problem: Problem, found: Answer, bins: Bins) -> bool:
     """The stationary prior either shows them, or takes them for noise."""
-    assert problem.basis is not None and found.track is not None
+    assert problem.basis is not None and found.warm_start is not None
     unexplained = bins.noise_variance() - problem.noise_variance
-    is_noisy = unexplained > MOSTLY * found.track.typical_variance
+    is_noisy = unexplained > MOSTLY * found.warm_start.typical_variance
     return is_noisy or has_highlights(problem.basis.synthesise(found.x))
 
 
@@ -81,7 +81,9 @@ def _by_search(problem: Problem) -> tuple[Answer, Bins]:
         problem.noise_variance, found.noise_variance(0 if m >= basis.size else BELIEVED_NOISE)
     )
     labels = np.zeros(m, int) if found.brightness_error and problem.sums_differ else None
-    readouts = Unfolded(found.z, noise if sound.all() else np.where(sound, noise, np.inf), labels)
+    readouts = UnfoldedReadouts(
+        found.z, noise if sound.all() else np.where(sound, noise, np.inf), labels
+    )
     fit = found.fit
     if covariance.measures_noise:
         fit = replace(fit, noise_variance=_undeclared(found.noise_variance(), problem))
@@ -89,8 +91,8 @@ def _by_search(problem: Problem) -> tuple[Answer, Bins]:
     deviation = with_room_for_tails(
         math.sqrt(np.quantile(variances, LOUD)), problem.R, problem.step
     )
-    track = Track(x, x, problem.times, np.zeros(m), float(np.median(variances)), deviation)
-    return Answer(x, fit, x, track, readouts), found
+    warm_start = WarmStart(x, x, problem.times, np.zeros(m), float(np.median(variances)), deviation)
+    return Answer(x, fit, x, warm_start, readouts), found
 
 
 def _undeclared(noise: float, problem: Problem) -> float:

@@ -13,10 +13,10 @@ from modimg.compressive.calibration.limits import SURE_BINS
 from modimg.compressive.gaussian_process.prior import SmoothPrior, likeliest_picture
 from modimg.compressive.likelihood import wrapped_variance
 from modimg.compressive.problem import Answer, Problem
-from modimg.compressive.rounds import Track
+from modimg.compressive.rounds import WarmStart
 from modimg.compressive.unfold.one_detector import placed_by_prediction
-from modimg.compressive.unfold.propagation import Seed
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.unfold.propagation import SearchedReadouts
+from modimg.compressive.unfolded import UnfoldedReadouts
 from modimg.sensing.linear import Rows, centred
 from modimg.sensing.sensor import circular_mean, wrap
 from modimg.sensing.wavelets import on_pixels
@@ -26,15 +26,15 @@ ROUGH = 0.1  # of the misfit, which that estimate may leave
 NOISE = 0.01  # of a typical readout's variance, which keeps that estimate well conditioned
 
 
-def with_higher_gains(problem: Problem, seed: Seed) -> Answer | None:
+def with_higher_gains(problem: Problem, searched: SearchedReadouts) -> Answer | None:
     """None if some gain is too high for this prior."""
-    basis, fit, held_out = problem.basis, seed.found.fit, problem.held_out
+    basis, fit, held_out = problem.basis, searched.found.fit, problem.held_out
     assert basis is not None and fit is not None and held_out is not None
     gains = np.broadcast_to(problem.gains, held_out.shape)
-    if (higher := np.unique(gains[~seed.rows])).size > MOST_STEPS:
+    if (higher := np.unique(gains[~searched.rows])).size > MOST_STEPS:
         return None
     A, prior = on_pixels(problem.A, basis), SmoothPrior(basis.shape)
-    readouts, x = seed.readouts(problem), basis.synthesise(seed.found.x).ravel()
+    readouts, x = searched.readouts(problem), basis.synthesise(searched.found.x).ravel()
     z, placed, labels = readouts.z, readouts.is_useful.copy(), problem.levels.labels
     y, spreads = problem.as_read - problem.shift(fit), prior.readout_variances(A)
     spreads += np.median(spreads)
@@ -53,7 +53,7 @@ def with_higher_gains(problem: Problem, seed: Seed) -> Answer | None:
 
     predicted, variance = A.forward(x), 0.0
     for gain in higher:
-        rows, period = (gains == gain) & ~seed.rows, fit.period / gain
+        rows, period = (gains == gain) & ~searched.rows, fit.period / gain
         if gain > higher[0]:
             predicted = predicted_from(z, placed)
         has_level = labels[rows].any()
@@ -65,8 +65,12 @@ def with_higher_gains(problem: Problem, seed: Seed) -> Answer | None:
         z, _ = placed_by_prediction(z, period, rows, placed, predicted, spreads, predicted_from)
         placed |= rows
 
-    variances = np.where(placed, problem.likelihood.variances + seed.extra_noise(problem), np.inf)
-    terms = seed.found.x
-    track = Track(terms, terms, problem.times, np.zeros(z.size), variance, math.sqrt(variance))
-    readouts = Unfolded(z, variances, problem.level_labels(seed.is_offset_known))
-    return Answer(terms, seed.sensor(), terms, track, readouts)
+    variances = np.where(
+        placed, problem.likelihood.variances + searched.extra_noise(problem), np.inf
+    )
+    terms = searched.found.x
+    warm_start = WarmStart(
+        terms, terms, problem.times, np.zeros(z.size), variance, math.sqrt(variance)
+    )
+    readouts = UnfoldedReadouts(z, variances, problem.level_labels(searched.is_offset_known))
+    return Answer(terms, searched.sensor(), terms, warm_start, readouts)

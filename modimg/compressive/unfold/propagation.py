@@ -18,8 +18,8 @@ from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.gaussian_process.prior import BELIEVED_NOISE
 from modimg.compressive.gaussian_process.reweighted import ReweightedProcess
 from modimg.compressive.problem import Answer, Problem, Report, reporting
-from modimg.compressive.rounds import FIRST_ROUND, LOUD, Track, with_room_for_tails
-from modimg.compressive.unfolded import Unfolded, spread_over
+from modimg.compressive.rounds import FIRST_ROUND, LOUD, WarmStart, with_room_for_tails
+from modimg.compressive.unfolded import UnfoldedReadouts, spread_over
 from modimg.sensing.wavelets import on_pixels
 
 MOST_PASSES, PATIENCE = 50, 3
@@ -30,7 +30,7 @@ NOISY = 0.3  # of the error; so much noise may be highlights that have yet to be
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
+class SearchedReadouts:
     """The readouts at the lowest gain, as the search over the bins unfolded them."""
 
     rows: Array
@@ -41,12 +41,12 @@ class Seed:
         assert self.found.unfolded is not None
         return self.found.unfolded.labels is None
 
-    def readouts(self, problem: Problem) -> Unfolded:
+    def readouts(self, problem: Problem) -> UnfoldedReadouts:
         """Among all the others, which are of no use yet."""
         assert self.found.unfolded is not None
         z = spread_over(self.found.unfolded.z, self.rows) / problem.gains
         is_useful = spread_over(self.found.unfolded.is_useful, self.rows)
-        return Unfolded(z, np.where(is_useful, problem.likelihood.variances, np.inf))
+        return UnfoldedReadouts(z, np.where(is_useful, problem.likelihood.variances, np.inf))
 
     def extra_noise(self, problem: Problem) -> float:
         assert self.found.unfolded is not None
@@ -58,9 +58,9 @@ class Seed:
         return replace(self.found.fit, glitches=np.flatnonzero(self.rows)[self.found.fit.glitches])
 
 
-def by_propagation(problem: Problem, seed: Seed | None, report: Report) -> Answer:
-    """Without a seed, the readouts at the lowest gain must hardly wrap."""
-    state = _Propagation(problem, seed)
+def by_propagation(problem: Problem, searched: SearchedReadouts | None, report: Report) -> Answer:
+    """If none were searched, the readouts at the lowest gain must hardly wrap."""
+    state = _Propagation(problem, searched)
     idle = most_used = 0
     for _ in range(MOST_PASSES):
         readouts = state.as_gaussian()
@@ -78,19 +78,23 @@ def by_propagation(problem: Problem, seed: Seed | None, report: Report) -> Answe
 
 
 class _Propagation:
-    def __init__(self, problem: Problem, seed: Seed | None) -> None:
+    def __init__(self, problem: Problem, searched: SearchedReadouts | None) -> None:
         assert problem.held_out is not None
         self.shown, self._fit = ~problem.held_out, Calibration(problem.R)
         (m, n), basis, start = problem.A.shape, problem.basis, problem.start
-        self._seed = Unfolded(np.zeros(m), np.full(m, np.inf))
+        self._searched = UnfoldedReadouts(np.zeros(m), np.full(m, np.inf))
         self._glitches, x = np.zeros(m, bool), np.zeros(n)
         self.predictions, self._variances = np.zeros(m), np.full(m, np.inf)
-        if seed is None:
+        if searched is None:
             self._variances[problem.of_lowest_gains(FIRST_ROUND)] = error = 1.0
         else:
-            assert seed.found.track is not None
-            self._seed, self._fit, x = seed.readouts(problem), seed.sensor(), seed.found.x
-            self._glitches, error = ~self._fit.kept(m), seed.found.track.typical_variance
+            assert searched.found.warm_start is not None
+            self._searched, self._fit, x = (
+                searched.readouts(problem),
+                searched.sensor(),
+                searched.found.x,
+            )
+            self._glitches, error = ~self._fit.kept(m), searched.found.warm_start.typical_variance
             problem = replace(problem.steadied(self._fit.unsteadiness), R=self._fit.period)
         if start is not None:
             x, error = start.x, start.typical_variance
@@ -105,7 +109,12 @@ class _Propagation:
         if basis is not None:
             A, x = on_pixels(A, basis), basis.synthesise(x).ravel()
         self.process = ReweightedProcess(
-            A, shape, problem.traits.has_mean, x, error, is_rough=start is None or start.is_rough
+            A,
+            shape,
+            problem.traits.has_mean,
+            x,
+            error,
+            may_lack_highlights=start is None or start.may_lack_highlights,
         )
         order = np.argsort(np.broadcast_to(problem.gains, m), kind="stable")
         self._batches = np.array_split(order, max(m // BATCH, 1))
@@ -118,22 +127,25 @@ class _Propagation:
     def misfit(self) -> Array:
         return self._likelihood.wrapped(self._y - self.predictions)
 
-    def update(self, readouts: Unfolded, used: Array) -> None:
+    def update(self, readouts: UnfoldedReadouts, used: Array) -> None:
         self.process.update(readouts, used)
         self.predictions, self._variances = self.process.predictions, self.process.variances
         self._has_level = self.process.has_level
         self._find_new_levels()
 
-    def as_gaussian(self) -> Unfolded:
+    def as_gaussian(self) -> UnfoldedReadouts:
         misfit, (variances, is_visible) = self.misfit(), self._measured_variances()
         gaps, noise = self._likelihood.as_gaussian(misfit, variances)
         z, noise = self.predictions + gaps, np.where(is_visible & ~self._glitches, noise, np.inf)
-        # The search weighed all of the seed's bins together. Only a sure prediction overrules it.
+        # The search weighed all of its bins together. Only a sure prediction overrules it.
         is_sure = is_visible & (np.sqrt(variances) < SURE_BINS * self._likelihood.periods)
-        keeps = self._seed.is_useful & ~(is_sure & self._has_level)
-        z[keeps], noise[keeps] = self._seed.z[keeps], np.asarray(self._seed.variances)[keeps]
-        self._seed = replace(self._seed, z=np.where(keeps, z, self.predictions + misfit))
-        return Unfolded(z, noise, self._labels)
+        keeps = self._searched.is_useful & ~(is_sure & self._has_level)
+        z[keeps], noise[keeps] = (
+            self._searched.z[keeps],
+            np.asarray(self._searched.variances)[keeps],
+        )
+        self._searched = replace(self._searched, z=np.where(keeps, z, self.predictions + misfit))
+        return UnfoldedReadouts(z, noise, self._labels)
 
     def answer(self) -> Answer:
         problem, process, fit = self._problem, self.process, self._fit
@@ -154,9 +166,14 @@ class _Propagation:
         corrections = self.predictions - predicted
         corrections -= replace(readouts, labels=self._labels).levels_in(corrections)
         variances = np.where(is_visible, variances, np.inf)
-        deviation, is_rough = self._deviation(is_visible), process.noise > NOISY * process.error
-        track = Track(x, x, problem.times, corrections, variances, deviation, is_rough)
-        return Answer(x, fit, x, track, readouts)
+        deviation, may_lack_highlights = (
+            self._deviation(is_visible),
+            process.noise > NOISY * process.error,
+        )
+        warm_start = WarmStart(
+            x, x, problem.times, corrections, variances, deviation, may_lack_highlights
+        )
+        return Answer(x, fit, x, warm_start, readouts)
 
     def _find_new_levels(self) -> None:
         """A level that no readout in use shares is the one about which its misfits gather."""

@@ -13,7 +13,7 @@ from modimg.compressive.calibration.limits import LOST_BINS
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.gaussian_process.reweighted import ReweightedProcess
 from modimg.compressive.problem import Answer, Problem
-from modimg.compressive.unfolded import Unfolded
+from modimg.compressive.unfolded import UnfoldedReadouts
 from modimg.compressive.verdict.held_out import Measured, likely_error, lost_readouts, misfit_of
 from modimg.sensing.wavelets import on_pixels
 
@@ -41,12 +41,12 @@ def by_reweighted_prior(problem: Problem, answer: Answer, validation: Answer) ->
         own, variances = likelihood.as_gaussian(own, held.likeliest)
     is_useful = kept & np.isfinite(variances) & (True if lost is None else ~lost)
     labels = problem.level_labels(not problem.traits.has_mean)
-    readouts = Unfolded(problem.A.forward(answer.x) + own, variances, labels)
+    readouts = UnfoldedReadouts(problem.A.forward(answer.x) + own, variances, labels)
     if np.count_nonzero(is_useful & ~hidden) < 2:
         return Measured(math.inf, True)
     A, picture = on_pixels(problem.A, basis), basis.synthesise(validation.x).ravel()
     process = ReweightedProcess(
-        A, basis.shape, problem.traits.has_mean, picture, held.likeliest, is_rough=False
+        A, basis.shape, problem.traits.has_mean, picture, held.likeliest, may_lack_highlights=False
     )
     process.update(readouts, is_useful & ~hidden)
     found = likelihood.at(scored).error_variance(misfit[scored], process.variances[scored])

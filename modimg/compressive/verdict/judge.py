@@ -118,9 +118,9 @@ def _as_first_unfolded(
 
     The first stage's own picture is then put to the same test.
     """
-    if answer.track is None or (measured.is_unfolded and measured.lost is None):
+    if answer.warm_start is None or (measured.is_unfolded and measured.lost is None):
         return measured
-    x = answer.track.estimate.astype(np.float64)
+    x = answer.warm_start.estimate.astype(np.float64)
     first = held_out.by_holding_out(problem, Answer(x, answer.fit, validation=x), attempt.solver)
     if measured.is_unfolded:
         return replace(measured, lost=first.lost)

@@ -20,7 +20,7 @@ MISREAD = 0.03  # of the values, which the first guess may put above a true top 
 
 
 @dataclass(frozen=True, eq=False)
-class Unwrapping:
+class WrapCounts:
     """The arrays are channels x H x W."""
 
     wraps: Array
@@ -58,7 +58,7 @@ def photo(frame: Frame) -> Answer:
 
 def _unwrapped(
     planes: Array, sensing: Sensing, stated: float | None, advance: Advance
-) -> Unwrapping:
+) -> WrapCounts:
     """There is one plane, or three. They are overwritten, which halves a large frame's memory."""
 
     def between(start: float, end: float) -> Advance:
@@ -82,4 +82,4 @@ def _unwrapped(
             out -= (plane + out > top.level + top.slack) & (out > 0)
         out -= plane < 0
         plane[:] = chances[graph.labels]
-    return Unwrapping(wraps, planes, None if top is None else top.level, is_contradicted)
+    return WrapCounts(wraps, planes, None if top is None else top.level, is_contradicted)
