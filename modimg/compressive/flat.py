@@ -17,17 +17,17 @@ UNSEEN = 1e-6  # a smaller response to a flat picture is rounding
 EQUAL = 0.95  # of the best score; the steps can miss the top of a peak by 3%
 ENTRIES_AT_ONCE = 2**18
 PEAKS = 8
-SPELL = 60  # readouts; enough to measure a common level on, and too few for it to drift far
+SEGMENT = 60  # readouts; enough to measure a common level on, and too few for it to drift far
 SAMPLE = 400  # readouts, for a first guess that a search will refine
 BRIGHTEST = 8  # periods of the readouts' differences
 
 
 def flat_brightnesses(
-    y: Array, R: float, response: Array, periods: tuple[float, float], spells: int = 0
+    y: Array, R: float, response: Array, periods: tuple[float, float], segments: int = 0
 ) -> Array:
     """The brightnesses at which the score peaks, the likeliest first.
 
-    The search runs from the first to the second of `periods`, in the RMS of b a. With `spells`, the
+    The search runs from the first to the second of `periods`, in the RMS of b a. With `segments`, the
     readouts are cut into so many runs, and those of each may share an unknown offset.
     """
     if rms(response) < UNSEEN:
@@ -35,7 +35,7 @@ def flat_brightnesses(
     first, last = (round(end * STEPS_PER_PERIOD) for end in periods)
     step = R / rms(response) / STEPS_PER_PERIOD
     grid = step * np.arange(first, min(last, MOST_STEPS) + 1)
-    score = _scorer(y, R, response, spells)
+    score = _scorer(y, R, response, segments)
     scores = score(grid)
     padded = np.pad(scores, 1, "minimum")
     peaks = np.flatnonzero(scores >= np.maximum(padded[:-2], padded[2:]))
@@ -47,13 +47,13 @@ def flat_brightnesses(
     return np.asarray(found)
 
 
-def _scorer(y: Array, R: float, response: Array, spells: int) -> Callable[[Array], Array]:
-    starts = np.linspace(0, y.size, spells, endpoint=False).astype(int)
+def _scorer(y: Array, R: float, response: Array, segments: int) -> Callable[[Array], Array]:
+    starts = np.linspace(0, y.size, segments, endpoint=False).astype(int)
     turns, turns_for_each = y / R, response / R
 
     def of_some(brightnesses: Array) -> Array:
         phases = (2 * np.pi * (turns - brightnesses[:, None] * turns_for_each)).astype(np.float32)
-        if not spells:
+        if not segments:
             return np.asarray(np.cos(phases).mean(axis=1))
         along, across = (np.add.reduceat(f(phases), starts, axis=1) for f in (np.cos, np.sin))
         return np.asarray(np.hypot(along, across).sum(axis=1) / y.size)
@@ -75,10 +75,10 @@ def flat_readouts(y: Array, R: float, response: Array) -> Array:
 def drifting_flat_readouts(y: Array, R: float, response: Array) -> Array:
     """Likewise where all readouts share a level that is unknown, and may change slowly."""
     times = np.arange(y.size)
-    spells = np.array_split(times, max(y.size // SPELL, 1))
-    starts, middles = [spell[0] for spell in spells], [spell.mean() for spell in spells]
+    segments = np.array_split(times, max(y.size // SEGMENT, 1))
+    starts, middles = [segment[0] for segment in segments], [segment.mean() for segment in segments]
     guesses = []
-    for brightness in flat_brightnesses(y, R, response, _reach(response), len(spells))[:4]:
+    for brightness in flat_brightnesses(y, R, response, _reach(response), len(segments))[:4]:
         moments = np.add.reduceat(np.exp(2j * np.pi / R * (y - brightness * response)), starts)
         drifting = np.interp(times, middles, np.unwrap(np.angle(moments)))
         drifting -= 2 * np.pi * np.rint(drifting.mean() / (2 * np.pi))

@@ -35,7 +35,7 @@ def test_other_patterns_have_none(random, share, cell):
     assert bands_of(as_binary(with_some_coarse(random, 600, share, cell)), (64, 64)) is None
 
 
-def test_message_passing_gains_on_the_descent(small, seed, monkeypatch):
+def test_message_passing_beats_splitting(small, seed, monkeypatch):
     A = modimg.patterns((64, 64), 900, seed)
     by_bands = through_a_bench(A, small)
     monkeypatch.setattr(by_proximal, "bands_of", lambda A, shape: None)

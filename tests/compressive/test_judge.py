@@ -91,7 +91,7 @@ def test_the_error_in_a_simulation_is_measured(reconstruct, small, random, sensi
     assert found.estimated_psnr_db == pytest.approx(found.psnr_db, abs=3)
 
 
-def test_a_method_that_is_good_only_in_rehearsal_gains_nothing(sparse_problem):
+def test_a_method_that_is_good_only_in_validation_gains_nothing(sparse_problem):
     A, x, y = sparse_problem
     found = modimg.solve(
         A, y, 4, method=lambda A, y, R: x if len(y) < 160 else fits_the_centred(A, y, R)

@@ -27,7 +27,7 @@ from modimg.compressive.unfolded import UnfoldedReadouts
 
 PLAIN_SUPPORT = 0.3  # of the noise variance: with a smaller error, the support is plain
 RELEARNING = 10  # steps of EM, with which a prior catches up on the rounds before
-CAUTIONS = 1.7, 3.0  # times the variance of the noise; the first suits clipped readouts too
+NOISE_INFLATIONS = 1.7, 3.0  # times the variance of the noise; the first suits clipped readouts too
 MOSTLY_NOISE = 0.5  # with no noise, the priors explain more of the misfit than this
 
 
@@ -43,11 +43,13 @@ def amp(problem: Problem, report: Report) -> Estimate:
 
     # The first readouts of a recording with gains are few, and a denoiser may overfit them.
     afresh, finest = replace(problem, start=None), LOST_BINS * np.min(problem.periods)
-    for caution in CAUTIONS if problem.is_photograph and not problem.has_one_gain else ():
+    for noise_inflation in (
+        NOISE_INFLATIONS if problem.is_photograph and not problem.has_one_gain else ()
+    ):
         if min(attempt.squared_error for attempt in attempts) < finest**2:
             break
         start = next(starts(replace(known, start=None)))
-        attempts.append(_from_start(afresh, shown, start, report, caution))
+        attempts.append(_from_start(afresh, shown, start, report, noise_inflation))
     return min(attempts, key=lambda attempt: attempt.squared_error)
 
 
@@ -60,7 +62,7 @@ class Run:
         shown: Array | None,
         start: Array,
         report: Report,
-        caution: float = 1.0,
+        noise_inflation: float = 1.0,
     ) -> None:
         self._problem, self._shown = problem, shown
         self.domain = domain = Domain(problem.A, problem.basis, problem.is_photograph)
@@ -80,7 +82,7 @@ class Run:
             if warm_start is None
             else warm_start.at(problem.times, warm_start.corrections, 0.0),
             stops_early=problem.stops_early,
-            caution=caution,
+            noise_inflation=noise_inflation,
         )
         self.prior = self._prior(start)
 
@@ -139,11 +141,15 @@ class Run:
 
 
 def _from_start(
-    problem: Problem, shown: Array | None, start: Array, report: Report, caution: float = 1.0
+    problem: Problem,
+    shown: Array | None,
+    start: Array,
+    report: Report,
+    noise_inflation: float = 1.0,
 ) -> Estimate:
     if problem.is_photograph and problem.clipped is not None:
-        caution = max(caution, CAUTIONS[0])
-    run = Run(problem, shown, start, report, caution)
+        noise_inflation = max(noise_inflation, NOISE_INFLATIONS[0])
+    run = Run(problem, shown, start, report, noise_inflation)
     run.step.run(run.prior, until=run.may_hand_over)
     warm_start = run.warm_start()
     if shown is not None and not problem.is_photograph:

@@ -37,7 +37,7 @@ from modimg.compressive.likelihood import Likelihood, Slopes, Variance
 from modimg.compressive.unfolded import Watcher, spread_over
 from modimg.sensing.linear import Operator
 
-MOSTLY_IDLE = 0.3  # the share of readouts in use, below which caution may be needed
+MOSTLY_IDLE = 0.3  # the share of readouts in use, below which the noise may have to be inflated
 AT_NOISE_PATIENCE = 4
 FOLDED_PATIENCE = 12  # while many bins are in doubt, progress comes in fits
 WAITING = 0.02  # of the readouts; if more have yet to be unfolded, they are worth that patience
@@ -77,7 +77,7 @@ class ScalarStep:
 
     `channel` holds the readouts where `shown` is true, or all if that is None. The others are
     predicted too. `corrections` and `estimate` are those of a `WarmStart`, if `start` is from one.
-    While few readouts are of use, the prior is told of `caution` times the noise that there is.
+    While few readouts are of use, the prior is told of `noise_inflation` times the noise that there is.
     """
 
     def __init__(
@@ -93,11 +93,11 @@ class ScalarStep:
         estimate: Array | None = None,
         least_noise: float = LEAST_NOISE,
         stops_early: bool = False,
-        caution: float = 1.0,
+        noise_inflation: float = 1.0,
     ) -> None:
         self._A, self._watch, self._size = A, watch, start.size
         self._orthogonal, self._least_noise = orthogonal, least_noise
-        self._stops_early, self._caution = stops_early, caution
+        self._stops_early, self._noise_inflation = stops_early, noise_inflation
         self._x = np.pad(start, (0, A.shape[1] - start.size))
         self._p = A.forward(self._x)
         if corrections is not None and not orthogonal:
@@ -150,7 +150,7 @@ class ScalarStep:
     def smoothing(self, divergence: float) -> float:
         """A denoiser with more freedom than the few readouts in use can check may be held back."""
         is_too_free = self._share < MOSTLY_IDLE and self._count < divergence * self._size
-        return self._caution if is_too_free else 1.0
+        return self._noise_inflation if is_too_free else 1.0
 
     def take(self, estimate: Array, divergence: float) -> float:
         A, length, r = self._A, self._A.shape[1], self._r

@@ -19,18 +19,18 @@ SAMPLE = 20_000  # readouts; more would not sharpen the peak enough to matter
 FARTHEST_PERIODS = 32  # how far to look, in R, for the mean brightness
 BY_CHANCE = 7.6  # nats; the best of the thousand brightnesses that are tried may gain so much
 
-CLIMBERS = 768
+RANDOM_STARTS = 768
 # Terms climbed at once, and the concentration that the readouts are taken to have without
 # the finer ones. The result hardly depends on the latter.
 STAGES = ((16, 0.06), (64, 0.12))
-SURVIVORS = 0.125  # of the climbers, after each stage
-CLIMB_STEPS = 40
+SURVIVORS = 0.125  # of the starts, after each stage
+ASCENT_STEPS = 40
 MOMENTUM = 0.5
 CONTRASTS = (0.04, 0.45)  # the range of the share of a photograph's energy that is not its mean
 # The range of the norm of that share, in R. With less, the flat picture's peak shows; with more,
 # not even this search finds one.
 DETAIL = (0.3, 0.65)
-BRIGHTNESS_ERROR = 0.15  # as far as a climber may have to go from the brightness that it drew
+BRIGHTNESS_ERROR = 0.15  # as far as a start may have to go from the brightness that it drew
 LEVEL_SHARE = 1 / 6  # of that, in each coarse level
 DISTINCT = 0.2  # of R: starts nearer than this would end alike
 RESTARTS = 3
@@ -60,7 +60,7 @@ def _flat_or_dark(problem: Problem, basis: WaveletBasis) -> Array:
         return -y.size * math.log(1 - concentration**2)
 
     reach = -FARTHEST_PERIODS, FARTHEST_PERIODS
-    best = float(flat_brightnesses(y, problem.R, response, reach, spells=int(has_offset))[0])
+    best = float(flat_brightnesses(y, problem.R, response, reach, segments=int(has_offset))[0])
     return flat * (best if evidence(best) > evidence(0) + BY_CHANCE else 0)
 
 
@@ -80,7 +80,7 @@ def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array
         centre, precision = mean[:, :width], 1 / variance[:, :width]
         curvature = y.size * (2 * concentration * radians) ** 2 + precision
         velocity = np.zeros_like(climbing)
-        for _ in range(CLIMB_STEPS):
+        for _ in range(ASCENT_STEPS):
             phases = _phases(problem, y, climbing @ responses)
             gradient = 2 * concentration * np.sin(phases) @ responses.T
             velocity = (
@@ -101,7 +101,7 @@ def _best_coarse_images(problem: Problem, basis: WaveletBasis) -> Iterator[Array
 
 
 def _phases(problem: Problem, y: Array, predicted: Array) -> Array:
-    """Of each climber's misfit. Patterns with a mean add a level, which is taken out."""
+    """Of each start's misfit. Patterns with a mean add a level, which is taken out."""
     phases = np.subtract(y, predicted, out=predicted)
     if problem.traits.has_mean:
         phases -= np.arctan2(np.sin(phases).sum(axis=1), np.cos(phases).sum(axis=1))[:, None]
@@ -109,13 +109,13 @@ def _phases(problem: Problem, y: Array, predicted: Array) -> Array:
 
 
 def _random_pictures(basis: WaveletBasis, count: int, R: float) -> tuple[Array, Array, Array]:
-    """For each climber, the mean and variance of a prior on the coarsest terms, and a draw."""
+    """For each start, the mean and variance of a prior on the coarsest terms, and a draw."""
     random = np.random.default_rng(0)
     contrast, detail = (
-        low * (high / low) ** random.random((CLIMBERS, 1)) for low, high in (CONTRASTS, DETAIL)
+        low * (high / low) ** random.random((RANDOM_STARTS, 1)) for low, high in (CONTRASTS, DETAIL)
     )
     detail *= R
-    mean = np.zeros((CLIMBERS, count), np.float32)
+    mean = np.zeros((RANDOM_STARTS, count), np.float32)
     mean[:, :1] = detail * np.sqrt(1 / contrast - 1)
     variance = np.repeat((BRIGHTNESS_ERROR * mean[:, :1]) ** 2, count, axis=1)
     for part in basis.parts:

@@ -13,7 +13,7 @@ MAX_ENTRIES = 2**18  # of A; the table holds a phase for each entry at each size
 SIZES = np.linspace(-0.55, 0.55, 48)  # of R; a larger term folds too often to be found
 BEAM, BRANCHES = 12, 3
 DEPTHS = (1, 2, 4, 8)  # the numbers of terms at which the best so far is offered
-CLIMB_STEPS = 3
+ASCENT_STEPS = 3
 SHRINKAGE = 0.1  # of the score, for a signal as large as R: the smaller of equals wins
 
 
@@ -40,17 +40,17 @@ class LineSearch:
         for depth in range(1, min(DEPTHS[-1], n, m // 4) + 1):
             grown = self.widened(beam, BRANCHES if depth > 1 else BEAM)
             distinct = {(x != 0).tobytes(): x for x in grown}
-            beam = sorted(map(self._climbed, distinct.values()), key=self._cost)[:BEAM]
+            beam = sorted(map(self._hill_climb, distinct.values()), key=self._cost)[:BEAM]
             if depth in DEPTHS:
                 yield beam[0]
 
     def _phases(self, x: Array) -> Array:
         return np.asarray(2 * np.pi / self._R * (self._y - x @ self._A.T))
 
-    def _climbed(self, x: Array) -> Array:
+    def _hill_climb(self, x: Array) -> Array:
         terms = np.flatnonzero(x)
         inverse = np.linalg.pinv(self._A[:, terms]) * self._R / (2 * np.pi)
-        for _ in range(CLIMB_STEPS):
+        for _ in range(ASCENT_STEPS):
             x[terms] += inverse @ np.sin(self._phases(x))
         return x
 

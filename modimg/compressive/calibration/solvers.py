@@ -11,7 +11,7 @@ from modimg.compressive.calibration import stepwise
 from modimg.compressive.calibration.joint_fit import joint_fit
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
 from modimg.compressive.calibration.unsteadiness import fit_unsteadiness
-from modimg.compressive.moram.tuned import descend
+from modimg.compressive.moram.tuned import moram_from
 from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of, unreported
 from modimg.compressive.rounds import WarmStart
 from modimg.sensing.linear import centred
@@ -118,7 +118,7 @@ def sparse_from_previous(problem: Problem, report: Report) -> Answer:
     start = problem.previous
     assert start is not None
     m, sound = problem.y.size, problem.at_one_gain(start.x, start.fit).calibrated(start.fit)
-    sparse = descend(
+    sparse = moram_from(
         sound, keep_largest(start.x, m // 6), unreported, persistent=not problem.unknown
     )
     if problem.unknown and sparse.squared_error < PROMISING * detail_of(problem, start.x):

@@ -57,7 +57,7 @@ def is_affordable(problem: Problem, found: Estimate) -> bool:
 
 def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
     search = _Search(problem, found)
-    best = search.descended(search.starting_at(found.x, _first_terms(problem, found), found.fit))
+    best = search.local_search(search.starting_at(found.x, _first_terms(problem, found), found.fit))
     # Many terms can add up to the wraps of a few strong ones, as harmonics do.
     settled = search.fits_to_rounding(best) and best.columns.size <= problem.y.size / 5
     if not settled and problem.A.shape[0] * problem.A.shape[1] <= line_search.MAX_ENTRIES:
@@ -198,7 +198,7 @@ class _Search:
             return None
         return np.append(at.columns, evidence_changes.argmax())
 
-    def climbed(self, at: Explanation) -> Explanation:
+    def hill_climb(self, at: Explanation) -> Explanation:
         while self.steps_left > 0 and at.columns.size:
             keeping = self.evidence_changes(
                 at, at.weights * at.information, at.information, at.columns
@@ -215,20 +215,20 @@ class _Search:
             at = better
         return at
 
-    def descended(self, start: Explanation) -> Explanation:
-        best = self.climbed(start)
+    def local_search(self, start: Explanation) -> Explanation:
+        best = self.hill_climb(start)
         while not self.fits_to_rounding(best):
             at = best
             for _ in range(DETOUR):
                 if self.steps_left > 0 and (columns := self._grown(at)) is not None:
                     at = self.explain(columns, at.bins)
-            if (at := self.climbed(at)).evidence <= best.evidence + 1e-3:
+            if (at := self.hill_climb(at)).evidence <= best.evidence + 1e-3:
                 break
             best = at
         return best
 
     def better(self, best: Explanation, start: Array) -> Explanation:
-        other = self.descended(self.starting_at(start, np.flatnonzero(start), None))
+        other = self.local_search(self.starting_at(start, np.flatnonzero(start), None))
         return other if other.evidence > best.evidence + 1e-3 else best
 
     def with_plausible_period(self, at: Explanation) -> Explanation:

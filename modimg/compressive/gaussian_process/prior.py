@@ -12,7 +12,9 @@ from modimg.arrays import Array
 from modimg.sensing.linear import Operator
 
 RANGES = ((10.0, 1.0), (60.0, 0.5))  # in pixels, with the variance at each: texture and shading
-GRAIN = 0.015  # the variance of white texture; sampling folds about so much down from above
+WHITE_VARIANCE = (
+    0.015  # the variance of white texture; sampling folds about so much down from above
+)
 BRIGHTNESS = 10.0  # the variance of the picture's mean, on the same scale
 COLOUR_SHARES = np.array([2.7, 0.22, 0.08])  # of a photograph's detail, for each colour axis
 TINT = 0.3  # the variance that its mean colour gives a pixel
@@ -30,7 +32,7 @@ class SmoothPrior:
         self.shape = shape
         down, across = (np.pi * np.arange(side) / side for side in shape[:2])
         squares = down[:, None] ** 2 + across**2
-        self.variances = np.full(shape[:2], GRAIN)
+        self.variances = np.full(shape[:2], WHITE_VARIANCE)
         for reach, variance in RANGES:
             self.variances += 2 * np.pi * variance * reach**2 * (1 + reach**2 * squares) ** -1.5
         if len(shape) == 3:  # the DCT across the channels gives the axes of `sensing/colour.py`

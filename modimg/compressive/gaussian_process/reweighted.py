@@ -31,11 +31,13 @@ BLUR = 0.6  # pixels, by which brightness spreads to the neighbours
 FLOOR = 0.5  # of the median brightness; even black has so much contrast
 STANDS_OUT = 4.2  # standard deviations, which hardly one pixel in 30,000 reaches by chance
 FIRST_NOISE, LEAST_NOISE = 0.1, 0.02  # of a prediction's variance; less would never grow again
-CAUTION = 0.02  # added to the curvature, as noise and fine texture are much alike
+RIDGE = 0.02  # added to the curvature, as noise and fine texture are much alike
 LARGEST_STEP = 1.5  # in the logarithm of a variance
 TOLERANCE = 0.9  # an update counts as progress if it leaves less of the error than this,
 STILL = 0.1  # or if it moves x by more than this share of that error
-GRAIN = 0.1  # white texture, beyond the smooth prior's; highlights are sharper than most detail
+WHITE_VARIANCE = (
+    0.1  # white texture, beyond the smooth prior's; highlights are sharper than most detail
+)
 LEAST_UPDATES = 3  # from a rough first estimate, before it may be said to have settled
 PATIENCE = 2  # updates without progress, in which x may still be moving
 JITTER = 1e-13  # of each variance, to keep the covariance positive in float64
@@ -89,7 +91,7 @@ class ReweightedProcess:
             self._rows[:-1] -= self._rows[:m].mean(axis=0)
         self._shape, self._has_mean, self._m = shape, has_mean, m
         if shape is not None:
-            variances = SmoothPrior(shape).variances + GRAIN
+            variances = SmoothPrior(shape).variances + WHITE_VARIANCE
             variances.flat[0] = BRIGHTNESS * n
             self._deviations = np.sqrt(variances)
         self.x, self._missed, self._updates = x, np.zeros(n), 0
@@ -183,8 +185,8 @@ class ReweightedProcess:
         if not self._fits_noise:
             self._contrast *= math.exp(ratios[0])
             return
-        curvature = parts @ precision @ parts.T + CAUTION * np.diag(found)
-        steps = np.linalg.solve(curvature, (1 + CAUTION) * found * ratios)
+        curvature = parts @ precision @ parts.T + RIDGE * np.diag(found)
+        steps = np.linalg.solve(curvature, (1 + RIDGE) * found * ratios)
         steps = np.clip(steps, np.minimum(ratios, -LARGEST_STEP), np.maximum(ratios, LARGEST_STEP))
         self._contrast, self.noise = np.exp(steps) * (self._contrast, self.noise)
 

@@ -8,7 +8,7 @@ from modimg.sensing.linear import Operator
 
 MAX_ITERATIONS = 30
 LEAST_SQUARES_STEPS = 20
-HEADWAY = 0.99
+TOLERANCE = 0.99  # it stops once an iteration leaves more of the misfit than this
 
 
 def cosamp(A: Operator, b: Array, s: int) -> Array:
@@ -20,7 +20,7 @@ def cosamp(A: Operator, b: Array, s: int) -> Array:
         trial[columns] += least_squares(A.select(columns), residual, LEAST_SQUARES_STEPS)[0]
         trial = keep_largest(trial, s)
         trial_residual = b - A.forward(trial)
-        if rms(trial_residual) >= HEADWAY * rms(residual):
+        if rms(trial_residual) >= TOLERANCE * rms(residual):
             break
         x, residual = trial, trial_residual
     return x

@@ -19,7 +19,7 @@ from modimg.sensing.sensor import modulo, wrap
 
 # The paper leaves the number of rounds open. Here they go on while the misfit falls.
 MAX_ROUNDS = 15
-HEADWAY = 0.95
+TOLERANCE = 0.95  # it stops once an iteration leaves more of the misfit than this
 SOLVED = 1.5e-4  # spgl1's default tolerance is 1e-4, so another round could do no better
 SPGL1_ITERATIONS = 1000  # its default of 10 m takes far too long on what it cannot solve
 
@@ -64,6 +64,6 @@ def _alternate(problem: Problem, report: Report, pursue: Callable[[Array, int], 
         predicted = A.forward(x)
         report(predicted, x.copy)
         last_misfit, misfit = misfit, rms(wrap(y - predicted, R))
-        if misfit < SOLVED or misfit > HEADWAY * last_misfit:
+        if misfit < SOLVED or misfit > TOLERANCE * last_misfit:
             break
     return Answer(x)

@@ -20,10 +20,10 @@ from modimg.sensing.sensor import wrap
 
 MAX_ROUNDS = 40  # 3 to 6 are usual; near the least m it takes up to 30
 SUSPECT = 0.25  # of R: a readout nearer its prediction than this has the right bin
-STALLED = 0.9  # a round that leaves this share of the error has made no headway
-MAX_STALLS = 3  # thorough rounds in a row without headway, before giving up
+STALLED = 0.9  # a round that leaves this share of the error has made no progress
+MAX_STALLS = 3  # thorough rounds in a row without progress, before giving up
 COLLAPSED = 0.2  # a round that leaves only this share has probably found every term
-NEAR, HEADWAY = 0.03, 0.5  # with this error, and falling so fast, only faint terms are missing
+NEAR, FALLING = 0.03, 0.5  # with this error, and falling so fast, only faint terms are missing
 FLOAT32_FLOOR = 1e-5  # below this, float32 rounds can no longer see progress
 NOISE_MARGIN = 1.05  # an error within this factor of the noise is the noise
 
@@ -38,10 +38,10 @@ THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "s
 def moram(problem: Problem, report: Report) -> Estimate:
     m, n = problem.A.shape
     report(np.zeros(m), np.zeros(n).copy)  # predicting zero is thresholding the bins at R/2
-    return descend(problem, np.zeros(n), report)
+    return moram_from(problem, np.zeros(n), report)
 
 
-def descend(problem: Problem, x: Array, report: Report, persistent: bool = True) -> Estimate:
+def moram_from(problem: Problem, x: Array, report: Report, persistent: bool = True) -> Estimate:
     """Rounds from x. A stall is met with thorough rounds, if `persistent`."""
     m, best, stalls = problem.y.size, x, 0
     misfit = problem.misfit(x.astype(np.float32)) if x.any() else problem.y
@@ -56,7 +56,7 @@ def descend(problem: Problem, x: Array, report: Report, persistent: bool = True)
         finished = None
         if error <= FLOAT32_FLOOR:
             finished = polishing.complete(problem, x) or sparse_fit.settle(problem, x)
-        elif error <= NEAR and error <= HEADWAY * last_error:
+        elif error <= NEAR and error <= FALLING * last_error:
             finished = polishing.complete(problem, x)
         elif error <= COLLAPSED * last_error:
             finished = polishing.polish(problem, x)

@@ -89,7 +89,9 @@ def unfold(
     """Start from each guess at the readouts, and by a beam search from the first."""
     searched = guesses[0] + _beam(y - guesses[0], R, *covariance.chain, effort)
     starts = np.vstack([guesses + wrap(y - guesses, R), searched])
-    return _without_glitches(_descend(starts, R, covariance, covariance.precision), R, covariance)
+    return _without_glitches(
+        _local_search(starts, R, covariance, covariance.precision), R, covariance
+    )
 
 
 def nearest_periods(y: Array, R: float, covariance: Array) -> Array:
@@ -114,7 +116,7 @@ def _beam(y: Array, R: float, order: Array, factor: Array, effort: int) -> Array
     return np.asarray((surprises[:BEAM] @ factor.T)[:, np.argsort(order)])
 
 
-def _descend(starts: Array, R: float, covariance: Covariance, precision: Array) -> Array:
+def _local_search(starts: Array, R: float, covariance: Covariance, precision: Array) -> Array:
     """The best of the starts, once no readout and no family gains by changing its period."""
     families = covariance.dependence.families
     starts = starts + R * _steps(starts @ precision, precision, R)
@@ -156,5 +158,5 @@ def _without_glitches(z: Array, R: float, covariance: Covariance) -> GroupBins:
         precision = precision - np.outer(column, column)
     if not sound.all():
         precision = precision * np.outer(sound, sound)
-        z = _descend(z[None], R, covariance, precision)
+        z = _local_search(z[None], R, covariance, precision)
     return GroupBins(z, R, covariance, sound, precision)

@@ -53,7 +53,7 @@ class _Cost:
         best = -covariance @ (weighted @ self._present.ravel() + self._slope)
         return best, np.rint(best + nearest_periods(-best, 1, (covariance + covariance.T) / 2))
 
-    def descended(self, periods: Array) -> tuple[float, Array, Array]:
+    def local_search(self, periods: Array) -> tuple[float, Array, Array]:
         """The local minimum's cost and periods, and the costs a period up and down from it."""
         steps, least = np.vstack([np.eye(periods.size), -np.eye(periods.size)]), self(periods)
         while (costs := np.array([self(periods + step) for step in steps])).min() < least:
@@ -81,7 +81,9 @@ def by_edges(found: GroupBins, rows: Array, A: Operator, prior: SmoothPrior) -> 
         for _ in range(REWEIGHTINGS):
             free, whole = cost.reweighted(free)
         starts.append(min(whole, key=cost))
-    minima = sorted(map(cost.descended, np.unique(starts, axis=0)), key=lambda minimum: minimum[0])
+    minima = sorted(
+        map(cost.local_search, np.unique(starts, axis=0)), key=lambda minimum: minimum[0]
+    )
 
     least, periods, neighbours = minima[0]
     odds = np.exp(least - neighbours).sum(axis=0)

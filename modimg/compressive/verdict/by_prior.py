@@ -47,7 +47,9 @@ ROUGH = 24  # readouts; with fewer, an error that is measured may be far too low
 SAMPLES = 3  # made-up pictures
 COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
 PARAMETER_COST = 5.0  # in log-probability: a fitted fault could have had some 150 distinct sizes
-CAUTION = 4.0  # a bin is right or wrong, so one with a fair chance of being wrong counts in full
+SAFETY_FACTOR = (
+    4.0  # a bin is right or wrong, so one with a fair chance of being wrong counts in full
+)
 SPOILING = 0.15  # of the detail: a smaller error from wrong bins only lowers the estimate
 
 
@@ -153,7 +155,7 @@ def _error_from_bins(found: Bins, A: Operator, prior: SmoothPrior) -> float:
     """What each wrong bin would add to the error, times its chance."""
     chances = [_wrong_bin_chances(found, rows, group, A, prior) for rows, group in found.groups]
     damages = [group.wrong_bin_errors for _, group in found.groups]
-    return float(np.minimum(CAUTION * np.concatenate(chances), 1) @ np.concatenate(damages))
+    return float(np.minimum(SAFETY_FACTOR * np.concatenate(chances), 1) @ np.concatenate(damages))
 
 
 def _is_beyond_chance(found: Bins, held_misfit: Array) -> bool:

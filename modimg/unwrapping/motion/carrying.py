@@ -89,7 +89,7 @@ def _unwrapped_plane(
     steps, scales, own = doubts.evidence(
         nearest, prediction, misfits, doubt, inside, places, low, count
     )
-    own = np.multiply(np.log1p(own, out=own), np.float32(doubts.PULL), out=own)
+    own = np.multiply(np.log1p(own, out=own), np.float32(doubts.PREDICTION_WEIGHT), out=own)
     costs = paths.path_costs(places, counts - low, steps, scales, own)
     best = costs.argmin(axis=1)
     costs -= np.take_along_axis(costs, best[:, None], 1)

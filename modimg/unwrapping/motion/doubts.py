@@ -13,7 +13,9 @@ from modimg.kernels import allocating_nothing, inlined, kernel
 UNRELATED = 0.25  # the mean size of a wrapped difference between unrelated values
 FAR_GAP, DOUBTED = 0.3, 0.02  # a gap, and a doubt in the guide, from which a value is not sure
 LOST = 2.0  # how far out a prediction is where nothing fits, and beyond the guide
-PULL = 0.2  # of the prediction on each value; the errors of nearby ones are not independent
+PREDICTION_WEIGHT = (
+    0.2  # of the prediction on each value; the errors of nearby ones are not independent
+)
 
 
 @inlined

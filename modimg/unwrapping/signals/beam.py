@@ -1,4 +1,4 @@
-"""A beam of Kalman filters, each with its own story of which samples wrapped or glitched."""
+"""A beam of Kalman filters, each with its own hypothesis of which samples wrapped or glitched."""
 
 import math
 from typing import Any
@@ -12,9 +12,9 @@ LAGS = 4
 SOUND, JOLT, GLITCH, MISSING = range(4)  # a jolt is a sudden change, as after a dropped sample
 GLITCH_COST, JOLT_COST = -math.log(0.02), -math.log(0.003)
 JOLT_VARIANCE = 0.03  # in periods squared
-HOPELESS = 14.0  # a story that costs this much more than the best is dropped
-SAME = 1e-3  # two stories whose states are this near have the same future
-OPTIONS = 7  # for each story: three periods as it is, three after a jolt, and a glitch
+HOPELESS = 14.0  # a hypothesis that costs this much more than the best is dropped
+SAME = 1e-3  # two hypotheses whose states are this near have the same future
+OPTIONS = 7  # for each hypothesis: three periods as it is, three after a jolt, and a glitch
 STRETCH = 10_000  # samples in one call of the kernel, during which Ctrl-C has to wait
 
 
@@ -50,12 +50,12 @@ def _update(state: Any, covariance: Any, value: float, noise: float) -> None:
 def follow(
     y: Array, valid: Array, taps: Array, drive: float, noise: float, start: Array, width: int
 ) -> Array:
-    """The best story: each sample's value in periods, its kind, and its cost.
+    """The best hypothesis: each sample's value in periods, its kind, and its cost.
 
     The signal is `taps` times its last values plus a change of variance `drive`. A cost is a
     negative log-density, so a sample that is only uniform costs 0.
     """
-    links = np.zeros((2, y.size, width), np.int8)  # each story's parent, and its kind
+    links = np.zeros((2, y.size, width), np.int8)  # each hypothesis's parent, and its kind
     amounts = np.zeros((2, y.size, width), np.float32)  # its wraps, and what it paid
     states, covariances = np.zeros((2, width, LAGS)), np.zeros((2, width, LAGS, LAGS))
     states[0, 0], covariances[0, 0] = y[0], start
@@ -80,25 +80,29 @@ def _advance(
     links: Any,
     amounts: Any,
 ) -> int:
-    """Returns the number of stories that are then alive."""
+    """Returns the number of hypotheses that are then alive."""
     states, covariances, costs = beam
     parents, kinds, values, paid = links[0], links[1], amounts[0], amounts[1]
     width = costs.shape[1]
     offers, targets, mixed = np.zeros(width * OPTIONS), np.zeros(width * OPTIONS), np.zeros(LAGS)
     for at in range(first, last):
         old, new = 1 - at % 2, at % 2
-        for story in range(alive):
-            _predict(states[old, story], covariances[old, story], taps, drive, mixed)
-            expected = states[old, story, 0]
+        for hypothesis in range(alive):
+            _predict(states[old, hypothesis], covariances[old, hypothesis], taps, drive, mixed)
+            expected = states[old, hypothesis, 0]
             for option in range(OPTIONS):
-                place, target = story * OPTIONS + option, expected
-                offers[place] = costs[old, story] + (GLITCH_COST if valid[at] else 0)
+                place, target = hypothesis * OPTIONS + option, expected
+                offers[place] = costs[old, hypothesis] + (GLITCH_COST if valid[at] else 0)
                 if option < OPTIONS - 1:
                     target = y[at] + math.floor(expected - y[at] + 0.5) + option % 3 - 1
-                    total = covariances[old, story, 0, 0] + noise + JOLT_VARIANCE * (option // 3)
+                    total = (
+                        covariances[old, hypothesis, 0, 0] + noise + JOLT_VARIANCE * (option // 3)
+                    )
                     cost = ((target - expected) ** 2 / total + math.log(2 * math.pi * total)) / 2
                     offers[place] = (
-                        costs[old, story] + cost + JOLT_COST * (option // 3) if valid[at] else 1e30
+                        costs[old, hypothesis] + cost + JOLT_COST * (option // 3)
+                        if valid[at]
+                        else 1e30
                     )
                 targets[place] = target
         kept, limit = 0, 1e29
@@ -108,13 +112,13 @@ def _advance(
                 place = other if offers[other] < offers[place] else place
             if offers[place] > limit:
                 break
-            story, kind = place // OPTIONS, place % OPTIONS // 3
+            hypothesis, kind = place // OPTIONS, place % OPTIONS // 3
             costs[new, kept], limit = offers[place], min(limit, offers[place] + HOPELESS)
             offers[place] = 1e30
             for i in range(LAGS):
-                states[new, kept, i] = states[old, story, i]
+                states[new, kept, i] = states[old, hypothesis, i]
                 for j in range(LAGS):
-                    covariances[new, kept, i, j] = covariances[old, story, i, j]
+                    covariances[new, kept, i, j] = covariances[old, hypothesis, i, j]
             if kind != GLITCH:
                 covariances[new, kept, 0, 0] += JOLT_VARIANCE * kind
                 _update(states[new, kept], covariances[new, kept], targets[place], noise)
@@ -125,9 +129,9 @@ def _advance(
                     distance += abs(states[new, other, i] - states[new, kept, i] - shift)
                 is_new = is_new and distance > SAME + 0.5 * math.sqrt(noise)
             if is_new:
-                parents[at, kept], kinds[at, kept] = story, kind if valid[at] else MISSING
+                parents[at, kept], kinds[at, kept] = hypothesis, kind if valid[at] else MISSING
                 values[at, kept] = targets[place] - y[at]
-                paid[at, kept] = costs[new, kept] - costs[old, story]
+                paid[at, kept] = costs[new, kept] - costs[old, hypothesis]
                 kept += 1
         alive = kept
     return alive
@@ -135,8 +139,8 @@ def _advance(
 
 @kernel
 def _traced_back(y: Any, links: Any, amounts: Any) -> Any:
-    story, path = 0, np.zeros((3, len(y)))
+    hypothesis, path = 0, np.zeros((3, len(y)))
     for at in range(len(y) - 1, -1, -1):
-        path[0, at], path[1, at] = y[at] + amounts[0, at, story], links[1, at, story]
-        path[2, at], story = amounts[1, at, story], links[0, at, story]
+        path[0, at], path[1, at] = y[at] + amounts[0, at, hypothesis], links[1, at, hypothesis]
+        path[2, at], hypothesis = amounts[1, at, hypothesis], links[0, at, hypothesis]
     return path

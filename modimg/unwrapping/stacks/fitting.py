@@ -32,15 +32,15 @@ def fitted(sample: Sample, stated: float, suspected: float | None = None) -> Rel
     if (exact := _without_noise(sample, stated)) is not None:
         return exact
     intercepts = _declared_intercepts(sample, stated)
-    declared = _climbed(sample, stated, 1.0, intercepts)
-    found = _climbed(sample, stated, REACH if sample.shows_a_scene else 1.0)
+    declared = _fisher_scoring(sample, stated, 1.0, intercepts)
+    found = _fisher_scoring(sample, stated, REACH if sample.shows_a_scene else 1.0)
     if _log_likelihood_ratio(sample, found, declared) < SIGNIFICANT**2 / 2:
         found = declared
     if not sample.shows_a_scene:
         return found if found is declared else _by_an_error_of_the_shutter(sample, found)
     other = suspected or _most_coherent_ratio(sample, stated)
     if abs(other - stated) * np.ptp(sample.shorter) > 0.1:
-        rival = _climbed(sample, other, REACH)
+        rival = _fisher_scoring(sample, other, REACH)
         found = rival if _log_likelihood_ratio(sample, rival, found) > SIGNIFICANT**2 else found
     return found
 
@@ -107,7 +107,7 @@ def _most_coherent_ratio(sample: Sample, stated: float) -> float:
     return float(ratios[np.hypot(np.cos(angles).sum(axis=1), np.sin(angles).sum(axis=1)).argmax()])
 
 
-def _climbed(
+def _fisher_scoring(
     sample: Sample, ratio: float, reach: float, intercepts: tuple[float, float] = (-np.inf, np.inf)
 ) -> Relation:
     """From this ratio, which may change by the factor `reach`. The intercept keeps to its range.

@@ -60,9 +60,9 @@ def _with_neighbours(
     # Part of the scatter is that of neighbours in a wrong period.
     wrong = (variance + 1 / 12) * np.exp(-1 / (12 * variance))
     prior = np.maximum(scatter - wrong, scatter / 4) + wrong / 4 + 0.1 * variance
-    pull, total = mean - predicted, prior + variance
-    fits = np.exp(-(pull**2) / (2 * total))
+    gap, total = mean - predicted, prior + variance
+    fits = np.exp(-(gap**2) / (2 * total))
     is_alike = fits / (fits + STANDS_OUT) * (deviation > NOISY)
     share = variance / total
-    change = is_alike * (1 - is_alike) * (share * pull) ** 2 - is_alike * share * deviation**2
-    return predicted + is_alike * share * pull, np.sqrt(deviation**2 + change)
+    change = is_alike * (1 - is_alike) * (share * gap) ** 2 - is_alike * share * deviation**2
+    return predicted + is_alike * share * gap, np.sqrt(deviation**2 + change)

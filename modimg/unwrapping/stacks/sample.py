@@ -11,7 +11,7 @@ from modimg.unwrapping.answer import Frame
 
 SAMPLE = 4000  # values from all over, and half as many of the brightest
 ALIKE = 0.3  # the correlation of a value with its neighbours, from which there is a picture
-GRAIN = 0.1  # of a period; no stack could be merged under such noise, so it is the scene's
+MOST_NOISE = 0.1  # of a period; no stack could be merged under such noise, so it is the scene's
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Sample:
         """A flat field does not. It cannot show a movement, a ratio, or another period."""
         spread = float(self.shorter.std())
         alike = np.mean((self.shorter - self.shorter.mean()) * (self.nearby - self.nearby.mean()))
-        return bool(spread > GRAIN or alike > ALIKE * spread**2)
+        return bool(spread > MOST_NOISE or alike > ALIKE * spread**2)
 
     def shows_a_pattern(self, relation: Relation) -> bool:
         """Whether neighbours' gaps are wide and alike, which noise does not make them."""

@@ -47,11 +47,11 @@ def plug_and_play(start: Array, noise: float, denoiser: Denoiser) -> Array:
     stiffness = laplacian_spectrum(start.shape[:2]).reshape(
         *start.shape[:2], *[1] * (start.ndim - 2)
     )
-    pulled = stiffness * dctn(start, axes=(0, 1), norm="ortho")
+    data_term = stiffness * dctn(start, axes=(0, 1), norm="ortho")
     sigma = STRENGTH * noise + LEAST_STRENGTH
     z, u = start, np.zeros(start.shape)
     for _ in range(ITERATIONS):
-        spectrum = pulled + PENALTY * dctn(z - u, axes=(0, 1), norm="ortho")
+        spectrum = data_term + PENALTY * dctn(z - u, axes=(0, 1), norm="ortho")
         x = idctn(spectrum / (stiffness + PENALTY), axes=(0, 1), norm="ortho")
         z = denoiser(x + u, sigma)
         u = u + x - z
