@@ -54,8 +54,8 @@ class Solution(Shown):
         The sensor as the readouts show it: y = mod(A x + offset + noise, R). Each is as given
         unless they show otherwise. The median, if there are several channels.
     fitted_drift, fitted_flicker : float
-        Of the light source, as shares of its mean light: from dimmest to brightest, and the amplitude.
-        Zero unless the readouts clearly show them.
+        Of the light source, as shares of its mean light: from dimmest to brightest, and the
+        amplitude. Zero unless the readouts clearly show them.
     fitted_flicker_period : float or None
         In readouts. Flicker faster than two readouts shows as a slower alias.
     fitted_lag : float

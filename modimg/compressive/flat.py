@@ -27,8 +27,8 @@ def flat_brightnesses(
 ) -> Array:
     """The brightnesses at which the score peaks, the likeliest first.
 
-    The search runs from the first to the second of `periods`, in the RMS of b a. With `segments`, the
-    readouts are cut into so many runs, and those of each may share an unknown offset.
+    The search runs from the first to the second of `periods`, in the RMS of b a. With `segments`,
+    the readouts are cut into so many runs, and those of each may share an unknown offset.
     """
     if rms(response) < UNSEEN:
         return np.zeros(1)

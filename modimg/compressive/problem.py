@@ -150,7 +150,7 @@ class Problem:
         return self.basis is not None and self.A.forward(self.basis.flat).var() > UNEQUAL_SUMS
 
     def level_labels(self, is_offset_known: bool) -> Array | None:
-        """For `UnfoldedReadouts`. An offset that is known has been taken out, and leaves no level."""
+        """For `UnfoldedReadouts`. A known offset has been taken out, and leaves no level."""
         labels = self.levels.labels
         if not is_offset_known:
             return labels

@@ -35,10 +35,8 @@ class WarmStart:
     places: Array  # of the readouts that it has predicted, in the recording
     corrections: Array
     variances: Array | float  # of the predictions' errors
-    deviation: float  # of the next prediction, noise included; infinite if the readouts cannot be predicted
-    may_lack_highlights: bool = (
-        True  # unless x is known to have left no highlights to pass for noise
-    )
+    deviation: float  # of the next prediction, noise included; infinite if none can be made
+    may_lack_highlights: bool = True  # which would then pass for noise
 
     @property
     def typical_variance(self) -> float:

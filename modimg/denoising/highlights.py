@@ -1,7 +1,7 @@
 """Highlights, taken out of a picture before it is denoised.
 
-A highlight may be a million sigmas bright. The network never saw such a thing: it rings, and lets the
-noise around the highlight through. What lies above a knee is known well enough as it is.
+A highlight may be a million sigmas bright. The network never saw such a thing: it rings, and lets
+the noise around the highlight through. What lies above a knee is known well enough as it is.
 """
 
 import math
@@ -27,7 +27,7 @@ MOMENTUM = 0.85
 
 
 def with_highlights_aside(denoiser: Callable[..., Array]) -> Callable[..., Array]:
-    """The Wiener filters take a highlight in their stride, and a user's denoiser is left as it is."""
+    """The Wiener filters cope with a highlight, and a user's denoiser is left as it is."""
     if denoiser != LEARNED:
         return denoiser
 
@@ -58,8 +58,8 @@ def _has_highlights(image: Array, sigma: float, sigmas: float) -> bool:
 def _split(image: Array, sigma: float, bands: Bands) -> tuple[Array, Array | float]:
     """The picture without its highlights, and those.
 
-    If the fine band was not seen, a highlight rings across the whole picture. The highlights are then
-    given the fine detail that stops the ringing, as in Papoulis and Gerchberg's extrapolation.
+    If the fine band was not seen, a highlight rings across the whole picture. The highlights are
+    then given the fine detail that stops the ringing, as in Papoulis and Gerchberg's extrapolation.
     """
     if not _has_highlights(image, sigma, SIGMAS if bands.seen >= 1 else RINGING):
         return image, 0.0

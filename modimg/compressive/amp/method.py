@@ -117,7 +117,7 @@ class Run:
         return not problem.unknown and problem.likelihood.is_sure(self.step.v)
 
     def deviation(self) -> float:
-        """Of the next prediction, noise included. It is infinite if the readouts cannot be predicted."""
+        """Of the next prediction, noise included. It is infinite if none can be made."""
         best = self.step.best
         v = min(best.error.most, 2 * best.v) if best.error.is_visible else math.inf
         return math.sqrt(max(v, 0) + self._problem.noise)

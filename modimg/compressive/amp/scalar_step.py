@@ -77,7 +77,7 @@ class ScalarStep:
 
     `channel` holds the readouts where `shown` is true, or all if that is None. The others are
     predicted too. `corrections` and `estimate` are those of a `WarmStart`, if `start` is from one.
-    While few readouts are of use, the prior is told of `noise_inflation` times the noise that there is.
+    While few readouts are of use, the prior is told of `noise_inflation` times the true noise.
     """
 
     def __init__(

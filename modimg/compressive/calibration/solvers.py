@@ -56,7 +56,7 @@ def calibrating(solver: Estimator) -> Estimator:
 
 
 def _is_mostly_a_highlight(problem: Problem, x: Array) -> bool:
-    """The highlight then decides each readout's bin, and an error in it passes for one in the period."""
+    """The highlight then decides each bin, and an error in it passes for one in the period."""
     return bool(problem.basis and 4 * np.max(problem.basis.synthesise(x) ** 2) > energy(x))
 
 

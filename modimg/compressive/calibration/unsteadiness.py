@@ -1,7 +1,7 @@
 """Fitting what changes with time: the light source's drift and flicker, and the detector's lag.
 
-A light source that is brighter by g(t) adds g(t) times the light that the pattern passes. Drift is a
-polynomial g, and flicker a sinusoid. A detector that lags keeps a share of its last readout. Each
+A light source that is brighter by g(t) adds g(t) times the light that the pattern passes. Drift is
+a polynomial g, and flicker a sinusoid. A detector that lags keeps a share of its last readout. Each
 is a few columns of a generalised least-squares fit, and is kept only if it gains far more than
 chance could.
 """

@@ -33,7 +33,7 @@ class DenoiserPrior:
         *,
         probes_few_tiles: bool = False,
     ) -> None:
-        """With `probes_few_tiles`, the network too is probed on a few tiles, which may cost a decibel."""
+        """`probes_few_tiles` saves time with the network too, and may cost a decibel."""
         self._shape, self._basis, self._denoiser = shape, basis, for_pictures(denoiser)
         self._built_in = denoiser if isinstance(denoiser, BuiltIn) else None
         self._random, self._calls = np.random.default_rng(0), 0

@@ -1,7 +1,8 @@
 """Bins readouts that all see the whole picture, one after the other.
 
-Patterns of 0 and 1 add a level to every readout, of many periods, which follows the light source. So the
-level is left free while the bins are sought, and is split into brightness and offset at the end.
+Patterns of 0 and 1 add a level to every readout, of many periods, which follows the light source.
+So the level is left free while the bins are sought, and is split into brightness and offset at the
+end.
 """
 
 import math

@@ -58,7 +58,7 @@ def _outcome(verdict: Verdict, given: Posed, method: str) -> str:
 
 
 def _drowns_the_shadows(problem: Problem, estimate: Estimate) -> bool:
-    """A highlight holds nearly all of a scene's energy, so a small share of that may hide the rest."""
+    """A highlight holds most of a scene's energy, so a small error in it may hide the rest."""
     if problem.basis is None or problem.sparse:
         return False
     picture = problem.basis.synthesise(estimate.x)

@@ -33,7 +33,7 @@ def _highlights(basis: WaveletBasis, x: Array, sign: int) -> list[tuple[float, A
 
 
 def with_highlights_above_black(problem: Problem, estimate: Estimate) -> Estimate:
-    """A highlight that is a period out comes far below black, and is put in the first period above."""
+    """A highlight that is a period out lies far below black. It is raised by that period."""
     assert problem.basis is not None
     x, sound = estimate.x, problem.calibrated(estimate.fit)
     for depth, highlight in _highlights(problem.basis, x, -1):

@@ -100,7 +100,7 @@ def linked(
             unearned = 5 * flicker.size / frame.size - min(float(np.log(flicker).mean()), 0)
             if banded.evidence - unearned > link.relation.evidence + CLEARLY:
                 cause = (
-                    f"the shorter frame has flicker bands of about {np.std(gains):.0%}: "
+                    f"the shorter frame has flicker bands of about {np.std(flicker):.0%}: "
                     "use a steady light source, or an exposure of whole cycles of its flicker"
                 )
                 link = Link(banded, cause, flicker=flicker)
@@ -176,7 +176,7 @@ def _moved(shorter: Array, frame: Array, stated: float, still: Relation, like: F
 def _flicker_bands(
     shorter: Array, frame: Array, ratio: float, intercept: float, axis: int
 ) -> Array | None:
-    """The factor for each row or column at which the frames agree best, as for a rolling shutter."""
+    """For each row or column, the factor that makes the frames agree, as for a rolling shutter."""
     lines = (np.moveaxis(each, axis, 0).reshape(each.shape[axis], -1) for each in (shorter, frame))
     light, values = (each[:, :: 1 + each.shape[1] // 128 | 1].astype(np.float32) for each in lines)
     trials = 2 ** np.linspace(-1, 1, 201, dtype=np.float32) ** 3
