@@ -24,10 +24,22 @@ FLOAT32_REDUCTION = 3e-6  # as far as one float32 solve can shrink a residual
 def least_squares(
     A: Operator, b: Array, steps: int, reduction: float = FLOAT32_REDUCTION, worth: float = 0.0
 ) -> tuple[Array, Array]:
-    """x and b - A x, by conjugate gradients in float32, until b shrinks by `reduction`.
+    """Minimise |b - A x| by conjugate gradients on the normal equations. Returns x and b - A x.
 
-    It also stops after a step that explains less than the share `worth` of what is left.
-    SciPy's lsqr would turn the vectors to float64, and with them every product.
+    It works in float32. SciPy's lsqr would turn the vectors to float64, and with them every product.
+
+    Parameters
+    ----------
+    A : Operator
+        The columns of the support.
+    b : ndarray
+        The readouts, or their misfit.
+    steps : int
+        The most iterations.
+    reduction : float
+        It stops once the residual is this share of b.
+    worth : float
+        It also stops after a step that explains less than this share of what is left.
     """
     x = np.zeros(A.shape[1], np.float32)
     size = rms(b)

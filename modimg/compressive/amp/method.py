@@ -32,7 +32,24 @@ MOSTLY_NOISE = 0.5  # with no noise, the priors explain more of the misfit than 
 
 
 def amp(problem: Problem, report: Report) -> Estimate:
-    """Iterate from each start in turn, until one of them undoes the wraps."""
+    """Approximate the posterior mean of x, given y = mod(A x + noise, R), by message passing.
+
+    The likelihood of a readout is a Gaussian summed over its possible bins. The prior is a mixture
+    of Gaussians for a sparse scene, and a denoiser for a photograph. `scalar_step.py` gives the
+    updates. They run from each starting point in turn, until one run undoes the wraps.
+
+    Parameters
+    ----------
+    problem : Problem
+        A must be like a random matrix. Any readouts that are `held_out` are only predicted.
+    report : callable
+        Told the predicted readouts and x after each iteration.
+
+    References
+    ----------
+    Rangan (2011), for GAMP; Ma, Yuan and Ping (2015), for orthogonal rows; Musa, Jung and
+    Goertz (2018), for folded readouts.
+    """
     shown = None if problem.held_out is None else ~problem.held_out
     known = problem if shown is None else problem.rows(shown)
     attempts = []

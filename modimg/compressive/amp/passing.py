@@ -66,7 +66,21 @@ def pass_messages(
     steps: int = MAX_ITERATIONS,
     until: Callable[[], bool] = lambda: False,
 ) -> float:
-    """Iterate from a start of this squared `error`, and return that of the best iteration."""
+    """Iterate, and return the squared error of the best iteration.
+
+    Parameters
+    ----------
+    data : DataStep
+        The readouts' side, which also keeps the best estimate.
+    prior : Prior
+        The denoiser f.
+    error : float
+        The squared error at the start.
+    steps : int
+        The most iterations.
+    until : callable
+        Ends the loop early, once it returns true.
+    """
     first = least = error
     idle = 0
     for _ in range(steps):

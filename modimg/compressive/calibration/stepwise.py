@@ -56,6 +56,18 @@ def is_affordable(problem: Problem, found: Estimate) -> bool:
 
 
 def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
+    """Maximise the marginal likelihood of a support, by stepwise regression.
+
+    The model is y + R k = D w + noise, where D holds the columns in use and w is Gaussian. After
+    each column is added or dropped, every readout moves to the period nearest its fit.
+
+    Parameters
+    ----------
+    problem : Problem
+        Small enough for A to be written out; see `is_affordable`.
+    found : Estimate
+        Its largest terms and its sensor are the first explanation.
+    """
     search = _Search(problem, found)
     best = search.local_search(search.starting_at(found.x, _first_terms(problem, found), found.fit))
     # Many terms can add up to the wraps of a few strong ones, as harmonics do.

@@ -12,7 +12,24 @@ TOLERANCE = 0.99  # it stops once an iteration leaves more of the misfit than th
 
 
 def cosamp(A: Operator, b: Array, s: int) -> Array:
-    """An s-sparse x with A x near b."""
+    """Minimise |b - A x| over vectors x with s terms, greedily.
+
+    Each iteration takes the support of x and the 2 s columns that correlate best with the residual,
+    solves least squares on those, and keeps the s largest terms.
+
+    Parameters
+    ----------
+    A : Operator
+        m x n.
+    b : ndarray
+        The m readouts, unfolded.
+    s : int
+        The number of terms to keep.
+
+    References
+    ----------
+    Needell and Tropp (2009).
+    """
     x, residual = np.zeros(A.shape[1]), b
     for _ in range(MAX_ITERATIONS):
         columns = np.union1d(np.flatnonzero(x), largest(A.apply_adjoint(residual), 2 * s))

@@ -25,6 +25,26 @@ SPGL1_ITERATIONS = 1000  # its default of 10 m takes far too long on what it can
 
 
 def moram_paper(problem: Problem, report: Report) -> Answer:
+    """MoRAM as published, for readouts that lie within one period of zero.
+
+    From the first estimate of Algorithm 1, it repeats
+
+        p = [A x < 0]                           1 where a readout is taken to have wrapped
+        x = JusticePursuit(A, y - R p)
+
+    until the misfit stops falling.
+
+    Parameters
+    ----------
+    problem : Problem
+        A, y and R. Its `s` is the sparsity of the first estimate, by default 2 m / 15.
+    report : callable
+        Told the predicted readouts and x after each iteration.
+
+    References
+    ----------
+    Shah and Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
+    """
     return _alternate(problem, report, lambda b, s: pursued(problem.A, b))
 
 
@@ -35,6 +55,7 @@ def altmin_bp(problem: Problem, report: Report) -> Answer:
 
 
 def altmin_cosamp(problem: Problem, report: Report) -> Answer:
+    """The same loop with CoSaMP, which needs the sparsity s."""
     return _alternate(problem, report, lambda b, s: cosamp(problem.A, b, s))
 
 

@@ -1,12 +1,4 @@
-"""MoRAM, tuned: Justice Pursuit on a working set, with a least-squares finish.
-
-A round moves each readout to the nearest period, b = A x + wrap(y - A x). Then spgl1 solves
-
-    min |x|_1 + |d|_1  subject to  |A x / sqrt(m) + d - b / sqrt(m)|_2 <= sigma,
-
-where d takes up wrong bins. The terms are refitted, and the insignificant ones dropped.
-(Shah and Hegde, arXiv 1812.00557.)
-"""
+"""MoRAM, tuned: Justice Pursuit on a working set, with a least-squares finish."""
 
 import math
 
@@ -36,6 +28,28 @@ THOROUGH = {"columns": 1 / 2, "sigma": 0.1, "iter_lim": 120, "dec_tol": 0.01, "s
 
 
 def moram(problem: Problem, report: Report) -> Estimate:
+    """Recover a sparse x from y = mod(A x, R), where A x spans about two periods.
+
+    From x = 0, each round moves every readout to the period nearest its prediction, and then has
+    spgl1 solve Justice Pursuit, in which a sparse d takes up the bins that are still wrong:
+
+        b = A x + wrap(y - A x)
+        x = argmin |x|_1 + |d|_1  subject to  |(A x - b) / sqrt(m) + d|_2 <= sigma
+
+    Only the terms in use and the columns that correlate best with the misfit take part. The terms
+    are then refitted by least squares, and the insignificant ones are dropped.
+
+    Parameters
+    ----------
+    problem : Problem
+        A, y, R and the noise. The sparsity is not needed.
+    report : callable
+        Told the predicted readouts and x after each iteration.
+
+    References
+    ----------
+    Shah and Hegde, "Signal Reconstruction from Modulo Observations", arXiv 1812.00557.
+    """
     m, n = problem.A.shape
     report(np.zeros(m), np.zeros(n).copy)  # predicting zero is thresholding the bins at R/2
     return moram_from(problem, np.zeros(n), report)

@@ -40,7 +40,21 @@ class GaussianChannel:
 
 
 def by_passing(problem: LinearProblem) -> Candidate:
-    """It goes on from the first stage's warm start, or else starts from a flat picture."""
+    """Estimate x from z = A x + Gaussian noise, with the denoiser as its prior.
+
+    The updates are those of `amp/scalar_step.py`, with a Gaussian likelihood in place of the folded
+    one. They go on from the first stage's warm start, or else start from a flat picture.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        A must be like a random matrix.
+
+    Returns
+    -------
+    Candidate
+        The picture without the held-out readouts, and a function that goes on with them all.
+    """
     A = centred(problem.A) if problem.traits.has_mean else problem.A
     domain, warm_start, flat = (
         Domain(A, problem.basis, wants_pixels=True),

@@ -28,6 +28,26 @@ LAST_SLACK = 1e-6  # likewise, when what was measured is put back at the end
 
 
 def by_proximal(problem: LinearProblem) -> Candidate:
+    """Minimise (z - A x)' V^-1 (z - A x) + prior(x), where the denoiser stands for the prior.
+
+    `linear_step.py` gives the updates of message passing, and `splitting.py` those of splitting.
+    Both end with one more proximal step, which puts back what the denoiser took from the readouts.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        Any patterns. V holds the variances of its readouts.
+
+    Returns
+    -------
+    Candidate
+        The picture without the held-out readouts, and a function that goes on with them all.
+
+    References
+    ----------
+    Rangan, Schniter and Fletcher (2019).
+    Zhang and others, "Plug-and-Play Image Restoration with Deep Denoiser Prior" (2021).
+    """
     picture, sigmas = problem.basis.synthesise(problem.start), SIGMAS
     proximal = Proximal(problem.on_pixels, problem.readouts, problem.shown)
     contrast = float(picture.std()) or 1e-9

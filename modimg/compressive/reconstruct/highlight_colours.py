@@ -30,7 +30,17 @@ MOST_PIXELS, MOST_ENTRIES = 1000, 10_000_000  # the brightest, whose columns are
 def with_coloured_highlights(
     problem: LinearProblem, brightness: Array, decode: Callable[[LinearProblem], Candidate]
 ) -> Candidate:
-    """`brightness` is a picture of the highlights alone, in the problem's units."""
+    """Fit the highlights' tint, and decode what they leave.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        Of one colour difference.
+    brightness : ndarray
+        A picture of the highlights alone, in the problem's units.
+    decode : callable
+        Makes the picture of the rest.
+    """
     terms = problem.basis.analyse(_highlights(problem, brightness))
     readouts = replace(problem.readouts, z=problem.readouts.z - problem.A.forward(terms))
 

@@ -30,6 +30,21 @@ def terms_of(spectrum: Array, basis: WaveletBasis) -> Array:
 
 
 def by_bands(problem: LinearProblem) -> Candidate:
+    """Estimate the middle band c of the picture's DCT from z = B c + noise, for orthogonal rows B.
+
+    The updates are those of `amp/scalar_step.py`. The denoiser is given the whole picture, with
+    the coarse band as read and the fine band empty.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        A must be a `MultiscaleOperator` on the pixels.
+
+    Returns
+    -------
+    Candidate
+        The picture without the held-out readouts, and a function that goes on with them all.
+    """
     A, basis = problem.on_pixels, problem.basis
     assert isinstance(A, MultiscaleOperator)
     if len(A.bands) == 1:

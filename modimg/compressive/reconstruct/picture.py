@@ -19,6 +19,15 @@ NEGLIGIBLE = 0.1  # a smaller weight is not worth finishing a picture for
 
 
 def reconstructed(problem: LinearProblem, may_change_denoiser: bool) -> Answer:
+    """Make a picture under each prior that may suit it, and choose or blend them.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        The unfolded readouts, and which of them are held out.
+    may_change_denoiser : bool
+        The user named none, so the Wiener filters may replace the network.
+    """
     best = _as_photograph(problem)
     picture = problem.basis.synthesise(best.validation)
     if may_change_denoiser and _may_suit_the_filters(problem, picture):

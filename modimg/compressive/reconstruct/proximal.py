@@ -1,6 +1,7 @@
-"""The proximal operator of the readouts' misfit: a picture's least change towards them.
+"""The proximal operator of the readouts' misfit.
 
-With V the variances of the readouts' noise, and t that of the error in each of the picture's terms,
+Let V be the variances of the readouts' noise, and t that of the error in each term of a picture x.
+The u that minimises (z - A u)' V^-1 (z - A u) + (u - x)' S^-1 (u - x) / t is x plus
 
     change = S A' (A S A' + V / t + slack)^-1 (z - A x).
 

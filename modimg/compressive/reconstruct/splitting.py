@@ -21,7 +21,19 @@ MOMENTUM = 0.25  # with more, fine texture is made up where the readouts leave r
 def half_quadratic_splitting(
     problem: LinearProblem, proximal: Callable[[Array, float], Array], x: Array, sigmas: Array
 ) -> Array:
-    """The last denoised picture, from the picture x."""
+    """Take one step for each sigma, and return the last denoised picture.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        It supplies the denoiser, and is shown each picture.
+    proximal : callable
+        Of a picture and sigma: the proximal operator of the readouts' misfit.
+    x : ndarray
+        The picture to start from.
+    sigmas : ndarray
+        The denoiser's noise levels, falling.
+    """
     last = x
     for step, sigma in enumerate(sigmas):
         fitted = proximal(x + MOMENTUM * (x - last), sigma)

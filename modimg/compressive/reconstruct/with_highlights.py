@@ -18,7 +18,22 @@ SIGMAS = np.geomspace(2, 0.7, 10)  # of the denoiser, in the errors of a pixel
 
 
 def with_highlights(problem: LinearProblem, start: Array) -> Candidate:
-    """`start` is a picture that was made without the readouts that are held out."""
+    """Estimate x = D u from z = A x + noise, where u is smooth and D is the brightness of x.
+
+    `gaussian_process/reweighted.py` gives the updates, and `splitting.py` the steps that follow.
+
+    Parameters
+    ----------
+    problem : LinearProblem
+        Patterns that are few and small enough to be written out.
+    start : ndarray
+        A picture that was made without the readouts that are held out.
+
+    Returns
+    -------
+    Candidate
+        The picture without the held-out readouts, and a function that goes on with them all.
+    """
     basis = problem.basis
     process = ReweightedProcess(
         problem.on_pixels,

@@ -1,7 +1,8 @@
-"""Bins one group of readouts: the bins k for which z = y + R k has the least z' C^-1 z.
+"""Unfolding one group of readouts: the bins k for which z = y + R k has the least z' C^-1 z.
 
 This is integer least squares. A beam search along the Cholesky factor of C extends Babai's
-rounding (1986), and a descent then moves one readout, or one family of them, at a time.
+rounding (1986), and a local search then moves one readout at a time. A *family* is a readout with
+those that are sums or differences of it, which must move together.
 """
 
 import math
@@ -86,7 +87,26 @@ def chance_of_a_period(gaps: Array, variances: Array, R: float) -> Array:
 def unfold(
     y: Array, R: float, covariance: Covariance, guesses: Array, effort: int = 0
 ) -> GroupBins:
-    """Start from each guess at the readouts, and by a beam search from the first."""
+    """Minimise (y + R k)' C^-1 (y + R k) over whole numbers k, and set glitches aside.
+
+    Parameters
+    ----------
+    y : ndarray
+        The folded readouts of one group.
+    R : float
+        Their period.
+    covariance : Covariance
+        C, of the unfolded readouts under the smooth prior.
+    guesses : ndarray
+        A row for each guess at the unfolded readouts. The local search starts from each, and also
+        from a beam search about the first.
+    effort : int
+        The width of the beam for the first readouts, if that is to be more than `BEAM`.
+
+    References
+    ----------
+    Babai (1986), for the rounding that the beam search extends.
+    """
     searched = guesses[0] + _beam(y - guesses[0], R, *covariance.chain, effort)
     starts = np.vstack([guesses + wrap(y - guesses, R), searched])
     return _without_glitches(

@@ -22,6 +22,20 @@ COARSE_NOISE = 0.1
 
 
 def by_bands(problem: Problem, report: Report) -> Answer:
+    """Unfold the coarse band, and then the middle one.
+
+    The coarse band is read in full, so z = B c for an orthogonal B and its DCT terms c. Message
+    passing finds the bins, under a Gaussian prior whose variance is learned for each ring of
+    frequencies. The middle band has fewer readouts than terms, and its prior is a denoiser that is
+    given the coarse band as known. The fine band is left for the judge.
+
+    Parameters
+    ----------
+    problem : Problem
+        A must be a `MultiscaleOperator` on the pixels.
+    report : callable
+        Told the predicted readouts and x after each iteration.
+    """
     assert problem.basis is not None and problem.held_out is not None
     basis, A = problem.basis, on_pixels(problem.A, problem.basis)
     assert isinstance(A, MultiscaleOperator)

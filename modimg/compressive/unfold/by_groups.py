@@ -54,7 +54,18 @@ class Bins:
 
 
 def by_groups(problem: Problem, groups: list[Group]) -> Bins:
-    """The groups share one offset, and each has a brightness of its own."""
+    """Minimise the sum over the groups of z' C^-1 z, where z = y - offset + R k.
+
+    The groups share one offset, and each has a brightness of its own. The search over the bins k
+    alternates with generalised least squares for the offset, and with a line search for the noise.
+
+    Parameters
+    ----------
+    problem : Problem
+        Readouts at one gain.
+    groups : list of Group
+        For each part of the picture that is seen apart, its readouts and their covariance C.
+    """
     y, unknown = problem.as_read, problem.unknown & Unknown.OFFSET
     sums = np.concatenate([covariance.flat for _, covariance in groups])
     if np.ptp(sums) < 1e-6 * abs(sums[0]):  # an offset then looks like brightness

@@ -33,6 +33,19 @@ QUICK = 2**32  # work, as `is_affordable` counts it; beyond this, the stationary
 
 
 def by_process(problem: Problem, report: Report) -> Answer:
+    """The first stage of `smooth`: unfold readouts of x ~ N(0, K), where nearby pixels are alike.
+
+    The readouts at the lowest gain are unfolded by integer least squares (`bin_search.py`). If
+    there are higher gains or highlights, expectation propagation goes on from those
+    (`propagation.py`), or for a large recording, linear prediction does (`higher_gains.py`).
+
+    Parameters
+    ----------
+    problem : Problem
+        Any patterns. The estimate of x is made without the readouts that are `held_out`.
+    report : callable
+        Told the predicted readouts and x after each iteration.
+    """
     assert problem.held_out is not None
     report(np.zeros(problem.y.size), np.zeros(problem.A.shape[1]).copy)
     if problem.basis is None or problem.clipped is not None:  # the search suits neither

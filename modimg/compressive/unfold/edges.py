@@ -62,7 +62,19 @@ class _Cost:
 
 
 def by_edges(found: GroupBins, rows: Array, A: Operator, prior: SmoothPrior) -> GroupBins:
-    """For patterns that each see few frequencies. `rows` are those of A that `found` holds."""
+    """Minimise that cost over the doubtful bins, by reweighted least squares and a local search.
+
+    Parameters
+    ----------
+    found : GroupBins
+        The bins under the Gaussian prior, of patterns that each see few frequencies.
+    rows : ndarray
+        The rows of A that `found` holds.
+    A : Operator
+        On pixels.
+    prior : SmoothPrior
+        Turns readouts into the picture whose gradients are scored.
+    """
     doubtful = np.argsort(found.family_precision)[:DOUBTFUL]
     doubtful = doubtful[found.family_precision[doubtful] * found.R**2 < SURE**2 * found.contrast]
     if not doubtful.size:

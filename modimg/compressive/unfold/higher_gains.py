@@ -27,7 +27,20 @@ NOISE = 0.01  # of a typical readout's variance, which keeps that estimate well 
 
 
 def with_higher_gains(problem: Problem, searched: SearchedReadouts) -> Answer | None:
-    """None if some gain is too high for this prior."""
+    """Unfold each gain g in turn. Returns None if one is too high for this prior.
+
+    With z the readouts that are unfolded so far, and B their patterns:
+
+        x = K B' (B K B' + noise)^-1 z          by conjugate gradients
+        z_g = A x + wrap(y_g - A x, R / g)
+
+    Parameters
+    ----------
+    problem : Problem
+        All the readouts, with their gains.
+    searched : SearchedReadouts
+        Those at the lowest gain, already unfolded.
+    """
     basis, fit, held_out = problem.basis, searched.found.fit, problem.held_out
     assert basis is not None and fit is not None and held_out is not None
     gains = np.broadcast_to(problem.gains, held_out.shape)

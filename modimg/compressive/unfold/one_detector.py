@@ -1,4 +1,4 @@
-"""Bins readouts that all see the whole picture, one after the other.
+"""Unfolding readouts that all see the whole picture, one after the other.
 
 Patterns of 0 and 1 add a level to every readout, of many periods, which follows the light source.
 So the level is left free while the bins are sought, and is split into brightness and offset at the
@@ -39,6 +39,22 @@ SCANNING = 0.3  # with more correlation from one readout to the next, lag looks 
 
 
 def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Group) -> Bins:
+    """Find the bins k of y + R k = A x + level + drift + flicker + lag + noise.
+
+    The search of `bin_search.py` alternates with a regression for the light source and the lag.
+    It runs on a sample of the readouts, which then predict the rest.
+
+    Parameters
+    ----------
+    problem : Problem
+        Readouts at one gain, in the order of time.
+    A : Operator
+        On pixels.
+    prior : SmoothPrior
+        Of x.
+    group : Group
+        The sample, and its covariance.
+    """
     (rows, covariance), y, flat = group, problem.as_read, A.forward(np.ones(A.shape[1]))
     if not problem.traits.has_mean:
         whole = by_groups(problem, [group])

@@ -59,7 +59,25 @@ class SearchedReadouts:
 
 
 def by_propagation(problem: Problem, searched: SearchedReadouts | None, report: Report) -> Answer:
-    """If none were searched, the readouts at the lowest gain must hardly wrap."""
+    """Alternate between unfolding the readouts, and conditioning the process on them.
+
+        p_i, v_i = the mean and variance of readout i, given all the others
+        z_i, w_i = the Gaussian that moves N(p_i, v_i) as the folded likelihood does
+        x = D K D A' (A D K D A' + W)^-1 z      where D is the brightness of the last x
+
+    Parameters
+    ----------
+    problem : Problem
+        All the readouts, with any gains.
+    searched : SearchedReadouts or None
+        Those at the lowest gain, already unfolded. Without this, they must hardly wrap.
+    report : callable
+        Told the predicted readouts and x after each pass.
+
+    References
+    ----------
+    Minka (2001); Gorodnitsky and Rao (1997), for the reweighting.
+    """
     state = _Propagation(problem, searched)
     idle = most_used = 0
     for _ in range(MOST_PASSES):
