@@ -30,6 +30,19 @@ class WrapCounts:
 
 
 def photo(frame: Frame) -> Answer:
+    """Find the wrap counts k of a photograph, at a minimum of
+
+        sum over regions of cost(k_i)  +  sum over neighbouring regions of cost(k_j - k_i).
+
+    The costs are negative log-probabilities from the first network (`reading.py`). Graph cuts add
+    or take away a period wherever that lowers the sum (`labelling.py`). The second network then
+    looks at the unwrapped picture, and gives the confidence (`review.py`).
+
+    Parameters
+    ----------
+    frame : Frame
+        Grey, in colour or a mosaic. Its `saturation`, if known, bounds k.
+    """
     values = frame.values
     picture = np.atleast_3d(values) if frame.mosaic is None else mosaic.spread(values, frame.mosaic)
     checks.fits_in_memory("method 'photo'", BYTES * picture.size, "crop the frame")

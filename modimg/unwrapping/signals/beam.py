@@ -50,10 +50,31 @@ def _update(state: Any, covariance: Any, value: float, noise: float) -> None:
 def follow(
     y: Array, valid: Array, taps: Array, drive: float, noise: float, start: Array, width: int
 ) -> Array:
-    """The best hypothesis: each sample's value in periods, its kind, and its cost.
+    """Find the likeliest bins by a beam search, under an autoregressive model.
 
-    The signal is `taps` times its last values plus a change of variance `drive`. A cost is a
-    negative log-density, so a sample that is only uniform costs 0.
+        x_t = taps . (x_t-1, ..., x_t-4) + N(0, drive)
+        y_t = mod(x_t + N(0, noise), 1), unless the sample is a glitch
+
+    Each hypothesis predicts the next sample, and branches into the periods nearest to that. A cost
+    is a negative log-density, so a sample that is only uniform costs 0.
+
+    Parameters
+    ----------
+    y, valid : ndarray
+        The samples in periods, and where they are not missing.
+    taps : ndarray
+        The model's `LAGS` coefficients.
+    drive, noise : float
+        Variances, in periods squared.
+    start : ndarray
+        The covariance of the first state.
+    width : int
+        The most hypotheses to keep.
+
+    Returns
+    -------
+    ndarray
+        Three rows, for the best hypothesis: each sample's value in periods, its kind, and its cost.
     """
     links = np.zeros((2, y.size, width), np.int8)  # each hypothesis's parent, and its kind
     amounts = np.zeros((2, y.size, width), np.float32)  # its wraps, and what it paid

@@ -11,8 +11,21 @@ NEAR_HALF = 0.45
 
 
 def unlimited_sampling(frame: Array, order: int | None) -> Array:
-    """The N-th difference of an oversampled signal is under half a period, so wrapping the
-    frame's N-th difference gives it. That is then summed back N times.
+    """Recover an oversampled signal x from y = mod(x, 1), up to whole periods.
+
+    Let D take the difference of order N. If D x stays under half a period, then D x = wrap(D y).
+    So the bins k = x - y satisfy D k = wrap(D y) - D y, which is summed back N times.
+
+    Parameters
+    ----------
+    frame : ndarray
+        y, in periods.
+    order : int or None
+        N. By default it is the lowest that suffices.
+
+    References
+    ----------
+    Bhandari, Krahmer and Raskar (2017).
     """
     order = order or lowest_sufficient_order(frame)
     difference = np.diff(frame, order)

@@ -37,8 +37,22 @@ def _waves(positions: Array, harmonics: int) -> Array:
 
 
 def fitted_spikes(terms: Array, count: int) -> tuple[Array, Array, float, Array]:
-    """By a matrix pencil, then least squares: positions, heights, the squared misfit of the terms,
-    and each position's standard error for terms of unit noise.
+    """Minimise |c_h - sum_j a_j exp(-2 pi i h t_j)|^2 over the heights a and the positions t.
+
+    A matrix pencil gives the start, and Levenberg-Marquardt the minimum.
+
+    Parameters
+    ----------
+    terms : ndarray
+        The Fourier terms c of the unfolded record, from the first harmonic on.
+    count : int
+        The number of spikes.
+
+    Returns
+    -------
+    tuple
+        The positions, the heights, the squared misfit of the terms, and each position's standard
+        error for terms of unit noise.
     """
     rows = terms.size - terms.size // 2
     shifts = np.linalg.svd(hankel(terms[:rows], terms[rows - 1 :]))[2][:count].T

@@ -64,7 +64,15 @@ class Tracked:
 
 
 def track(y: Array, valid: Array) -> Tracked:
-    """Both ways along the record, since where the two disagree is where either may be wrong."""
+    """Choose the likeliest model, and run the search of `beam.py` both ways along the record.
+
+    Where the two passes disagree, either may be wrong, and the confidence is halved.
+
+    Parameters
+    ----------
+    y, valid : ndarray
+        The samples in periods, and where they are not missing.
+    """
     model = _likeliest_model(y, valid)
     paths = model.path(y, valid, BEAM), model.path(y[::-1], valid[::-1], BEAM)[:, ::-1]
     (values, kinds, costs), (other, other_kinds, _) = sorted(paths, key=lambda path: path[2].sum())

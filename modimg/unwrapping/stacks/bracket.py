@@ -42,7 +42,22 @@ class Merge:
 def bracketed(
     shortest: Frame, longer: list[Array], times: list[float]
 ) -> tuple[Answer, list[float]]:
-    """The answer at the longest exposure, and the exposures as the frames show them."""
+    """Merge the frames by the inverse of their variances, from the shortest on.
+
+    Let e be the merge so far, scaled to the next exposure, and v its variance. Where the next frame
+    y has not clipped, and has the variance w,
+
+        e' = e + (y - e) v / (v + w),    v' = v w / (v + w).
+
+    Parameters
+    ----------
+    shortest : Frame
+        The frame of the shortest exposure, with what is known of the sensor.
+    longer : list of ndarray
+        The other frames, in periods.
+    times : list of float
+        The exposures of all, shortest first.
+    """
     frames = [replace(shortest, values=each).as_counted() for each in (shortest.values, *longer)]
     stated = [float(ratio) for ratio in np.divide(times[1:], times[:-1])]
     top = _clipping_level(frames, stated, shortest)

@@ -24,7 +24,19 @@ FITTING = 0.1  # of a period; some peak comes this near to any readings
 
 
 def matched(shortest: Frame, longer: list[Array], times: list[float], ceiling: float) -> Answer:
-    """`ceiling` is in periods of the longest exposure."""
+    """For each value, minimise the sum of wrap(y_j - t_j z)^2 over z, from the best peaks.
+
+    Parameters
+    ----------
+    shortest : Frame
+        The frame of the shortest exposure, with what is known of the sensor.
+    longer : list of ndarray
+        The other frames, in periods.
+    times : list of float
+        The exposures of all, shortest first.
+    ceiling : float
+        The largest size of z, in periods of the longest exposure.
+    """
     if ceiling > MOST_PERIODS:
         raise InputError(
             f"the ceiling is {ceiling:.0f} periods, and at most {MOST_PERIODS} can be searched"

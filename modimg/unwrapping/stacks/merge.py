@@ -20,7 +20,26 @@ SEVERAL_FRAMES = ("likelihood", *recursion.RULES, "matched")
 def merged(
     shortest: Frame, longer: list[Array], times: list[float], method: str
 ) -> tuple[Answer, list[float]]:
-    """The answer for the longest frame, and the exposures as the frames show them."""
+    """Unwrap each frame by the one before it, from the shortest on.
+
+    With e the light in one frame, the next is y = mod(ratio e + intercept + noise, 1). `fitting.py`
+    fits that relation by maximum likelihood. Each value then goes to its likeliest period,
+
+        e' = y + round(ratio e + intercept - y),
+
+    and its confidence is the probability of that period.
+
+    Parameters
+    ----------
+    shortest : Frame
+        The frame of the shortest exposure, with what is known of the sensor.
+    longer : list of ndarray
+        The other frames, in periods.
+    times : list of float
+        The exposures of all, shortest first.
+    method : str
+        'likelihood', or one of the published rules in `recursion.py`.
+    """
     ratios = [float(ratio) for ratio in np.divide(times[1:], times[:-1])]
     check_ratio(max(ratios), shortest.step)
     answer, shown = _by_likelihood(shortest, longer, ratios)

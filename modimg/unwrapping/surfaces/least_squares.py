@@ -71,12 +71,41 @@ def integrate_wrapped_differences(frame: Array, valid: Array | None = None) -> A
 
 
 def least_squares(frame: Array, valid: Array | None = None) -> Array:
-    """Ghiglia and Romero (1994), moved to the nearest values that fold to the frame."""
+    """Minimise |grad x - wrap(grad y)|^2, and move x to the nearest values that fold to y.
+
+    The minimum solves a Poisson equation. One DCT does that, and with holes, conjugate gradients
+    that the DCT preconditions.
+
+    Parameters
+    ----------
+    frame : ndarray
+        y, in periods.
+    valid : ndarray, optional
+        True where there is data.
+
+    References
+    ----------
+    Ghiglia and Romero (1994).
+    """
     return np.asarray(frame + np.rint(integrate_wrapped_differences(frame, valid) - frame))
 
 
 def denoised_least_squares(frame: Array, smoothing: float, valid: Array | None = None) -> Array:
-    """Cucuringu and Tyagi (2018): denoise on the unit circle, then least squares."""
+    """Denoise exp(2 pi i y) by `denoise_on_circle`, and unwrap its phase by least squares.
+
+    Parameters
+    ----------
+    frame : ndarray
+        y, in periods.
+    smoothing : float
+        The weight of the Laplacian.
+    valid : ndarray, optional
+        True where there is data.
+
+    References
+    ----------
+    Cucuringu and Tyagi (2018).
+    """
     smooth = denoise_on_circle(np.exp(2j * np.pi * frame), smoothing)
     return integrate_wrapped_differences(np.angle(smooth) / (2 * np.pi), valid)
 

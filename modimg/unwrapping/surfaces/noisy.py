@@ -47,6 +47,22 @@ def _deviation(turns: Array) -> float:
 
 
 def fit_surface(frame: Array, valid: Array | None) -> Fitted:
+    """Fit a smooth x to y = mod(x + noise, 1).
+
+    With G a Gaussian blur that suits the noise, and phase(u) the angle of u in periods:
+
+        x = integrate(phase(G exp(2 pi i grad y)))
+        x = x + unwrap(phase(G exp(2 pi i (y - x))))      `REFINEMENTS` times
+
+    Both `integrate` and `unwrap` are by least squares.
+
+    Parameters
+    ----------
+    frame : ndarray
+        y, in periods.
+    valid : ndarray or None
+        True where there is data.
+    """
     present = np.ones(frame.shape, bool) if valid is None else valid
     turns = np.exp(2j * np.pi * frame).astype(np.complex64) * present
     slopes = [

@@ -17,10 +17,24 @@ MOST_GROUPS, MOST_MOVES = 2**16, 24
 
 
 def puma(frame: Array, power: float, valid: Array | None = None) -> Array:
-    """Minimise the sum of |difference|^power over neighbours. Exact for a small frame.
+    """Minimise the sum of |x_i - x_j|^power over neighbours, where x = y + whole periods.
 
-    Each move adds a period to the set of pixels that lowers the sum most. The sum is convex,
-    so any start leads to the minimum, and least squares is usually a few moves from it.
+    Each move adds a period to the set of pixels that lowers the sum most, which a graph cut finds.
+    The sum is convex, so any start leads to the minimum, and least squares is usually a few moves
+    from it. The result is exact up to `EXACT_UP_TO` values.
+
+    Parameters
+    ----------
+    frame : ndarray
+        y, in periods.
+    power : float
+        From 1 to 2. A lower one allows more cliffs.
+    valid : ndarray, optional
+        True where there is data.
+
+    References
+    ----------
+    Bioucas-Dias and Valadao (2007).
     """
     first, second = grid_edges(frame.shape)
     if valid is not None:
