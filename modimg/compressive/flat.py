@@ -5,17 +5,15 @@ The search maximises the mean of cos(2 pi (y - b a) / R) over b. Most of a photo
 its mean, so the misfit that is left wraps far less often than the readouts did.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from modimg.arrays import Array, rms
+from modimg.sensing.coherence import coherence, mean_cosine
 
 STEPS_PER_PERIOD = 14  # of b a; a peak is about a sixth of a period wide
 MOST_STEPS = 8192
 UNSEEN = 1e-6  # a smaller response to a flat picture is rounding
 EQUAL = 0.95  # of the best score; the steps can miss the top of a peak by 3%
-ENTRIES_AT_ONCE = 2**18
 PEAKS = 8
 SEGMENT = 60  # readouts; enough to measure a common level on, and too few for it to drift far
 SAMPLE = 400  # readouts, for a first guess that a search will refine
@@ -35,34 +33,23 @@ def flat_brightnesses(
     first, last = (round(end * STEPS_PER_PERIOD) for end in periods)
     step = R / rms(response) / STEPS_PER_PERIOD
     grid = step * np.arange(first, min(last, MOST_STEPS) + 1)
-    score = _scorer(y, R, response, segments)
-    scores = score(grid)
+    scores = _scores(y / R, response / R, grid, segments)
     padded = np.pad(scores, 1, "minimum")
     peaks = np.flatnonzero(scores >= np.maximum(padded[:-2], padded[2:]))
     # Patterns on a grid make far-off brightnesses score the same, so the dimmest of equals leads.
     ranks = np.minimum(scores[peaks], EQUAL * scores.max())
     found = grid[peaks[np.lexsort((grid[peaks] < 0, np.abs(grid[peaks]), -ranks))[:PEAKS]]]
     nearby = found[0] + step * np.linspace(-1, 1, 17)
-    found[0] = nearby[score(nearby).argmax()]
+    found[0] = nearby[_scores(y / R, response / R, nearby, segments).argmax()]
     return np.asarray(found)
 
 
-def _scorer(y: Array, R: float, response: Array, segments: int) -> Callable[[Array], Array]:
+def _scores(y: Array, response: Array, brightnesses: Array, segments: int) -> Array:
+    """`y` and `response` are in periods."""
+    if not segments:
+        return mean_cosine(y, response, brightnesses)
     starts = np.linspace(0, y.size, segments, endpoint=False).astype(int)
-    turns, turns_for_each = y / R, response / R
-
-    def of_some(brightnesses: Array) -> Array:
-        phases = (2 * np.pi * (turns - brightnesses[:, None] * turns_for_each)).astype(np.float32)
-        if not segments:
-            return np.asarray(np.cos(phases).mean(axis=1))
-        along, across = (np.add.reduceat(f(phases), starts, axis=1) for f in (np.cos, np.sin))
-        return np.asarray(np.hypot(along, across).sum(axis=1) / y.size)
-
-    def score(brightnesses: Array) -> Array:
-        parts = np.array_split(brightnesses, 1 + brightnesses.size * y.size // ENTRIES_AT_ONCE)
-        return np.concatenate([of_some(part) for part in parts if part.size])
-
-    return score
+    return np.asarray(np.abs(coherence(y, response, brightnesses, starts)).sum(axis=1))
 
 
 def flat_readouts(y: Array, R: float, response: Array) -> Array:

@@ -26,7 +26,7 @@ def least_squares(
 ) -> tuple[Array, Array]:
     """Minimise |b - A x| by conjugate gradients on the normal equations. Returns x and b - A x.
 
-    It works in float32. SciPy's lsqr would turn the vectors to float64, and with them every product.
+    It works in float32, where SciPy's lsqr would turn every product to float64.
 
     Parameters
     ----------

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.sensing.coherence import coherence
 
 MOST_CHANGE = 0.15
 TRIALS = 61
@@ -30,8 +31,7 @@ class Brightness:
 def fitted_brightness(guide: Array, frame: Array, may_be_offset: bool) -> Brightness:
     """From samples of both. Each of the two is left alone unless it clearly helps."""
     scales = np.linspace(1 - MOST_CHANGE, 1 + MOST_CHANGE, TRIALS, dtype=np.float32)
-    angles = np.float32(2 * np.pi) * (frame - scales[:, None] * guide)
-    moments = np.cos(angles).mean(axis=1) + 1j * np.sin(angles).mean(axis=1)
+    moments = coherence(frame, guide, scales)
     found = Brightness(float(moments[TRIALS // 2].real))
     for scores, has_offset in [(moments.real, False), (np.abs(moments), True)][: 1 + may_be_offset]:
         best = int((scores - np.abs(scales - 1)).argmax())
@@ -40,7 +40,8 @@ def fitted_brightness(guide: Array, frame: Array, may_be_offset: bool) -> Bright
             found = Brightness(float(scores[best]), float(scales[best]), offset)
     if found.scale == 1:
         return found
-    rises = np.cos(2 * np.pi * (frame - found.applied(guide))) - np.cos(angles[TRIALS // 2])
+    before, after = (np.cos(2 * np.pi * (frame - each)) for each in (guide, found.applied(guide)))
+    rises = after - before
     edges = np.quantile(guide, BANDS, method="nearest")
     holds = [rises[(low <= guide) & (guide <= high)].mean() > 0.1 for low, high in pairwise(edges)]
     last = max(np.flatnonzero(holds), default=0)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from modimg.arrays import Array
+from modimg.sensing.coherence import mean_cosine
 from modimg.sensing.frames import MOST_OVERSHOOT
 from modimg.sensing.sensor import wrap
 
@@ -105,9 +106,7 @@ def estimated_period(samples: Array) -> float | None:
     for order in ORDERS:
         differences = np.diff(samples, order)
         jumps = differences[np.abs(differences) > span / 2][:2000]
-        scores = (
-            np.cos(2 * np.pi * jumps / trials[:, None]).mean(axis=1) if jumps.size else trials * 0
-        )
+        scores = mean_cosine(0.0, jumps, 1 / trials) if jumps.size else np.zeros(trials.size)
         found.append((scores.max(), order, trials[scores.argmax()]))
     score, order, R = max(found)
     # A square wave jumps alike too, but does not fill the range between.

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import expit
 
 from modimg.arrays import Array
+from modimg.sensing.coherence import coherence
 from modimg.sensing.likelihood import FLAT, LEAST_DEVIATION, wrapped_density
 from modimg.sensing.relation import SIGNIFICANT, Relation
 from modimg.sensing.sensor import wrap
@@ -102,9 +103,8 @@ def _with_errors(relation: Relation, sample: Sample, intercept_error: float) -> 
 def _most_coherent_ratio(sample: Sample, stated: float) -> float:
     """The one, within a factor of four, at which the gaps are most alike."""
     ratios = stated * 4 ** np.linspace(-1, 1, 601) ** 3
-    turns = wrap(sample.frame[::3] - np.outer(ratios, sample.shorter[::3]), 1)
-    angles = (2 * np.pi * turns).astype(np.float32)
-    return float(ratios[np.hypot(np.cos(angles).sum(axis=1), np.sin(angles).sum(axis=1)).argmax()])
+    scores = np.abs(coherence(sample.frame[::3], sample.shorter[::3], ratios))
+    return float(ratios[scores.argmax()])
 
 
 def _fisher_scoring(

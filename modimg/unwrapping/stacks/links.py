@@ -8,6 +8,7 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.errors import InputError
+from modimg.sensing.coherence import mean_cosine
 from modimg.sensing.relation import SIGNIFICANT, Relation
 from modimg.sensing.sensor import Sensor, wrap
 from modimg.threads import map_blocks
@@ -180,11 +181,7 @@ def _flicker_bands(
     lines = (np.moveaxis(each, axis, 0).reshape(each.shape[axis], -1) for each in (shorter, frame))
     light, values = (each[:, :: 1 + each.shape[1] // 128 | 1].astype(np.float32) for each in lines)
     trials = 2 ** np.linspace(-1, 1, 201, dtype=np.float32) ** 3
-    scores = [
-        np.cos(2 * np.pi * (values - intercept - ratio * factor * light)).mean(axis=1)
-        for factor in trials
-    ]
-    by_line = np.transpose(scores) - np.abs(trials - 1) / 2
+    by_line = mean_cosine(values - intercept, light, ratio * trials).T - np.abs(trials - 1) / 2
     if by_line.max(axis=1).mean() < by_line.mean(axis=0).max() + CLEARLY:
         return None  # one factor does as well for all
     best = trials[by_line.argmax(axis=1)]
