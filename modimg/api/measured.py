@@ -8,26 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from modimg import checks, defaults, metrics
+from modimg import defaults, metrics
+from modimg.api.measured_inputs import Inputs, checked_inputs
 from modimg.api.solution import Solution
-from modimg.arrays import Array, channels_last, decibels, peak_of, shape_text
-from modimg.compressive.calibration.model import Unknown
-from modimg.compressive.decode import check_decoder, decode
-from modimg.compressive.measured import readouts
-from modimg.compressive.measured.layout import arranged
-from modimg.compressive.measured.traits import traits_of
-from modimg.compressive.problem import Denoiser, Progress, Traits
-from modimg.compressive.rounds import Recording, WarmStart, safe_gain
-from modimg.compressive.setup import Setup
-from modimg.errors import InputError, notify
+from modimg.arrays import Array, decibels, peak_of
+from modimg.compressive.decode import Decoded, decode
+from modimg.compressive.problem import Denoiser, Progress
+from modimg.compressive.rounds import safe_gain
 from modimg.own_functions import Method
-from modimg.sensing.capture import CaptureOperator
-from modimg.sensing.colour_basis import basis_of
-from modimg.sensing.linear import Operator
-from modimg.sensing.multiscale import MultiscaleOperator
-from modimg.sensing.sensor import Sensor
-from modimg.sensing.settings import CONVERTERS
-from modimg.sensing.wavelets import OnCoefficients, on_pixels
 from modimg.threads import reproducible
 
 
@@ -132,86 +120,55 @@ def solve(
     ('exact', True)
     """
     started = time.perf_counter()
-    check_decoder(method, denoiser)
-    R, noise = checks.positive("R", R), checks.non_negative("noise", noise)
-    bits = None if bits is None else checks.whole("bits", bits, 1, defaults.MAX_BITS)
-    checks.one_of("order", order, ("C", "F"))
-    if (
-        s is not None
-        and shape is None
-        and np.ndim(A) < 3
-        and method in ("auto", "moram", "amp")
-        and not isinstance(A, CaptureOperator)
-    ):
-        notify(f"s has no effect: method {method!r} finds the sparsity of a vector by itself")
-    checks.one_of("converter", converter, CONVERTERS)
-    of_capture = A if isinstance(A, CaptureOperator) else None
-    if of_capture is not None:  # it acts on terms, and knows of which picture
-        if shape is not None and tuple(shape) != A.basis.shape:
-            raise InputError(
-                f"A is of a {shape_text(A.basis.shape)} picture, not {shape_text(shape)}"
-            )
-        shape, order, wavelet = A.basis.shape, "C", A.basis.wavelet
-        if gains is None and A.gains is not None:
-            A, gains, converter = A.exposed, A.gains, A.converter
-    as_given = readouts.with_gaps(y)
-    operator, scales, y, shape = arranged(A, as_given, shape, block, order)
-    if gains is not None or converter != "folding":
-        gains = readouts.checked_gains(gains, as_given.shape, y, converter, block)
-    if shape is None and wavelet != defaults.WAVELET:
-        notify("wavelet has no effect without shape: x itself is taken to be sparse")
-    if shape is None and (denoiser not in (None, "auto") or method == "smooth"):
-        needy = "method 'smooth'" if method == "smooth" else "a denoiser"
-        raise InputError(f"{needy} needs shape, the picture's height and width")
-    basis, n = None if shape is None else basis_of(shape, wavelet), operator.shape[1]
-    several = (len(y),) * (len(y) > 1)
-    expected = (*several, n) if shape is None else (*shape, *several)
-    truth = None if reference is None else _checked_reference(reference, expected)
-
-    y, step = readouts.in_units_of_R(y, R, bits)
-    stored = readouts.rounding_tolerance(A, y, R, step)
-    operator = operator if basis is None or of_capture else OnCoefficients(operator, basis)
-    is_banded = basis is not None and isinstance(on_pixels(operator, basis), MultiscaleOperator)
-    is_banded &= not np.isnan(y).any() and method != "smooth"
-    is_banded &= gains is None or (of_capture is not None and of_capture.gains is not None)
-    recording = None if gains is None else Recording(y, gains, _responses(operator), R)
-    setup = Setup(
-        operator,
-        Traits(even=False, mixing=False, banded=True) if is_banded else traits_of(operator, basis),
-        Sensor(R, noise, 0 if stored else step, saturates=converter == "saturating"),
-        Unknown.EVERYTHING,
-        basis,
-        scales,
-        mean=None if mean is None else _checked_mean(mean, shape, len(y)),
-        sparse=None if s is None or shape is None else True,
-        s=None if s is None else checks.whole("s", s, 1, n),
-        rounding=stored,
-        order=None if of_capture else "F" if order == "F" else "C",
-        readout_gains=None if gains is None else list(gains),
-        start=_warm_starts(start, recording, (len(y), n)),
+    given = checked_inputs(
+        A,
+        y,
+        R,
+        method=method,
+        s=s,
+        noise=noise,
+        bits=bits,
+        shape=shape,
+        block=block,
+        order=order,
+        mean=mean,
+        wavelet=wavelet,
+        denoiser=denoiser,
+        reference=reference,
+        gains=gains,
+        start=start,
+        converter=converter,
     )
-    found = decode(setup, y, method, denoiser, progress)
+    found = decode(given.setup, given.y, method, denoiser, progress)
+    solution = _solution_of(given, found, started)
+    return solution if given.reference is None else _scored(solution, given.reference)
 
+
+def _solution_of(given: Inputs, found: Decoded, started: float) -> Solution:
+    """The verdict is that of the worst channel, and the sensor the median of all."""
+    setup, worst, outcomes = given.setup, found.worst, found.outcomes
     channels, error = list(found.channels()), found.mean_squared_error
-    signal = np.stack(channels, axis=0 if shape is None else -1).reshape(expected)
-    x = np.stack([channel.ravel("F" if order == "F" else "C") for channel in channels])
-    if of_capture is not None:
-        x = np.stack([of_capture.basis.analyse(channel) for channel in channels])
-    worst, outcomes = found.worst, found.outcomes
+    signal = np.stack(channels, axis=0 if setup.basis is None else -1).reshape(given.signal_shape)
+    if setup.order is None:  # a capture's operator acts on wavelet terms
+        assert setup.basis is not None
+        x = np.stack([setup.basis.analyse(channel) for channel in channels])
+    else:
+        x = np.stack([channel.ravel(setup.order) for channel in channels])
     timings = sorted((each.timing for each in outcomes), key=lambda t: t.drift + t.flicker + t.lag)
-    timing, glitches = timings[len(y) // 2], sum(each.glitches for each in outcomes)
+    timing = timings[len(timings) // 2]
+    glitches = sum(each.glitches for each in outcomes)
     terms = max(int(np.count_nonzero(each.terms)) for each in outcomes)
-    deviation = max(each.deviation for each in outcomes)
-    solution = Solution(
+    warm_starts = [each.warm_start for each in outcomes]
+    return Solution(
         x=x if len(x) > 1 else x[0],
-        image=None if basis is None else signal,
+        image=None if setup.basis is None else signal,
         status=worst.status,
         message=worst.message,
         method=worst.method,
         denoiser=worst.denoiser,
-        m=y.shape[1],
+        m=given.y.shape[1],
         s=terms if worst.status == "exact" else None,
-        R=R,
+        R=setup.sensor.R,
         iterations=found.iterations,
         seconds=time.perf_counter() - started - found.repeating,
         brightness_known=all(each.brightness_known for each in outcomes),
@@ -226,74 +183,22 @@ def solve(
         fitted_flicker_period=timing.flicker_period,
         fitted_lag=timing.lag,
         glitches=glitches,
-        set_aside=glitches + int(np.isnan(y).sum()),
-        next_gain=None if gains is None else _next_gain(deviation, setup.sensor, gains, y),
-        converter="adaptive"
-        if converter == "folding" and gains is not None and np.ptp(gains)
-        else converter,
-        _rounds=()
-        if recording is None
-        else recording.rounds([each.warm_start for each in outcomes]),
+        set_aside=glitches + int(np.isnan(given.y).sum()),
+        next_gain=_next_gain(given, max(each.deviation for each in outcomes)),
+        converter=given.converter,
+        _rounds=() if given.recording is None else given.recording.rounds(warm_starts),
     )
-    if truth is None:
-        return solution
-    if shape is None:  # rows of vectors are no picture, and have no SSIM
-        truth, signal = truth.ravel(), signal.ravel()
+
+
+def _next_gain(given: Inputs, deviation: float) -> float | None:
+    sensor = given.setup.sensor
+    if given.recording is None or sensor.saturates:
+        return None
+    return safe_gain(deviation, sensor.R, sensor.step, given.recording.gains[~np.isnan(given.y)])
+
+
+def _scored(solution: Solution, truth: Array) -> Solution:
+    signal = solution.image
+    if signal is None:  # rows of vectors are no picture, and have no SSIM
+        truth, signal = truth.ravel(), solution.x.ravel()
     return replace(solution, **metrics.scores(truth, signal, peak_of(truth)))
-
-
-def _responses(A: Operator) -> Array:
-    """To one fixed x, which tells these patterns from others."""
-    return A.forward(np.random.default_rng(0).standard_normal(A.shape[1]))
-
-
-def _warm_starts(
-    start: object, recording: Recording | None, size: tuple[int, int]
-) -> Sequence[WarmStart | None]:
-    """`size` is the number of channels, and of the values in each."""
-    if start is None:
-        return ()
-    if not isinstance(start, Solution):
-        raise InputError(
-            f"start must be the result of an earlier solve, not {type(start).__name__}"
-        )
-    if (its := np.atleast_2d(start.x).shape) != size:
-        raise InputError(f"start has {shape_text(its)} values, and this problem {shape_text(size)}")
-    if recording is None:
-        notify("start has no effect without gains")
-        return ()
-    if not any(start._rounds):
-        notify("start has no effect: it has no predictions to go on from")
-        return ()
-    if not recording.continues(start._rounds):
-        notify("start has no effect: it was not made from the first of these readouts and gains")
-        return ()
-    return [each.warm_start if each else None for each in start._rounds]
-
-
-def _next_gain(deviation: float, sensor: Sensor, gains: Array, y: Array) -> float | None:
-    return (
-        None
-        if sensor.saturates
-        else safe_gain(deviation, sensor.R, sensor.step, gains[~np.isnan(y)])
-    )
-
-
-def _checked_mean(mean: object, shape: tuple[int, ...] | None, channels: int) -> tuple[float, ...]:
-    if shape is None:
-        raise InputError("mean needs shape, the picture's height and width")
-    values = checks.real_array("mean", mean).ravel()
-    if values.size not in (1, channels):
-        raise InputError(f"mean has {values.size} values, but y has {channels} channels")
-    return tuple(checks.non_negative("mean", float(v)) for v in np.resize(values, channels))
-
-
-def _checked_reference(reference: object, shape: tuple[int, ...]) -> Array:
-    truth = (checks.real_array if len(shape) > 1 else checks.vector)("the reference", reference)
-    if truth.shape != shape and truth.ndim > 2:
-        truth = np.squeeze(channels_last(truth, "the reference"))
-    if truth.shape != shape:
-        raise InputError(
-            f"the reference is {shape_text(truth.shape)}, which does not fit {shape_text(shape)}"
-        )
-    return truth.astype(np.float64)
