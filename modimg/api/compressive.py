@@ -194,7 +194,24 @@ def simulate(
     >>> modimg.simulate(camera, m=3000, sensing="dct").readouts.shape
     (1, 3000)
     """
-    return photograph(image, Settings.among(locals()), OperatorCache())[0]
+    settings = Settings(
+        m=m,
+        rate=rate,
+        R=R,
+        s=s,
+        sparsify=sparsify,
+        size=size,
+        gray=gray,
+        wavelet=wavelet,
+        sensing=sensing,
+        noise=noise,
+        bits=bits,
+        seed=seed,
+        converter=converter,
+        photons=photons,
+        preset=preset,
+    )
+    return photograph(image, settings, OperatorCache())[0]
 
 
 def recover(
@@ -295,7 +312,23 @@ def reconstruct(
     >>> result.status, result.psnr_db > 120
     ('exact', True)
     """
-    settings = Settings.among(locals())
+    settings = Settings(
+        m=m,
+        rate=rate,
+        R=R,
+        s=s,
+        sparsify=sparsify,
+        size=size,
+        gray=gray,
+        wavelet=wavelet,
+        sensing=sensing,
+        noise=noise,
+        bits=bits,
+        seed=seed,
+        converter=converter,
+        photons=photons,
+        preset=preset,
+    )
     return reconstruct_with(OperatorCache(), image, settings, method, denoiser, progress)
 
 

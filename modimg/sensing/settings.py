@@ -1,8 +1,7 @@
 """The options of a simulated capture: their checks, and the defaults for m and s."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from modimg import checks, defaults
@@ -73,11 +72,6 @@ class Settings:
         checks.one_of("sensing", self.sensing, ["auto", *OPERATORS])
         checks.one_of("converter", self.converter, CONVERTERS)
         orthogonal_wavelet(self.wavelet)
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
-        """From a function's arguments, which may include others."""
-        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     @property
     def sensor(self) -> Sensor:
