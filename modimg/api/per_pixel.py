@@ -2,18 +2,19 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 
-from modimg.api.requests import request_for
+from modimg.api.requests import checked_request, dark_frame
 from modimg.api.unwrapped import Unwrapped, checked_reference, result_of
 from modimg.arrays import Array
 from modimg.denoising.choice import Denoiser
 from modimg.errors import notify
 from modimg.io.files import PathLike
 from modimg.own_functions import Method
-from modimg.sensing.frames import checked_frames
 from modimg.sensing.scene_counts import Scaling
 from modimg.unwrapping.answer import Advance
-from modimg.unwrapping.undo import undo_folding
+from modimg.unwrapping.preparation import prepare
+from modimg.unwrapping.solving import solve
 
 
 def unwrap(
@@ -116,7 +117,28 @@ def unwrap(
     >>> unwrap(np.array([10, 110, 210, 54, 154], np.uint8)).tolist()
     [10.0, 110.0, 210.0, 310.0, 410.0]
     """
-    result = recover_frames(**locals())
+    result = recover_frames(
+        frames,
+        R,
+        exposures=exposures,
+        method=method,
+        order=order,
+        smoothing=smoothing,
+        power=power,
+        noise=noise,
+        denoise=denoise,
+        denoiser=denoiser,
+        black=black,
+        mosaic=mosaic,
+        ceiling=ceiling,
+        saturation=saturation,
+        mask=mask,
+        gaps=gaps,
+        volume=volume,
+        sequence=sequence,
+        converter=converter,
+        progress=progress,
+    )
     if not result.trusted:
         notify(result.message)
     return result.counts
@@ -175,17 +197,38 @@ def recover_frames(
     >>> result.status, float(result.counts[-1])
     ('approximate', 310.0)
     """
-    options, started = dict(locals()), time.perf_counter()
-    if sequence:
-        from modimg.api.sequences import recovered_sequence  # Numba is slow to import
-
-        return recovered_sequence(options)
-    given = checked_frames(frames, exposures, R, mask=mask, gaps=gaps, volume=volume)
-    request, truth = request_for(given, options, progress), None
+    started = time.perf_counter()
+    request_for = partial(
+        checked_request,
+        R=R,
+        method=method,
+        order=order,
+        smoothing=smoothing,
+        power=power,
+        noise=noise,
+        denoise=denoise,
+        denoiser=denoiser,
+        black=dark_frame(black),
+        mosaic=mosaic,
+        ceiling=ceiling,
+        saturation=saturation,
+        mask=mask,
+        gaps=gaps,
+        volume=volume,
+        converter=converter,
+    )
     scaling = Scaling(scene_bits, white)
     if reference is None and scaling != Scaling():
         notify("--scene-bits has no effect without --reference")
+    if sequence:
+        from modimg.api.sequences import Timeline, recovered_sequence  # Numba is slow to import
+
+        timeline = Timeline(frames, exposures, request_for, reference, scaling, progress)
+        return recovered_sequence(timeline)
+
+    request, truth = request_for(frames, exposures, progress), None
     if reference is not None:
-        truth = checked_reference(reference, scaling, given.stack[0].shape, request.mosaic)
-    found = undo_folding(given.stack, given.times, request)
-    return result_of(found, given, truth, time.perf_counter() - started)
+        truth = checked_reference(reference, scaling, request.stack[0].shape, request.mosaic)
+    prepared = prepare(request)
+    answer = solve(prepared)
+    return result_of(prepared, answer, truth, started)

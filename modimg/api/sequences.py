@@ -1,22 +1,22 @@
 """Modulo video: each frame's result in turn, and what is kept of them for the report."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modimg.api.requests import dark_frame, request_for
 from modimg.api.shown import Shown
 from modimg.api.unwrapped import Unwrapped, fitting_the_frame, look_of, result_of
 from modimg.arrays import Array, decibels
 from modimg.errors import InputError
 from modimg.report.film import Film
 from modimg.report.shades import Look
-from modimg.sensing.frames import Clip, Frames, checked_clip, checked_exposures, checked_frames
+from modimg.sensing.frames import Clip, checked_clip, checked_exposures
 from modimg.sensing.scene_counts import Scaling, SceneCounts, clip_counts
+from modimg.unwrapping.answer import Advance
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.verdict import MOSTLY_WRONG
 
@@ -30,53 +30,49 @@ SCORES = ("psnr_db", "share_right")
 class Timeline(Shown):
     """Going through it unwraps the clip. It keeps each verdict, and a few small pictures."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        """`options` are all the arguments of `recover_frames`."""
-        if options["converter"] == "saturating":
-            raise InputError("--converter saturating merges one bracket, and not a sequence")
-        if callable(options["method"]):
-            raise InputError(
-                "a method of your own takes one frame or one stack, and not a sequence"
-            )
-        options = options | {"black": dark_frame(options["black"])}
-        self._options, self._clip = options, checked_clip(options["frames"], "the frames")
-        exposures = options["exposures"]
+    def __init__(
+        self,
+        frames: Any,
+        exposures: Sequence[float] | None,
+        request_for: Callable[[Array], Request],
+        reference: Any,
+        scaling: Scaling,
+        progress: Advance | None,
+    ) -> None:
+        """`request_for` checks one frame, and describes it with the options of the whole clip."""
+        self._clip = checked_clip(frames, "the frames")
         self._exposures = [1.0] if exposures is None else checked_exposures(exposures)
+        self._request_for, self._progress = request_for, progress
+        self._reference, self._scaling = reference, scaling
         self._facts: list[dict[str, Any]] = []
         self.film = Film(len(self._clip))
         # One for each frame so far. A scene keeps its own, so that its exposure cannot flicker.
         self.looks: list[Look] = []
 
     def __iter__(self) -> Iterator[Unwrapped]:
-        from modimg.unwrapping.clips import undo_sequence  # Numba is slow to import
+        from modimg.unwrapping.clips import solve_sequence  # Numba is slow to import
 
         started, truths = time.perf_counter(), self._truths()
-        for found, is_cut, given in undo_sequence(self._requests(), self._exposures):
-            truth = next(truths)
+        requests = map(self._request_for, self._clip)
+        for prepared, answer, is_cut in solve_sequence(requests, self._exposures):
+            frame, truth = prepared.request.stack[0], next(truths)
             if truth is not None:
-                truth = fitting_the_frame(truth, found.counts.shape, found.mosaic)
-            result = result_of(found, given, truth, time.perf_counter() - started)
+                truth = fitting_the_frame(truth, frame.shape, prepared.request.mosaic)
+            result = result_of(prepared, answer, truth, started)
             self._facts.append(result.to_dict() | {"cut": is_cut})
             self.looks.append(look_of(result) if is_cut or not self.looks else self.looks[-1])
-            self.film.add(given.stack[0], result.R, result.counts, self.looks[-1])
-            if self._options["progress"] is not None:
-                self._options["progress"](len(self._facts) / len(self._clip))
+            self.film.add(frame, result.R, result.counts, self.looks[-1])
+            if self._progress is not None:
+                self._progress(len(self._facts) / len(self._clip))
             yield result
 
-    def _requests(self) -> Iterator[tuple[Array, Request, Frames]]:
-        reading = {name: self._options[name] for name in ("mask", "gaps", "volume")}
-        for frame in self._clip:
-            given = checked_frames(frame, None, self._options["R"], **reading)
-            yield given.stack[0], request_for(given, self._options, None), given
-
     def _truths(self) -> Iterator[SceneCounts | None]:
-        if self._options["reference"] is None:
+        if self._reference is None:
             return repeat(None)
-        clip: Clip = checked_clip(self._options["reference"], "the reference")
+        clip: Clip = checked_clip(self._reference, "the reference")
         if len(clip) != len(self._clip):
             raise InputError(f"the reference has {len(clip)} frames, not {len(self._clip)}")
-        scaling = Scaling(self._options["scene_bits"], self._options["white"])
-        return clip_counts(clip, scaling, "the reference")
+        return clip_counts(clip, self._scaling, "the reference")
 
     def to_dict(self) -> dict[str, Any]:
         facts, cuts = self._facts, [at for at, each in enumerate(self._facts) if each["cut"]]
@@ -174,8 +170,7 @@ class UnwrappedSequence(Unwrapped):
         return self._timeline.film.gif()
 
 
-def recovered_sequence(options: dict[str, Any]) -> UnwrappedSequence:
-    timeline = Timeline(options)
+def recovered_sequence(timeline: Timeline) -> UnwrappedSequence:
     results = list(timeline)
     facts, last = timeline.to_dict(), vars(results[-1])
 

@@ -1,6 +1,7 @@
-"""`Unwrapped`, the result of the per-pixel camera, and its scores."""
+"""`Unwrapped`, the one description of the per-pixel camera's result, and its scores."""
 
-from dataclasses import dataclass, field, fields, replace
+import time
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,15 @@ from modimg.arrays import Array, shape_text
 from modimg.errors import InputError
 from modimg.metrics import SCORE_KEYS, TONE_KEYS
 from modimg.report.shades import Look, checked_picture
-from modimg.sensing.frames import Frames
 from modimg.sensing.mosaic import ORDERS
 from modimg.sensing.scene_counts import Scaling, SceneCounts, bits_spanned, scene_counts
-from modimg.unwrapping.undo import Undone
+from modimg.sensing.sensor import Sensor
+from modimg.unwrapping.answer import Answer
+from modimg.unwrapping.finishing import counts_of, rounded_away, sensor_of
+from modimg.unwrapping.one_frame import MAP_METHODS
+from modimg.unwrapping.preparation import Prepared
+from modimg.unwrapping.request import Request
+from modimg.unwrapping.verdict import judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -162,21 +168,60 @@ def as_light(result: Unwrapped) -> tuple[Array, Array]:
     return result._scene, result.counts + result._to_the_middle
 
 
-def result_of(found: Undone, given: Frames, truth: SceneCounts | None, seconds: float) -> Unwrapped:
-    """Holes come back as they were given: as a mask, or as NaN."""
-    public = {each.name for each in fields(Unwrapped)}
-    facts = {name: value for name, value in vars(found).items() if name in public}
+def result_of(
+    prepared: Prepared, answer: Answer, truth: SceneCounts | None, started: float
+) -> Unwrapped:
+    """The answer in counts, with its verdict. `truth` is used for the scores only."""
+    request, sensor = prepared.request, sensor_of(prepared, answer)
+    counts, denoiser = counts_of(prepared, answer)
+    verdict = judge(prepared, answer)
     result = Unwrapped(
-        **facts, seconds=seconds, frames=tuple(given.stack), _neutral=given.tags.neutral
+        counts=counts,
+        confidence=verdict.confidence.reshape(counts.shape) if answer.is_ours else None,
+        estimated_share_right=verdict.share_right,
+        status=verdict.status,
+        trusted=verdict.trusted,
+        message=verdict.message,
+        method=answer.method,
+        R=sensor.R,
+        noise=sensor.noise,
+        black=sensor.offset,
+        mosaic=request.mosaic,
+        exposures=tuple(answer.times or request.times),
+        glitches=answer.glitches,
+        seconds=time.perf_counter() - started,
+        frames=tuple(request.stack),
+        denoiser=denoiser,
+        motion=answer.motion,
+        saturation=request.saturation or _in_counts(answer.saturation, sensor),
+        electrons=sensor.electrons,
+        _neutral=request.neutral,
     )
     if truth is not None:
-        result = _scored(result, truth, given.valid, _to_the_middle(found, truth))
-    if not found.is_picture:
+        to_the_middle = _to_the_middle(result, truth, rounded_away(prepared, answer, denoiser))
+        result = _scored(result, truth, request.valid, to_the_middle)
+    if not _is_picture(prepared, answer):
         result = replace(result, tone_mapped_psnr_db=None, peak_over_median=None)
-    holes = np.zeros((), bool) if given.valid is None else ~given.valid
+    return _with_holes(result, request)
+
+
+def _in_counts(level: float | None, sensor: Sensor) -> float | None:
+    return None if level is None else round(level * sensor.R, 0 if sensor.step else 6)
+
+
+def _is_picture(prepared: Prepared, answer: Answer) -> bool:
+    """A signal, a map or a volume is not light, so tone-mapping it would mean nothing."""
+    frame, is_chosen_for_it = prepared.shortest, prepared.request.method == "auto"
+    is_map = answer.method in MAP_METHODS and (is_chosen_for_it or not frame.step)
+    return frame.values.ndim > 1 and not (is_map or frame.is_phase or frame.volume)
+
+
+def _with_holes(result: Unwrapped, request: Request) -> Unwrapped:
+    """They come back as they were given: as a mask, or as NaN."""
+    holes = np.zeros((), bool) if request.valid is None else ~request.valid
     if result.confidence is not None and holes.any():
         result = replace(result, confidence=result.confidence * ~holes)
-    if given.is_masked:
+    if request.is_masked:
         return replace(result, counts=np.ma.array(result.counts, mask=holes))
     if holes.any():
         result.counts[holes] = np.nan
@@ -205,7 +250,7 @@ def fitting_the_frame(
     return truth
 
 
-def _to_the_middle(found: Undone, truth: SceneCounts) -> float:
+def _to_the_middle(found: Unwrapped, truth: SceneCounts, rounded: float) -> float:
     """What a count is short of the light that it stands for, as the sensor rounds down.
 
     Without noise, a sensor has nothing to round in a scene that is in whole counts.
@@ -214,7 +259,7 @@ def _to_the_middle(found: Undone, truth: SceneCounts) -> float:
     if np.array_equal(truth.light, np.rint(truth.light)):
         return 0.0
     is_read_as_it_is = truth.is_rounded_to_nearest and not is_noisy
-    return 0.0 if is_read_as_it_is else found.rounded_away
+    return 0.0 if is_read_as_it_is else rounded
 
 
 def _scored(

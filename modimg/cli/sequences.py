@@ -2,12 +2,14 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import modimg
+from modimg.api.requests import checked_request, dark_frame
 from modimg.api.sequences import Timeline
 from modimg.cli.console import Console
 from modimg.cli.delivery import finish
@@ -44,18 +46,21 @@ def unwrap_sequence(
     reference = files.reference and StoredClip([files.reference])
     frames = [*clip.paths, *(reference.paths if reference else ())]
     outputs = _checked_outputs(files, frames, list(clips.values()))
-    options = flags | {
-        "frames": clip,
-        "reference": reference,
+    options: dict[str, Any] = flags | {
+        "black": dark_frame(flags["black"]),
         "mask": None if files.mask is None else modimg.read_counts(files.mask),
     }
+    del options["sequence"]
+    exposures = options.pop("exposures")
+    scaling = Scaling(options.pop("scene_bits"), options.pop("white"))
+    request_for = partial(checked_request, **options)
     with staged(outputs) as partials:
         with console.shares("unwrapping") as progress, ExitStack() as open_files:
             writers = {
                 name: open_files.enter_context(clip_writer(path, partials[path], len(clip)))
                 for name, path in clips.items()
             }
-            timeline = Timeline(options | {"progress": progress})
+            timeline = Timeline(clip, exposures, request_for, reference, scaling, progress)
             for result in timeline:
                 for name, append in writers.items():
                     if name == "view":

@@ -1,7 +1,7 @@
 """Checks on the arguments of `fold` and `unwrap`."""
 
 from collections.abc import Iterable, Iterator, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -65,27 +65,10 @@ def _unstacked(array: Array, count: int) -> list[Array]:
     return list(np.moveaxis(array, -1, 0)) if array.ndim > 1 < count == array.shape[-1] else [array]
 
 
-@dataclass(frozen=True, eq=False)
-class Frames:
-    stack: list[Array]  # shortest exposure first; holes are filled from their nearest neighbours
-    times: list[float]
-    valid: Array | None  # where every frame has data, unless that is everywhere
-    is_masked: bool  # the holes came as a mask, and not as NaN
-    is_phase: bool  # they came as complex numbers
-    is_unsigned: bool  # they came in a number type that has no negative values
-    tags: Tags  # that all their files agree on
-    doubt: str | None  # about what was given, whatever is made of it
-
-
-def checked_frames(
-    frames: Array | Sequence[Array],
-    exposures: Sequence[float] | None,
-    R: float | None,
-    *,
-    mask: Array | None,
-    gaps: bool,
-    volume: bool,
-) -> Frames:
+def in_order_of_exposure(
+    frames: Array | Sequence[Array], exposures: Sequence[float] | None
+) -> tuple[list[Any], list[float], Tags]:
+    """The frames and their exposures, shortest first, and what all their files agree on."""
     times = [1.0] if exposures is None else checked_exposures(exposures)
     is_list = isinstance(frames, list | tuple) and len(frames) > 0 and _is_array(frames[0])
     given = [as_array(frame) for frame in (frames if is_list else [frames])]
@@ -100,7 +83,18 @@ def checked_frames(
             f"{len(given)} frame(s) but {count} exposure(s): give one for each frame{hint}"
         )
     order = np.argsort(times, kind="stable")
-    given, times = [given[index] for index in order], [times[index] for index in order]
+    return [given[index] for index in order], [times[index] for index in order], tags
+
+
+def are_of_kind(frames: list[Any], kind: str) -> bool:
+    """`kind` is NumPy's letter for a family of number types."""
+    return all(getattr(frame, "dtype", np.dtype(float)).kind == kind for frame in frames)
+
+
+def checked_stack(
+    given: list[Any], R: float | None, *, mask: Array | None, gaps: bool, volume: bool
+) -> tuple[list[Array], Array | None, str | None]:
+    """The frames with their holes filled in, where all have data, and any doubt of the mask."""
     if not volume:
         given = [
             channels_last(each, "the frame") if np.ndim(each) > 2 and _is_array(each) else each
@@ -108,9 +102,9 @@ def checked_frames(
         ]
     elif np.ndim(given[0]) > 3:
         given = [np.squeeze(each) for each in given]
-    is_phase = all(getattr(frame, "dtype", np.dtype(float)).kind == "c" for frame in given)
-    is_unsigned = all(getattr(frame, "dtype", np.dtype(float)).kind == "u" for frame in given)
-    listed = [holes.with_holes(holes.phase_of(f, gaps) if is_phase else f, gaps, R) for f in given]
+    if are_of_kind(given, "c"):
+        given = [holes.phase_of(frame, gaps) for frame in given]
+    listed = [holes.with_holes(frame, gaps, R) for frame in given]
     stack = [
         np.asarray(frame) if volume else checked_counts(np.asarray(frame), "the frame")
         for frame in listed
@@ -120,7 +114,6 @@ def checked_frames(
     if stack[0].ndim == 2 and min(stack[0].shape) == 2 < max(stack[0].shape) / 4:
         notify("the frame is taken for a map two wide; if it is a signal, pass one column")
 
-    is_masked = mask is not None or any(map(np.ma.isMaskedArray, given))
     masks = [np.ma.getmaskarray(frame) for frame in listed if np.ma.is_masked(frame)]
     masks += [] if mask is None else [checks.real_array("the mask", mask) != 0]
     valid, doubt = holes.valid_beside(stack[0].shape, masks), None
@@ -128,9 +121,7 @@ def checked_frames(
         if mask is not None and holes.seems_inverted(stack[-1], valid):
             notify(doubt := holes.INVERTED)
         stack = holes.filled_in(stack, valid)
-    if tags.black_offsets is not None and tags.black_offsets.ndim > stack[0].ndim:
-        tags = replace(tags, black_offsets=tags.black_offsets[0])  # those of a whole stack
-    return Frames(stack, times, valid, is_masked, is_phase, is_unsigned, tags, doubt)
+    return stack, valid, doubt
 
 
 def _is_array(frame: object) -> bool:

@@ -127,3 +127,5 @@ class Answer:
     is_ours: bool = True  # a user's method gives no confidence, and its result is left as it is
     is_denoised: bool = False  # by the method itself
     denoiser: str | None = None  # the name of the one that it used
+    times: list[float] | None = None  # the exposures, where the frames show them
+    method: str = ""  # its name, which `solve` fills in

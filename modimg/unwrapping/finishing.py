@@ -6,28 +6,52 @@ from modimg.arrays import Array
 from modimg.denoising.choice import Denoiser, built_in
 from modimg.denoising.own import in_image_units
 from modimg.sensing.sensor import Sensor
-from modimg.threads import CACHE_BLOCK, map_blocks
+from modimg.threads import CACHE_BLOCK, map_blocks, reproducible
 from modimg.unwrapping.answer import Answer, planes_of, stacked_planes
 from modimg.unwrapping.noise import denoised
 from modimg.unwrapping.preparation import Prepared
-from modimg.unwrapping.request import Request
 
 LEAST_NOISE = 0.3  # of a count: the rounding itself is as large
 
 
-def counts_of(
-    stack: list[Array],
-    frames: Prepared,
-    answer: Answer,
-    method: str,
-    sensor: Sensor,
-    request: Request,
-) -> tuple[Array, str | None]:
-    """At the exposure of the longest frame; and the denoiser that ran.
+def sensor_of(prepared: Prepared, answer: Answer) -> Sensor:
+    """As it was declared or fitted, in counts."""
+    request, frame = prepared.request, prepared.shortest
+    R, fitted = request.R, answer.fitted or Sensor(1, frame.noise)
+    noise = R * fitted.noise if request.noise is None else request.noise
+    black = round((request.black or 0.0) + R * fitted.offset, 9)
+    electrons = fitted.electrons and fitted.electrons / R
+    return Sensor(R * fitted.R, noise, R * frame.step, black, electrons)
 
-    `sensor` is as fitted, in counts.
-    """
-    R, longest = request.R, [frames.shortest.values, *frames.longer][-1]
+
+@reproducible()
+def counts_of(prepared: Prepared, answer: Answer) -> tuple[Array, str | None]:
+    """The counts at exposure 1, in the shape of a frame; and the denoiser that ran."""
+    request, sensor = prepared.request, sensor_of(prepared, answer)
+    counts, denoiser = _at_longest_exposure(prepared, answer, sensor)
+    if request.black_offsets is not None:
+        counts -= np.squeeze(request.black_offsets - np.rint(request.black_offsets))
+    counts /= request.times[-1]
+    if request.dark_current is not None:  # until here it passed for light
+        not_black = ((request.black or 0) - sensor.offset) / request.times[-1]
+        counts -= np.squeeze(request.dark_current) + not_black
+    return counts.reshape(request.stack[0].shape), denoiser
+
+
+def rounded_away(prepared: Prepared, answer: Answer, denoiser: str | None) -> float:
+    """What the counts lack on average, as the sensor rounds down."""
+    request = prepared.request
+    # The mean of a dark frame was rounded down alike, and a denoiser puts the half count back.
+    if request.dark_current is not None or request.is_dark_frame or denoiser or answer.is_denoised:
+        return 0.0
+    return request.R * prepared.shortest.step / 2 / (prepared.longest_of_clip or request.times[-1])
+
+
+def _at_longest_exposure(
+    prepared: Prepared, answer: Answer, sensor: Sensor
+) -> tuple[Array, str | None]:
+    request, stack, method = prepared.request, prepared.counts, answer.method
+    R, longest = request.R, [prepared.shortest.values, *prepared.longer][-1]
     counts = np.empty(longest.shape)
 
     def fill(rows: slice) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from modimg.arrays import Array
 from modimg.errors import notify
 from modimg.sensing.sensor import Sensor, wrap
+from modimg.unwrapping.preparation import Prepared, prepare
 from modimg.unwrapping.request import Request
 from modimg.unwrapping.stacks.calibration import Calibration, calibrated
 from modimg.unwrapping.stacks.links import CLEARLY
-from modimg.unwrapping.undo import Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +22,17 @@ class Opening:
     doubt: str | None = None
 
     def amended(self, request: Request) -> Request:
+        """One frame's request, with the sensor as the first cycle showed it."""
         if self.request is None:
             return request
-        return replace(self.request, valid=request.valid, doubt=request.doubt or self.doubt)
+        return replace(
+            self.request,
+            stack=request.stack,
+            valid=request.valid,
+            is_masked=request.is_masked,
+            neutral=request.neutral,
+            doubt=request.doubt or self.doubt,
+        )
 
 
 def opening_of(frames: list[Array], exposures: list[float], request: Request) -> Opening:
@@ -42,10 +50,10 @@ def opening_of(frames: list[Array], exposures: list[float], request: Request) ->
         listed = ",".join(f"{time:g}" for time in turned)
         notify(f"the cycle of exposures is out of step with the frames, and is taken as {listed}")
         found, exposures = rival, turned
-    task, calibration = found
-    black = round((task.request.black or 0) + calibration.level * request.R, 9)
+    prepared, calibration = found
+    black = round((prepared.request.black or 0) + calibration.level * request.R, 9)
     request = replace(
-        task.request,
+        prepared.request,
         black=black,
         black_uncertainty=0.0,
         method=request.method,
@@ -54,20 +62,19 @@ def opening_of(frames: list[Array], exposures: list[float], request: Request) ->
     if request.dark_current is not None:  # what turned out not to be black is dark current
         moved = calibration.level * request.R / max(exposures)
         request = replace(request, dark_current=request.dark_current - moved)
-    return Opening(exposures, calibration.sensor, request, task.narrower, calibration.doubt)
+    return Opening(exposures, calibration.sensor, request, prepared.narrower, calibration.doubt)
 
 
 def _fitted(
     frames: list[Array], cycle: list[float], request: Request
-) -> tuple[Task, Calibration] | None:
+) -> tuple[Prepared, Calibration] | None:
     """From a short frame and a longer one beside it, if there is such a pair."""
     times = np.resize(cycle, len(frames))
     for short in np.flatnonzero(times == min(cycle)):
         for other in (short + 1, short - 1):
             if 0 <= other < len(frames) and times[other] > times[short]:
-                pair, ratio = [frames[short], frames[other]], float(times[other] / times[short])
-                plain = replace(request, method="auto", saturation=None)
-                task = Task.of(pair, [times[short], times[other]], plain)
-                shortest, (longer,) = task.frames.shortest, task.frames.longer
-                return task, calibrated(shortest, longer, ratio)
+                stack, pair = [frames[short], frames[other]], [times[short], times[other]]
+                plain = replace(request, stack=stack, times=pair, method="auto", saturation=None)
+                prepared, ratio = prepare(plain), float(pair[1] / pair[0])
+                return prepared, calibrated(prepared.shortest, prepared.longer[0], ratio)
     return None

@@ -1,4 +1,4 @@
-"""Frames in counts, brought to the form that every method takes: periods, in [0, 1)."""
+"""All that comes before a method: the frames are brought to periods, in [0, 1)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.sensing.dark_frames import taken_apart
 from modimg.sensing.sensor import modulo, wrap
+from modimg.threads import reproducible
 from modimg.unwrapping.answer import Frame, stacked_planes
+from modimg.unwrapping.narrower import narrower_period
 from modimg.unwrapping.noise import folded_noise
-from modimg.unwrapping.request import Request
+from modimg.unwrapping.request import OWN, Request, checked_method
 
 EXACT_IN_FLOAT32 = 2**16  # up to this R it holds whole counts, and halves a photograph's memory
 COLOURLESS = 0.8  # of the step between like sites; on a grey slope, neighbours differ by half
@@ -20,11 +23,60 @@ TURNS = (2 * math.pi, math.pi, 360)  # the periods of phases
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    """A request in the form that every method takes."""
+
+    request: Request  # with any dark frame taken apart
+    method: str  # one of ours, 'auto' or `OWN`
+    counts: list[Array]  # the frames without each pixel's own offset, and without axes of one
     shortest: Frame
-    longer: list[Array]
+    longer: list[Array]  # in periods
+    narrower: int | None  # the period that the frames show, if R seems too wide
+    longest_of_clip: float | None = None  # that exposure, if this is one of a clip's frames
 
 
-def prepared(stack: list[Array], request: Request, method: str) -> Prepared:
+@reproducible()
+def prepare(request: Request) -> Prepared:
+    stack, times = request.stack, request.times
+    if request.is_dark_frame and request.black_offsets is not None and times[0] < times[-1]:
+        request = _with_dark_frame_apart(request)
+    if request.black_offsets is not None:  # whole counts now, and any fraction at the end
+        stack = [_less(np.rint(request.black_offsets), frame, request) for frame in stack]
+    stack = [np.squeeze(frame) for frame in stack]  # one row is a signal, one channel grey
+    method = checked_method(request, stack)
+    shortest, longer = _in_periods(stack, request, method)
+    narrower = None
+    if method not in ("matched", "bracket", OWN):
+        narrower = narrower_period(stack, shortest, longer, request)
+    if narrower is not None:  # a black level would only be fitted to make up for R
+        shortest = replace(shortest, is_black_stated=True)
+    return Prepared(request, method, stack, shortest, longer, narrower)
+
+
+def _with_dark_frame_apart(request: Request) -> Request:
+    assert request.black is not None and request.black_offsets is not None
+    short, times = request.stack[0], request.times
+    share, R, noise = times[0] / times[-1], request.R, request.noise
+    if noise is None and np.squeeze(short).ndim > 1:
+        noise = R * folded_noise(stacked_planes(np.squeeze(short) / R, request.mosaic), 0)
+    most_noise = noise or math.inf
+    dark = taken_apart(request.black, request.black_offsets, short, share, R, most_noise)
+    return replace(
+        request,
+        black=dark.black,
+        black_uncertainty=dark.uncertainty,
+        black_offsets=dark.offsets,
+        dark_current=dark.current / times[-1],
+        is_dark_frame=False,
+    )
+
+
+def _less(offsets: Array, frame: Array, request: Request) -> Array:
+    if request.converter == "saturating":  # what clipped must stay at the top
+        return np.where(frame == frame.max(), frame, np.clip(frame - offsets, 0, frame.max() - 1))
+    return np.asarray(np.mod(frame - offsets, request.R))
+
+
+def _in_periods(stack: list[Array], request: Request, method: str) -> tuple[Frame, list[Array]]:
     R, black = request.R, request.black or 0.0
     whole = R.is_integer() and all(map(_is_whole, stack))
     step = 1 / R if whole else 0.0
@@ -60,7 +112,7 @@ def prepared(stack: list[Array], request: Request, method: str) -> Prepared:
         denoiser=request.denoiser or "auto",
         is_noise_stated=request.noise is not None,
     )
-    return Prepared(shortest, longer)
+    return shortest, longer
 
 
 def folded(counts: Array, R: float, black: float, precision: Any = np.float64) -> Array:

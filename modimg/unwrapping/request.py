@@ -1,4 +1,4 @@
-"""What the user said of the frames, and the method that it asks for."""
+"""The one description of the input: the frames, and what the user said of them."""
 
 from dataclasses import dataclass
 
@@ -17,28 +17,37 @@ METHODS = (*ONE_FRAME, *SEVERAL_FRAMES)
 OWN = "own"  # stands for a user's function
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
-    """All that the user said of the frames. What is None is measured from them."""
+    """It has been checked, and is in counts. What is None is measured from the frames."""
 
-    R: float
-    converter: str
-    R_is_assumed: bool  # from the frames' number type alone
-    method: Method | str
-    tuning: Tuning
-    noise: float | None
-    black: float | None
-    saturation: float | None  # in the result's counts
-    mosaic: str | None
-    denoiser: Denoiser | str | None  # if the noise is to be removed
+    # The frames
+    stack: list[Array]  # shortest exposure first; holes are filled from their nearest neighbours
+    times: list[float]  # their exposures
+    valid: Array | None  # where every frame has data, unless that is everywhere
     volume: bool
-    valid: Array | None
-    doubt: str | None  # about what was given, whatever is made of it
+    is_masked: bool  # the holes came as a mask, and not as NaN
     is_phase: bool  # the frames came as complex numbers
     is_unsigned: bool  # they came in a number type that has no negative values
+    doubt: str | None  # about what was given, whatever is made of it
+
+    # The method
+    method: Method | str
+    tuning: Tuning
+    denoiser: Denoiser | str | None  # if the noise is to be removed
+    advance: Advance
+
+    # The sensor
+    R: float
+    R_is_assumed: bool  # from the frames' number type alone
+    converter: str
+    noise: float | None
+    saturation: float | None  # in the result's counts
+    mosaic: str | None
+    neutral: tuple[float, ...] | None  # the colour of white, as a DNG gives it
+    black: float | None
     black_offsets: Array | None  # each pixel's black level, beyond `black`
     is_dark_frame: bool  # they come from one, and may hold its noise and its dark current
-    advance: Advance
     dark_current: Array | None = None  # each pixel's, at exposure 1
     black_uncertainty: float = 0.0  # so much of `black` may be dark current too
 

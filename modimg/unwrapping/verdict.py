@@ -6,7 +6,7 @@ import numpy as np
 
 from modimg.arrays import Array
 from modimg.unwrapping.answer import Answer, together
-from modimg.unwrapping.request import Request
+from modimg.unwrapping.preparation import Prepared
 
 # Shares of the values that are estimated to be right.
 TRUSTED, SURE_ELSEWHERE, MOSTLY_WRONG = 0.995, 0.95, 0.5
@@ -22,7 +22,8 @@ class Verdict:
     share_right: float | None  # as estimated
 
 
-def judge(answer: Answer, request: Request, narrower: int | None) -> Verdict:
+def judge(prepared: Prepared, answer: Answer) -> Verdict:
+    request, narrower = prepared.request, prepared.narrower
     if not answer.is_ours:
         message = "your own method gives no confidence, so its result is not trusted"
         return Verdict("approximate", False, message, answer.confidence, None)

@@ -91,5 +91,5 @@ def _priors(zeros: Array, error: float, like: Frame) -> Array:
 
 
 def black_doubt(black: Black, like: Frame) -> str:
-    likeliest = f" of {(like.black + black.level) * like.R:.3g}" * bool(black.level)
+    likeliest = f" of {(like.black + black.level) * like.R:.3g}" if black.level else ""
     return f"the frames may have a black level{likeliest}: check --black"

@@ -18,7 +18,7 @@ from modimg.sensing.sensor import Sensor
 from modimg.unwrapping.answer import Answer, Frame, together
 from modimg.unwrapping.stacks.black import Black, black_doubt, black_level
 from modimg.unwrapping.stacks.fitting import fitted
-from modimg.unwrapping.stacks.links import CONTRADICTED, Link, with_contradictions
+from modimg.unwrapping.stacks.links import CONTRADICTED, Link, times_of, with_contradictions
 from modimg.unwrapping.stacks.sample import sample_of
 
 PROVISO = "nothing moved, and the sensor is linear until it clips"
@@ -39,9 +39,7 @@ class Merge:
     confidence: Array
 
 
-def bracketed(
-    shortest: Frame, longer: list[Array], times: list[float]
-) -> tuple[Answer, list[float]]:
+def bracketed(shortest: Frame, longer: list[Array], times: list[float]) -> Answer:
     """Merge the frames by the inverse of their variances, from the shortest on.
 
     Let e be the merge so far, scaled to the next exposure, and v its variance. Where the next frame
@@ -92,7 +90,7 @@ def bracketed(
             f"{is_lost.sum()} values clipped in every frame, so take a shorter exposure"
         )
     objection = together(*objections)
-    answer = Answer(
+    return Answer(
         merge.light + level - [shortest.values, *longer][-1],
         np.asarray(merge.confidence * erf(0.5 / np.sqrt(2 * merge.variance)), np.float32),
         PROVISO,
@@ -102,8 +100,8 @@ def bracketed(
         fitted=Sensor(1, sensor.noise, shortest.step, level, electrons),
         saturation=top + shortest.step / 2 if _has_clipped(frames, top, like) else None,
         motion=0.0 if longer else None,
+        times=times_of(shown, times[-1]),
     )
-    return answer, [times[-1] / float(np.prod(shown[index:])) for index in range(len(times))]
 
 
 def _clipping_level(frames: list[Array], ratios: list[float], like: Frame) -> float:

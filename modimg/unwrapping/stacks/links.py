@@ -68,6 +68,11 @@ class Link:
         return f"{shown}: check --exposures"
 
 
+def times_of(ratios: list[float], longest: float) -> list[float]:
+    """The exposures that have these ratios from each to the next."""
+    return [longest / float(np.prod(ratios[index:])) for index in range(len(ratios) + 1)]
+
+
 def check_ratio(ratio: float, step: float) -> None:
     if ratio * step > 1 + 1e-9:
         raise InputError(

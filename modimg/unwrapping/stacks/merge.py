@@ -10,16 +10,14 @@ from modimg.unwrapping.answer import Answer, Frame, Known, together
 from modimg.unwrapping.stacks import recursion
 from modimg.unwrapping.stacks.calibration import Calibration, calibrated
 from modimg.unwrapping.stacks.dips import without_dips
-from modimg.unwrapping.stacks.links import CONTRADICTED, check_ratio, linked
+from modimg.unwrapping.stacks.links import CONTRADICTED, check_ratio, linked, times_of
 from modimg.unwrapping.stacks.shortest import first_estimate
 
 HARMLESS = 0.01  # of a period; so little noise puts under 1% of values in a wrong one
 SEVERAL_FRAMES = ("likelihood", *recursion.RULES, "matched")
 
 
-def merged(
-    shortest: Frame, longer: list[Array], times: list[float], method: str
-) -> tuple[Answer, list[float]]:
+def merged(shortest: Frame, longer: list[Array], times: list[float], method: str) -> Answer:
     """Unwrap each frame by the one before it, from the shortest on.
 
     With e the light in one frame, the next is y = mod(ratio e + intercept + noise, 1). `fitting.py`
@@ -44,8 +42,8 @@ def merged(
     check_ratio(max(ratios), shortest.step)
     answer, shown = _by_likelihood(shortest, longer, ratios)
     if method in recursion.RULES:
-        return recursion.as_published(method, shortest, longer, ratios, answer), times
-    return answer, [times[-1] / float(np.prod(shown[index:])) for index in range(len(times))]
+        return recursion.as_published(method, shortest, longer, ratios, answer)
+    return replace(answer, times=times_of(shown, times[-1]))
 
 
 def _by_likelihood(
@@ -63,7 +61,8 @@ def _by_likelihood(
     first = _first_estimate(shortest, longer[0], found)
     known = Known(shortest.values + first.wraps, first.confidence)
 
-    objections, shown, motion, is_blind = [found.doubt, first.objection], [], 0.0, False
+    objections = [found.doubt, first.objection]
+    shown, motion, is_blind = [], 0.0, False
     for index, (frame, stated) in enumerate(zip(longer, ratios, strict=True)):
         if index or first.objection:
             link = linked(known.light, frame, stated, shortest)
@@ -84,7 +83,7 @@ def _by_likelihood(
         first,
         wraps=np.rint(known.light + level - given),
         confidence=known.confidence * np.float32(found.chance),
-        proviso=first.proviso + ", and has no noise" * is_blind,
+        proviso=f"{first.proviso}, and has no noise" if is_blind else first.proviso,
         objection=objection,
         weak_spot=weak_spot,
         cure=None if objection else "less noise, or exposures closer together, is the cure",
