@@ -6,10 +6,23 @@ import click
 import modimg
 from modimg.cli import options
 from modimg.cli.console import Console
+from modimg.cli.grouped_help import GroupedCommand
 from modimg.errors import InputError
 
+HEADINGS = {
+    "For any input": "--output --R --method --noise --confidence --figure",
+    "For a camera's frames": "--black --mosaic --denoise --denoiser --view",
+    "For one photograph": "--saturation",
+    "For several exposures, or a clip": "--exposures --sequence --converter --ceiling",
+    "For a signal": "--order",
+    "For a map or a volume": "--volume --smoothing --power",
+    "For data with holes": "--mask --gaps",
+    "For tables and files of several arrays": "--column --delimiter --decimal --variable",
+    "For scores": "--reference --scene-bits --white",
+}
 
-@click.command("unwrap")
+
+@click.command("unwrap", cls=GroupedCommand, headings=HEADINGS)
 @click.argument("paths", metavar="FRAME...", nargs=-1, required=True, type=options.PATH)
 @options.output("An .exr, .tif, .npy or 16-bit .png; for a signal, .npy or .csv.", required=True)
 @click.option(
