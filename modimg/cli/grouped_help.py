@@ -15,7 +15,7 @@ class GroupedCommand(click.Command):
         records = {
             max(flag.opts, key=len): record
             for flag in self.get_params(ctx)
-            if (record := flag.get_help_record(ctx)) is not None
+            if isinstance(flag, click.Option) and (record := flag.get_help_record(ctx)) is not None
         }
         for heading, flags in self._headings.items():
             with formatter.section(heading):

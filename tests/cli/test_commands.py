@@ -129,6 +129,16 @@ def test_help_names_every_row_of_the_tables(cli):
     assert all(name in words("unwrap") for name in [*ONE_FRAME, *SEVERAL_FRAMES])
 
 
+def test_unwraps_help_lists_each_flag_under_its_kind_of_input(cli):
+    sections = dict(part.split(":\n", 1) for part in cli("unwrap", "--help").out.split("\n\n")[4:])
+    assert "--exposures" in sections["For several exposures, or a clip"]
+    assert [line.split()[0] for line in sections["Other options"].splitlines()] == [
+        "--json",
+        "-q,",
+        "-h,",
+    ]
+
+
 def test_help_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "modimg", "--help"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
