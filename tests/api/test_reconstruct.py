@@ -121,7 +121,7 @@ def test_no_solver_is_told_the_scenes_size(small, seed, options):
     capture = modimg.simulate(small, size=32, rate=0.5, seed=seed, **options)
     setup, y = setup_of(capture, camera_of(capture, OperatorCache())), capture.readouts[0]
     problems = [
-        posed(dataclasses.replace(setup, gain=gain), y, 0, None).problem
+        posed(dataclasses.replace(setup, exposure=gain), y, 0, None).problem
         for gain in (capture.gain, None)
     ]
     assert np.array_equal(problems[0].y, problems[1].y) and problems[0].R == problems[1].R

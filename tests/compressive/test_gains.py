@@ -73,7 +73,7 @@ def test_a_gain_depends_only_on_the_readouts_before_it(small, seed):
     scene = modimg.reconstruct(small, size=24).original
     signal = (first.operator() @ basis.analyse(scene)) / first.readout_gains
     whole_periods = first.R / first.readout_gains * np.arange(first.m)
-    setup = replace(setup_of(first, camera_of(first, OperatorCache())), gain=None)
+    setup = replace(setup_of(first, camera_of(first, OperatorCache())), exposure=None)
     again = adaptive_gains(setup, (signal + whole_periods)[0], seed)
     assert np.array_equal(again, first.readout_gains[0])
 
