@@ -80,8 +80,9 @@ class Timeline(Shown):
         worst = min(facts, key=lambda each: (each["trusted"], each["estimated_share_right"]))
         trusted = sum(each["trusted"] for each in facts)
         message = f"{trusted} of {len(facts)} frames are trusted"
-        message += f"; a new scene begins at frame {', '.join(map(str, cuts[:9]))}" * bool(cuts)
-        message += f"; in the least sure, frame {facts.index(worst)}, {worst['message']}"
+        if cuts:
+            message += f", and a new scene begins at frame {', '.join(map(str, cuts[:9]))}"
+        message += f". In the least sure, frame {facts.index(worst)}, {worst['message']}"
         keys = (*EACH_FRAME, "cut", *(SCORES if "psnr_db" in worst else ()))
         return (
             facts[-1]

@@ -12,7 +12,7 @@ from modimg.errors import InputError, notify
 from modimg.sensing.sensor import Sensor, wrap
 
 MAX_ORDER = 16  # of differences; each order doubles the noise and the rounding error
-SECOND_EXPOSURE = "a second exposure, short enough not to wrap, is the cure"
+SECOND_EXPOSURE = "take a second exposure, short enough not to wrap"
 
 Advance = Callable[[float], None]  # told the share of the work that is done
 

@@ -21,7 +21,7 @@ from modimg.unwrapping.stacks.dips import without_dips
 from modimg.unwrapping.stacks.links import LEAST_SIDE, check_ratio
 
 METHOD = "sequence"
-MORE_OFTEN = "short exposures, or more of them, are the cure"
+MORE_OFTEN = "take a short exposure more often"
 
 
 def solve_sequence(

@@ -182,7 +182,15 @@ def test_stars_that_wrapped_are_put_right(random):
     light = stars(random, 3, [200, 500, 900, 1400])
     found = recovered(light)
     assert found.trusted and np.mean((found.counts == light)[light >= 256]) > 0.98
-    assert "darkest part" in found.message and "--black" in found.message
+
+
+def test_black_is_suggested_only_for_a_picture_with_nothing_dark_in_it():
+    slope = np.add.outer(np.arange(40), np.arange(60)) * 3
+    pale, dark = modimg.fold(slope + 400), modimg.fold(slope + 5)
+    assert "--black" in modimg.recover_frames(pale).message
+    assert "--black" not in modimg.recover_frames(dark).message
+    assert "--black" not in modimg.recover_frames(pale, black=300).message
+    assert "--black" not in modimg.recover_frames(np.exp(1j * (slope / 40 + 2))).message
 
 
 def test_a_spot_that_cannot_be_put_right_is_pointed_out(random):

@@ -49,8 +49,8 @@ def _outcome(verdict: Verdict, given: Posed, method: str) -> str:
     has_gains = not problem.has_one_gain or given.lowest_gain != 1
     if has_gains and verdict.cause is Cause.WRAPS and not simulated:
         return (
-            "the wraps could not be undone: check that the gains and the patterns belong to the "
-            "readouts; if they do, even the lowest gain was too high, or it needs more readouts"
+            "the wraps could not be undone, so the lowest gain may be too high or have too few "
+            "readouts. First check that the gains and the patterns belong to the readouts"
         )
     if simulated:
         return _for_a_simulation(verdict, problem, method)
@@ -81,16 +81,18 @@ def _for_a_simulation(verdict: Verdict, problem: Problem, method: str) -> str:
 
 
 def _for_stored_readouts(cause: Cause, problem: Problem, unit: float) -> str:
-    if problem.basis is None:
-        check = "that A and R belong to them, and give --shape if x is a picture"
-    else:
-        check = "that A, R, --shape and --order belong to them"
-    check = f"check that the readouts are in step with their patterns (none extra or lost), {check}"
-    if problem.likelihood.is_alike and (period := PeriodRange(problem.as_read, problem.R).other):
-        check = f"the range of the readouts suggests --R {period * unit:.4g}; if not, {check}"
     words, remedy = {
         Cause.WRAPS: ("the wraps could not be undone", "a larger R or more patterns"),
         Cause.NOISE: ("noise hides the signal", "more light or more patterns"),
         Cause.READOUTS: ("the readouts are too few for this signal", "more patterns"),
     }[cause]
-    return f"{words}: {check}; if all is right, a new recording needs {remedy}"
+    if problem.likelihood.is_alike and (period := PeriodRange(problem.as_read, problem.R).other):
+        check = f"whether --R {period * unit:.4g} is right, as their range suggests"
+    elif problem.basis is None:
+        check = "give --shape if x is a picture"
+    else:
+        check = "that R, --shape and --order are right"
+    return (
+        f"{words}, so a new recording may need {remedy}. "
+        f"First check that the readouts are in step with their patterns, and {check}"
+    )

@@ -43,9 +43,7 @@ def tracked(frame: Frame) -> Answer:
     found, scale = track(values, valid), 1.0
     if frame.as_read is not None and _is_better_left(frame, found.confidence):
         unsure = np.full(values.size, 0.9, np.float32)
-        return Answer(
-            frame.as_read - values, unsure, PROVISO, TOO_ROUGH, "finer sampling is the cure"
-        )
+        return Answer(frame.as_read - values, unsure, PROVISO, TOO_ROUGH, "sample it more finely")
     if frame.as_read is not None:
         scale = period.refined_period(
             frame.as_read, np.rint(found.values - frame.as_read), found.sound
@@ -90,7 +88,7 @@ def _answer(
         confidence * np.float32(0.7 if objection else 1),
         PROVISO,
         objection,
-        "a longer record, or finer sampling, is the cure",
+        "record for longer, or sample more finely",
         whole=scale == 1,
         fitted=Sensor(scale, noise or 0.0),
         glitches=tuple(glitches.tolist()),

@@ -95,7 +95,7 @@ def bracketed(shortest: Frame, longer: list[Array], times: list[float]) -> Answe
         np.asarray(merge.confidence * erf(0.5 / np.sqrt(2 * merge.variance)), np.float32),
         PROVISO,
         objection,
-        cure=None if objection else "less noise, or exposures closer together, is the cure",
+        cure=None if objection else "use exposures that are closer together, or less noisy",
         whole=False,
         fitted=Sensor(1, sensor.noise, shortest.step, level, electrons),
         saturation=top + shortest.step / 2 if _has_clipped(frames, top, like) else None,

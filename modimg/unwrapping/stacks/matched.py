@@ -64,7 +64,7 @@ def matched(shortest: Frame, longer: list[Array], times: list[float], ceiling: f
         chances.reshape(shape).astype(np.float32),
         "no value exceeds the ceiling",
         objection,
-        "more frames, at exposures that are not multiples of one step, are the cure",
+        "take more frames, at exposures that are not multiples of one step",
         whole=False,
         motion=0.0,
         fitted=Sensor(1.0, max(variance - step**2 / 12, 0) ** 0.5),

@@ -86,7 +86,7 @@ def _by_likelihood(
         proviso=f"{first.proviso}, and has no noise" if is_blind else first.proviso,
         objection=objection,
         weak_spot=weak_spot,
-        cure=None if objection else "less noise, or exposures closer together, is the cure",
+        cure=None if objection else "use exposures that are closer together, or less noisy",
         fitted=Sensor(1, sensor.noise, shortest.step, level, sensor.electrons),
         motion=motion,
     )

@@ -29,15 +29,15 @@ def first_estimate(shortest: Frame, read: Known, is_refuted: Refutes | None = No
         wraps = np.rint(guess.wraps).clip(0)
         if not wraps.any() or guess.confidence[wraps > 0].mean() < LIKELY:  # no better than as read
             confidence = np.where(wraps > 0, np.float32(LIKELY), read.confidence)
-            objection = "the shortest frame may have wrapped; a shorter exposure is the cure"
+            objection = "the shortest frame may have wrapped, so take a shorter exposure"
             return replace(answer, confidence=confidence, objection=objection)
         light = read.light + wraps
         light -= np.rint(light.mean()) * shortest.is_signed
-        objection = "even the shortest frame wrapped; a shorter exposure is the cure"
+        objection = "even the shortest frame wrapped, so take a shorter exposure"
         return Answer(light - shortest.values, guess.confidence, PROVISO, objection, None)
     if _saturates_abruptly(shortest, read.light):
         sharp = "the shortest frame has sharp patches at its top count, which may have wrapped"
-        return replace(answer, objection=f"{sharp}; a shorter exposure is the cure")
+        return replace(answer, objection=f"{sharp}, so take a shorter exposure")
     return answer
 
 
