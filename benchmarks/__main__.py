@@ -14,6 +14,7 @@ from benchmarks import (
     declared,
     exposures,
     folders,
+    headline,
     lamps,
     laws,
     motion,
@@ -31,6 +32,8 @@ from benchmarks import (
 from benchmarks.harness import Inputs
 
 PARTS = {
+    "headline": headline.run,
+    "headline-speed": headline.run_speed,
     "speed": speed.run,
     "accuracy": accuracy.run,
     "limits": accuracy.run_limits,

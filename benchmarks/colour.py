@@ -15,11 +15,11 @@ SENSINGS = ("dct", "multiscale-rgb", "dct-rgb")
 CONVERTERS = {"not rounded": {}, "4 bits, gains": {"bits": 4, "converter": "adaptive"}}
 
 
-def _photographs(inputs: Inputs, side: int) -> list[np.ndarray]:
+def photographs(inputs: Inputs, side: int, seed: int = SEED) -> list[np.ndarray]:
     """A square of each held-out photograph, from a third of its height up, reduced."""
     if inputs.photos is None:
         raise SystemExit("this part needs --photos")
-    random, found = np.random.default_rng(SEED), []
+    random, found = np.random.default_rng(seed), []
     for whole in photos.read(inputs.photos, photos.HELD_OUT):
         width = int(min(whole.shape[:2]) * random.uniform(1 / 3, 1))
         top, left = (random.integers(length - width + 1) for length in whole.shape[:2])
@@ -52,7 +52,7 @@ def run(inputs: Inputs) -> None:
         return [f"{len(pictures)} {label}, {converter}", *cells, len(results) - len(accepted), over]
 
     kinds = (
-        ("photographs", _photographs(inputs, SIDE), "psnr_db"),
+        ("photographs", photographs(inputs, SIDE), "psnr_db"),
         ("panoramas, tone-mapped", _with_lamps(inputs, SIDE), "tone_mapped_psnr_db"),
     )
     header = ["scenes", *SENSINGS, "dct-rgb: failed", "estimate too high by, dB"]
@@ -66,7 +66,7 @@ def run(inputs: Inputs) -> None:
 
 
 def run_bench(inputs: Inputs) -> None:
-    pictures = _photographs(inputs, 48)
+    pictures = photographs(inputs, 48)
 
     def row(label: str, shape: tuple[int, ...], m: int) -> list:
         results = [

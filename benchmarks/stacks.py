@@ -122,12 +122,14 @@ def run_speed(inputs: Inputs) -> None:
     table("A large stack", header, ([*each, each[1] / rows[0][1]] for each in rows))
 
 
-def _scores(scenes: list[np.ndarray], times: list[float], electrons: float) -> Iterator[float]:
+def scores_of(
+    scenes: list[np.ndarray], times: list[float], electrons: float, first_seed: int = 0
+) -> Iterator[float]:
     """Both sensors have 8 bits and read noise of half a count, and the shortest frame just fits."""
     peak = (256 - 8 - 4 * (256 / electrons) ** 0.5) / times[0]
     for converter in ("folding", "saturating"):
         told, scores = {"exposures": times, "black": 4, "converter": converter}, []
-        for seed, light in enumerate(scenes):
+        for seed, light in enumerate(scenes, first_seed):
             stack = modimg.fold(peak * light, electrons=electrons, noise=0.5, seed=seed, **told)
             found = modimg.recover_frames(stack, reference=peak * light, **told)
             scores.append(found.tone_mapped_psnr_db)
@@ -145,7 +147,7 @@ def run_lead(inputs: Inputs) -> None:
     }
 
     def row(label: str, scenes: list[np.ndarray]) -> list:
-        scores = np.array([list(_scores([x / x.max()], BRACKETS["1/16, 1"], 16)) for x in scenes])
+        scores = np.array([list(scores_of([x / x.max()], BRACKETS["1/16, 1"], 16)) for x in scenes])
         leads = scores[:, 0] - scores[:, 1]
         return [label, *scores.mean(axis=0), leads.min(), leads.max()]
 
@@ -157,7 +159,7 @@ def run_gain(inputs: Inputs) -> None:
     wholes, random = frames.whole_panoramas(inputs, "HELD_OUT"), np.random.default_rng(SEED + 1)
     scenes = [piece(whole, random) for whole in wholes * 2]
     found = {
-        label: np.array([list(_scores(scenes, times, each)) for each in ELECTRONS])
+        label: np.array([list(scores_of(scenes, times, each)) for each in ELECTRONS])
         for label, times in BRACKETS.items()
     }
     header = ["electrons a count", *(f"{label}: folding, saturating" for label in found)]
