@@ -55,7 +55,7 @@ def draw_patterns() -> None:
 
 def draw_lamp() -> None:
     scene = modimg.read_image(modimg.sample_path("lamp"))
-    camera = {"sparsify": False, "sensing": "dct", "bits": 4}
+    camera = {"preset": "hdr", "bits": 4}
     results = [modimg.reconstruct(scene, converter=c, **camera) for c in ("saturating", "adaptive")]
     look, ratio = Look.of(scene), round(results[0].peak_over_median, -3)
     shown = {f"the scene: peak {ratio:,.0f} times the median": scene}
