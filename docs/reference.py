@@ -8,7 +8,11 @@ from pathlib import Path
 import modimg
 
 PAGE = Path(__file__).with_suffix(".md")
-HEAD = "# Reference\n\n`make reference` makes this page from the docstrings.\n"
+HEAD = (
+    "# Reference\n\n"
+    "This page gives the parameters and results of every public function and class.\n"
+    "`make reference` makes it from the docstrings.\n"
+)
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 ENTRY = re.compile(r"^(\S.*)\n?((?: +.*\n?)*)", re.MULTILINE)
 LISTS = ("Parameters", "Returns", "Attributes")
