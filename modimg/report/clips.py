@@ -35,6 +35,7 @@ def sequence_figure(film: Film, facts: Mapping[str, Any], title: str) -> Canvas:
     for number, cut in enumerate(facts["cuts"]):
         plot.axvline(cut - 0.5, color="grey", linestyle=":", label=None if number else "cut")
     plot.locator_params("x", integer=True)
+    plot.ticklabel_format(useOffset=False)
     plot.set(xlabel="frame", ylabel="% in the right period")
     plot.legend(fontsize=8)
     lines = (textwrap.fill(line, TITLE_WIDTH) for line in title.splitlines())
