@@ -87,8 +87,11 @@ def _for_stored_readouts(cause: Cause, problem: Problem, unit: float) -> str:
         Cause.READOUTS: ("the readouts are too few for this signal", "more patterns"),
     }[cause]
     if problem.likelihood.is_alike and (period := PeriodRange(problem.as_read, problem.R).other):
-        check = f"whether --R {period * unit:.4g} is right, as their range suggests"
-    elif problem.basis is None:
+        return (
+            f"{words}. The range of the readouts suggests --R {period * unit:.4g}; "
+            "if R was right, check that they are in step with their patterns"
+        )
+    if problem.basis is None:
         check = "give --shape if x is a picture"
     else:
         check = "that R, --shape and --order are right"
