@@ -11,7 +11,9 @@ from skimage import data, transform
 import modimg
 from modimg.compressive import plan
 from modimg.compressive.calibration.model import Calibration
-from modimg.compressive.problem import Answer, Estimate
+from modimg.compressive.problem import Answer, Estimate, Problem
+from modimg.compressive.verdict.by_reweighted_prior import by_reweighted_prior
+from modimg.sensing.dense import DenseOperator
 
 
 def bench(kind, random):
@@ -283,3 +285,14 @@ def test_readouts_at_high_gains_are_not_taken_for_one_code(sparse_problem, rando
     gains = np.repeat(2.0 ** np.arange(8), [70] * 7 + [5510])
     found = modimg.solve(A, np.rint(gains * (A @ x)) % 8, 8, bits=3, gains=gains, reference=x)
     assert found.status != "failed" and found.snr_db > 40
+
+
+@pytest.mark.parametrize("repeats", [2, 4, 8])
+def test_repeats_do_not_make_a_chance_fit_of_held_out_readouts_significant(random, repeats):
+    """Twenty misfits with a mean cosine of 0.4 are no proof, however often each is repeated."""
+    basis, held_out = modimg.WaveletBasis((16, 16)), np.repeat(np.arange(60) < 20, repeats)
+    A = DenseOperator(np.repeat(random.standard_normal((256, 60)), repeats, axis=1))
+    misfit = np.repeat(np.resize([1, -1], 60) * np.arccos(0.4) / (2 * np.pi), repeats)
+    problem = Problem(A, misfit, R=1.0, basis=basis, held_out=held_out)
+    nothing = Answer(np.zeros(256))
+    assert not by_reweighted_prior(problem, nothing, nothing).is_unfolded

@@ -9,8 +9,10 @@ from statistics import fmean
 
 import numpy as np
 
+from modimg.arrays import Array
 from modimg.compressive.calibration.limits import LOST_BINS
 from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.gaussian_process.groups import groups_of
 from modimg.compressive.gaussian_process.reweighted import ReweightedProcess
 from modimg.compressive.problem import Answer, Problem
 from modimg.compressive.unfolded import UnfoldedReadouts
@@ -30,6 +32,10 @@ def by_reweighted_prior(problem: Problem, answer: Answer, validation: Answer) ->
         return Measured(math.inf, False)
     held = likelihood.at(scored).error_variance(misfit[scored])
     is_unfolded = held.is_visible and held.least < (LOST_BINS * problem.R) ** 2
+    if is_unfolded and likelihood.is_alike and (first := scored & _are_independent(problem)).any():
+        # At one gain, these misfits are all the evidence that anything was unfolded.
+        proven = likelihood.at(first).error_variance(misfit[first])
+        is_unfolded = proven.is_visible and proven.most < (LOST_BINS * problem.R) ** 2
     if not is_unfolded:
         return Measured(problem.R**2, False)
     lost = lost_readouts(likelihood, held.least)
@@ -63,3 +69,12 @@ def by_reweighted_prior(problem: Problem, answer: Answer, validation: Answer) ->
         lost=lost,
         deviation=math.sqrt(held.most + problem.noise),
     )
+
+
+def _are_independent(problem: Problem) -> Array:
+    """A repeat or a complement has the misfit of its twin, and so is no further evidence."""
+    assert problem.basis is not None
+    are_independent = np.ones(problem.y.size, bool)
+    for rows, covariance in groups_of(on_pixels(problem.A, problem.basis), problem.basis.shape):
+        are_independent[rows] = covariance.dependence.independent
+    return are_independent
