@@ -10,7 +10,7 @@ from statistics import fmean
 import numpy as np
 
 from modimg.arrays import Array
-from modimg.compressive.calibration.limits import LOST_BINS
+from modimg.compressive.calibration.limits import LOST_BINS, SURE_BINS
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.gaussian_process.groups import groups_of
 from modimg.compressive.gaussian_process.reweighted import ReweightedProcess
@@ -33,9 +33,9 @@ def by_reweighted_prior(problem: Problem, answer: Answer, validation: Answer) ->
     held = likelihood.at(scored).error_variance(misfit[scored])
     is_unfolded = held.is_visible and held.least < (LOST_BINS * problem.R) ** 2
     if is_unfolded and likelihood.is_alike and (first := scored & _are_independent(problem)).any():
-        # At one gain, these misfits are all the evidence that anything was unfolded.
+        # At one gain the search saw these readouts too, and a loose fit may be its own doing.
         proven = likelihood.at(first).error_variance(misfit[first])
-        is_unfolded = proven.is_visible and proven.most < (LOST_BINS * problem.R) ** 2
+        is_unfolded = proven.is_visible and proven.likeliest < (SURE_BINS * problem.R) ** 2
     if not is_unfolded:
         return Measured(problem.R**2, False)
     lost = lost_readouts(likelihood, held.least)
