@@ -85,6 +85,13 @@ def test_noisy_phase_is_no_photograph(random, R, strays):
     assert np.mean(np.abs(found.counts - phase - np.median(found.counts - phase)) < 1e-6) > 0.999
 
 
+def test_a_stray_value_does_not_put_its_neighbours_in_doubt(random):
+    rows, columns = np.indices((96, 96)) / 96
+    phase = 6 * rows**2 - 4 * rows * columns + random.uniform(-0.02, 0.02, rows.shape)
+    phase[40, 40] += 0.45
+    assert modimg.recover_frames(phase % 1, 1, method="surface").trusted
+
+
 @pytest.mark.parametrize("place", [(0, 9), (40, 0), (0, 0), (95, 95)])
 def test_a_stray_value_on_the_border_is_no_edge(random, place):
     rows, columns = np.indices((96, 96)) / 96

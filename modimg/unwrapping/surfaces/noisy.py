@@ -88,8 +88,10 @@ def fit_surface(frame: Array, valid: Array | None) -> Fitted:
     misfit = wrap(frame - surface, 1) * present
     noise = _deviation(np.exp(2j * np.pi * misfit[present]))
     typical = min(noise, 1.5 * float(np.median(np.abs(misfit[present]))) * 1.1)
-    nearby = ndimage.uniform_filter(misfit, 2, mode="constant")  # a mirror would double a stray
-    edges = (np.abs(misfit) > OUTLYING * typical + GENTLE) | (
+    # A lone stray must not put its neighbours in doubt, so it is clipped, and not mirrored.
+    limit = OUTLYING * typical + GENTLE
+    nearby = ndimage.uniform_filter(np.clip(misfit, -limit, limit), 2, mode="constant")
+    edges = (np.abs(misfit) > limit) | (
         np.abs(nearby) > OUTLYING * typical / 2 ** (frame.ndim / 2) + GENTLE
     )
     for axis, both in enumerate(pairs_of(present)):
