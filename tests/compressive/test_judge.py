@@ -10,7 +10,7 @@ from skimage import data, transform
 
 import modimg
 from modimg.compressive import plan
-from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.model import Calibration, Unsteadiness
 from modimg.compressive.problem import Answer, Estimate, Problem
 from modimg.compressive.verdict.by_reweighted_prior import by_reweighted_prior
 from modimg.sensing.dense import DenseOperator
@@ -296,3 +296,18 @@ def test_repeats_do_not_make_a_chance_fit_of_held_out_readouts_significant(rando
     problem = Problem(A, misfit, R=1.0, basis=basis, held_out=held_out)
     nothing = Answer(np.zeros(256))
     assert not by_reweighted_prior(problem, nothing, nothing).is_unfolded
+
+
+@pytest.mark.parametrize(
+    ("parameters", "deviation", "is_believed"), [(0, 0.12, True), (3, 0.12, False), (3, 0.02, True)]
+)
+def test_a_fitted_light_source_needs_closer_predictions(random, parameters, deviation, is_believed):
+    """Twelve misfits of R/8 are rare in noise, but not once three faults are chosen to suit it."""
+    basis, held_out = modimg.WaveletBasis((16, 16)), np.arange(60) < 12
+    A = DenseOperator(random.standard_normal((256, 60)))
+    problem = Problem(
+        A, np.resize([deviation, -deviation], 60), 1.0, basis=basis, held_out=held_out
+    )
+    fit = Calibration(1.0, unsteadiness=Unsteadiness(parameters=parameters))
+    nothing = Answer(np.zeros(256), fit)
+    assert by_reweighted_prior(problem, nothing, nothing).is_unfolded == is_believed

@@ -6,6 +6,7 @@ from enum import Flag, auto
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.calibration.limits import LOG_CHANCE, PARAMETER_COST
 
 
 class Unknown(Flag):
@@ -56,3 +57,7 @@ class Calibration:
 
     def kept(self, m: int) -> Array:
         return ~np.isin(np.arange(m), self.glitches)
+
+    def is_beyond_chance(self, log_chance: float) -> bool:
+        """Whether a fit that noise matches this rarely is proof, given the faults fitted to it."""
+        return log_chance + PARAMETER_COST * self.unsteadiness.parameters < LOG_CHANCE

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from modimg.arrays import Array, rms
-from modimg.compressive.calibration.limits import LOG_CHANCE, SURE_BINS
+from modimg.compressive.calibration.limits import SURE_BINS
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.gaussian_process.groups import groups_of
 from modimg.compressive.gaussian_process.prior import SmoothPrior
@@ -46,7 +46,6 @@ LARGEST_FAMILY = 12  # a readout on which more depend is never held out
 ROUGH = 24  # readouts; with fewer, an error that is measured may be far too low
 SAMPLES = 3  # made-up pictures
 COMPLETE = 0.9  # of the pixels: with so many independent readouts, the error is mostly noise
-PARAMETER_COST = 5.0  # in log-probability: a fitted fault could have had some 150 distinct sizes
 SAFETY_FACTOR = (
     4.0  # a bin is right or wrong, so one with a fair chance of being wrong counts in full
 )
@@ -166,7 +165,7 @@ def _is_beyond_chance(found: Bins, held_misfit: Array) -> bool:
         if wrapped_variance(held_misfit, period) >= (SURE_BINS * period) ** 2:
             return False
     log_chance = max(group.log_chance for _, group in found.groups)
-    return log_chance + PARAMETER_COST * found.fit.unsteadiness.parameters < LOG_CHANCE
+    return found.fit.is_beyond_chance(log_chance)
 
 
 def _brightness_error(problem: Problem, found: Bins, common: float) -> float:

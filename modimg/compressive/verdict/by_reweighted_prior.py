@@ -26,7 +26,8 @@ def by_reweighted_prior(problem: Problem, answer: Answer, validation: Answer) ->
     basis, hidden, m = problem.basis, problem.held_out, problem.y.size
     assert basis is not None and hidden is not None
     likelihood = problem.likelihood_under(answer.fit)
-    kept = (answer.fit or Calibration(problem.R)).kept(m)
+    fit = answer.fit or Calibration(problem.R)
+    kept = fit.kept(m)
     misfit, scored = misfit_of(problem, validation.x, validation.fit, ~hidden), hidden & kept
     if not scored.any():
         return Measured(math.inf, False)
@@ -36,6 +37,9 @@ def by_reweighted_prior(problem: Problem, answer: Answer, validation: Answer) ->
         # At one gain the search saw these readouts too, and a loose fit may be its own doing.
         proven = likelihood.at(first).error_variance(misfit[first])
         is_unfolded = proven.is_visible and proven.likeliest < (SURE_BINS * problem.R) ** 2
+        variance = (proven.likeliest + float(likelihood.variances)) / problem.R**2
+        log_chance = np.count_nonzero(first) / 2 * math.log(2 * math.pi * math.e * variance)
+        is_unfolded &= fit.is_beyond_chance(log_chance)
     if not is_unfolded:
         return Measured(problem.R**2, False)
     lost = lost_readouts(likelihood, held.least)
