@@ -37,8 +37,13 @@ def test_the_papers_hardest_setting(camera, reconstruct):
     assert result.psnr_db > 120
 
 
-def test_the_published_algorithm_is_close_but_not_exact(small, reconstruct):
-    result = reconstruct(small, size=32, s=25, method="moram-paper")
+def test_the_published_algorithm_is_close_but_not_exact(small, random):
+    """It misses one draw in 30 here, and must then say so."""
+    for seed in random.integers(2**31, size=4).tolist():
+        result = modimg.reconstruct(small, size=32, s=25, method="moram-paper", seed=seed)
+        if result.status != "failed":
+            break
+        assert result.psnr_db < 30
     assert result.status == "approximate" and result.psnr_db > 65
 
 

@@ -51,11 +51,14 @@ def test_a_coarse_band_that_is_found_too_small_spoils_nothing(small, seed, monke
     assert through_a_bench(A, small).psnr_db > 25
 
 
-def test_flat_shapes_get_sharp_edges(seed):
+def test_flat_shapes_get_sharp_edges(random):
+    """45 to 48 dB. A rare draw leaves a gap at the fold, which passes for a shorter period."""
     picture = np.full((64, 64), 0.1)
     picture[draw.disk((30, 35), 11)] = 0.9
-    found = through_a_bench(modimg.patterns((64, 64), 600, seed), picture)
-    assert found.status == "approximate" and found.psnr_db > 36.5
+    seeds = random.integers(2**31, size=3).tolist()
+    found = [through_a_bench(modimg.patterns((64, 64), 600, seed), picture) for seed in seeds]
+    assert all(each.status == "approximate" for each in found)
+    assert np.median([each.psnr_db for each in found]) > 42
 
 
 @pytest.mark.parametrize(("m", "share", "cell"), [(1200, 0.1, 2), (1200, 0.2, 2), (900, 0.01, 4)])
