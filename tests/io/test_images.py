@@ -36,8 +36,10 @@ def test_sixteen_bits_stay_sixteen(tmp_path, deep, ending, grey):
 @pytest.mark.parametrize("ending", WRITABLE)
 def test_a_wrong_ending_does_not_matter(tmp_path, blocks, ending):
     modimg.write_image(tmp_path / f"é{ending}", blocks / 255)
+    expected = modimg.read_image(tmp_path / f"é{ending}")
     misnamed = (tmp_path / f"é{ending}").rename(tmp_path / "picture.dat")
-    assert np.abs(modimg.read_image(misnamed) - blocks / 255).mean() < 0.01
+    assert np.array_equal(modimg.read_image(misnamed), expected)
+    assert np.median(np.abs(expected - blocks / 255)) < 0.01  # JPEG blurs colour at the edges
 
 
 @pytest.mark.parametrize("ending", [".exr", ".tif", ".npy", ".hdr"])
