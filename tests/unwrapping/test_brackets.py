@@ -12,8 +12,9 @@ TIMES = [1 / 12, 1 / 3, 1]
 
 @pytest.fixture
 def scene(random):
+    """Every draw has the same histogram, so that the same share of it clips or is noisy."""
     field = gaussian_filter(random.standard_normal((64, 96)), 4)
-    return 2400 * 2 ** (7 * ((field - field.min()) / np.ptp(field) - 1))
+    return np.geomspace(19, 2400, field.size)[rankdata(field, "ordinal") - 1].reshape(field.shape)
 
 
 def merged(frames, **told):
@@ -61,8 +62,6 @@ def test_a_black_level_is_found_or_contradicted(scene, black, seed):
 
 
 def test_the_confidence_follows_the_truth(scene, seed):
-    # Every draw gets the same histogram, as only bright values are noisy enough to be wrong.
-    scene = np.geomspace(19, 2400, scene.size)[rankdata(scene, "ordinal") - 1].reshape(scene.shape)
     told = {"exposures": [1 / 16, 1], "black": 4, "converter": "saturating"}
     frames = modimg.fold(scene, electrons=0.5, noise=1, seed=seed, **told)
     found = modimg.recover_frames(frames, reference=scene, **told)
