@@ -37,7 +37,17 @@ def test_moram_from_the_pieces_recovers_a_picture(reconstruct, small):
     exec(MORAM, names := {})
     found = reconstruct(small, size=24, m=330, s=20, method=names["mine"])
     assert (found.status, found.method) == ("approximate", "mine") and found.psnr_db > 60
-    assert found.estimated_psnr_db > 50 and found.plot()
+    assert found.estimated_psnr_db > found.psnr_db - 25 and found.plot()
+
+
+@pytest.mark.parametrize(("error", "status"), [(1e-3, "approximate"), (1, "failed")])
+def test_a_method_that_needs_every_readout_is_judged_by_its_answer(
+    sparse_problem, random, error, status
+):
+    A, x, y = sparse_problem
+    answer = x + error * random.standard_normal(x.size) / x.size**0.5
+    found = modimg.solve(A, y, 4, method=lambda A, y, R: answer * (len(y) == 160))
+    assert found.status == status
 
 
 @pytest.mark.parametrize("sensing", ["gaussian", "dct", "multiscale"])

@@ -252,13 +252,22 @@ def _measured(problem: Problem, answer: Answer, attempt: Attempt, spread: float 
 
         measured = by_prior(problem, answer, attempt.solver)
     else:
-        is_sparse_fit = attempt.is_ours and problem.has_equal_variances and not attempt.photograph
-        close = held_out.by_sparse_fit(problem, answer) if is_sparse_fit else None
-        measured = close or held_out.by_holding_out(problem, answer, attempt.solver)
+        measured = _under_mixing_patterns(problem, answer, attempt)
         if problem.is_photograph and answer.fit:  # half of what passes for noise may be texture
             unseen = measured.squared_error + answer.fit.noise_variance / 2
             measured = replace(measured, unseen=unseen)
     return measured
+
+
+def _under_mixing_patterns(problem: Problem, answer: Answer, attempt: Attempt) -> Measured:
+    may_be_sparse = not (attempt.photograph if attempt.is_ours else held_out.may_be_dense(problem))
+    is_sparse_fit = may_be_sparse and problem.has_equal_variances
+    close = held_out.by_sparse_fit(problem, answer) if is_sparse_fit else None
+    if close and attempt.is_ours:
+        return close
+    # A user's method near its limit can be right with all the readouts, and fail with fewer.
+    measured = held_out.by_holding_out(problem, answer, attempt.solver)
+    return close if close and close.squared_error < measured.squared_error else measured
 
 
 def _cause(
