@@ -161,8 +161,10 @@ def _has_bands(now: Situation) -> bool:
 
 
 def _may_be_sparse(now: Situation) -> bool:
-    if not now.suits_passing or now.is_sparse is False:
+    if not now.suits_passing:
         return False
+    if now.is_sparse is False:  # naming a denoiser must not lose what only this prior recovers
+        return now.problem.sparse is not False and not now.has_answer
     if now.is_sparse:
         return not (now.is_picture and now.has_answer)
     as_sparse, as_photograph = now.tried[QUICK_LOOK], now.tried[BY_PASSING]

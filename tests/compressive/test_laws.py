@@ -196,9 +196,19 @@ def test_a_denoiser_changes_the_picture_and_keeps_the_unfolding(recordings, deno
             bench.solve(bench.codes(gains), gains=gains, denoiser=each) for each in (None, denoiser)
         )
         assert own.status == "approximate" and "too high" not in own.message
-        assert own.denoiser == ("wiener" if denoiser == "wiener" else "custom")
-        changes.append(np.abs(own.image - usual.image).max())
+        if usual.denoiser is not None:  # now and then, only the sparse prior unfolds a recording
+            assert own.denoiser == ("wiener" if denoiser == "wiener" else "custom")
+            changes.append(np.abs(own.image - usual.image).max())
     assert min(changes) > 0
+
+
+def test_a_users_denoiser_does_not_lose_a_sparse_scene(random):
+    terms = np.zeros(24 * 24)
+    terms[random.choice(terms.size, 6, replace=False)] = random.uniform(0.5, 1, 6)
+    A = random.standard_normal((240, 24, 24))
+    z = np.tensordot(A, modimg.WaveletBasis((24, 24)).synthesise(terms))
+    R = 3.2 * z.std()
+    assert modimg.solve(A, z % R, R, denoiser=total_variation).status != "failed"
 
 
 @pytest.mark.parametrize("denoiser", ["wiener", total_variation])
