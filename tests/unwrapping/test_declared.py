@@ -89,6 +89,14 @@ def test_a_stack_that_is_as_declared_is_believed(random, kind, is_noisy):
         assert_believed(stack, stack.merged())
 
 
+def test_frames_that_R_explains_are_not_said_to_wrap_below_it():
+    """In this stack the long frame happens to leave out the lowest and the highest counts."""
+    random = np.random.default_rng(1402)
+    *_, stack = (drawn("lamp", random, is_noisy=False) for _ in range(2))
+    assert np.ptp(stack.frames[1]) < 0.97 * stack.R
+    assert_believed(stack, stack.merged())
+
+
 def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
     sensor, shares_right = {"exposures": [1 / 256, 1], "black": 4}, []
     for _ in range(6):  # steep slopes, which can hide the noise, come in a third of the draws

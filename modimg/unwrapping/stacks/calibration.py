@@ -11,7 +11,7 @@ from modimg.unwrapping.stacks.black import black_doubt, black_level
 from modimg.unwrapping.stacks.dips import LONE, without_dips
 from modimg.unwrapping.stacks.fitting import fitted
 from modimg.unwrapping.stacks.links import CLEARLY, CONTRADICTED, Link, linked
-from modimg.unwrapping.stacks.sample import Sample, sample_of
+from modimg.unwrapping.stacks.sample import sample_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +51,15 @@ def calibrated(shortest: Frame, frame: Array, ratio: float) -> Calibration:
 
 def fits_better_at(period: float, shortest: Frame, frame: Array, ratio: float) -> bool:
     """Whether the frames agree clearly better if they wrap at this share of R."""
-
-    def sample_at(period: float) -> Sample:
-        like = replace(shortest, step=shortest.step / period, noise=shortest.noise / period)
-        short, long = (modulo(v + shortest.black, 1) / period for v in (shortest.values, frame))
-        return sample_of(short, long, like)
-
-    def evidence(period: float) -> float:
-        return fitted(sample_at(period), ratio).evidence - float(np.log(period))
-
+    black = shortest.black
+    short, long = (modulo(values + black, 1) - black for values in (shortest.values, frame))
+    sample = sample_of(short, long, shortest)
     is_explained = np.abs(frame[::7] - ratio * shortest.values[::7]).max() < period / 2
-    if is_explained or not sample_at(1).shows_a_scene:
+    if is_explained or not sample.shows_a_scene:
         return False
-    return bool(evidence(period) > max(evidence(1), -np.log(period)) + CLEARLY)
+    declared = fitted(sample, ratio)
+    if declared.is_exact:  # a free fit may be likelier, but R leaves it nothing to explain
+        return False
+    log_period = float(np.log(period))
+    evidence = fitted(sample.scaled(1 / period), ratio).evidence - log_period
+    return bool(evidence > max(declared.evidence, -log_period) + CLEARLY)
