@@ -81,7 +81,8 @@ def test_signs_on_a_picture_give_its_true_brightness(small, spreads, seed):
 
 
 def test_advice_is_for_readouts_already_taken(sparse_problem, random):
-    found = modimg.solve(sparse_problem[0], random.random(160), 1)
+    y = random.permutation(160) / 160  # a chance gap at the fold would bring advice on R
+    found = modimg.solve(sparse_problem[0], y, 1)
     assert found.status == "failed" and "new recording" in found.message
     assert "raise" not in found.message
 

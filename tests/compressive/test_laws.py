@@ -129,10 +129,11 @@ def test_declaring_the_noise_does_not_hurt(camera, random):
 
 @pytest.mark.parametrize("has_mean", [False, True])
 def test_an_offset_is_fitted_beside_gains_and_leaves_the_answer_exact(random, has_mean):
-    A = random.random((240, 300)) if has_mean else random.standard_normal((240, 300))
-    x = np.zeros(300)
-    x[random.choice(300, 6, replace=False)] = random.uniform(0.5, 1, 6) * random.choice([-1, 1], 6)
-    R, gains = 5 * (A @ x).std(), 2.0 ** (np.arange(240) // 80)
+    A = random.random((300, 360)) if has_mean else random.standard_normal((300, 360))
+    x = np.zeros(360)
+    x[random.choice(360, 6, replace=False)] = random.uniform(0.5, 1, 6) * random.choice([-1, 1], 6)
+    # Only the readouts at the lowest gain can start the search, and 80 are sometimes too few.
+    R, gains = 5 * (A @ x).std(), np.repeat([1.0, 2, 4], [140, 80, 80])
     found = modimg.solve(A, np.mod(gains * (A @ x) + 0.3 * R, R), R, gains=gains)
     assert found.status == "exact" and np.allclose(found.x, x)
     assert found.fitted_offset == pytest.approx(0.3 * R)

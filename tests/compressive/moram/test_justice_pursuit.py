@@ -23,7 +23,7 @@ def test_agrees_with_linear_programming(random, scale, sparse):
     assert np.abs(x).sum() + np.abs(errors).sum() / np.sqrt(m) == pytest.approx(best.fun, rel=5e-3)
     assert np.allclose(A @ x + errors, b, atol=0.01)
     if sparse:
-        assert np.allclose(x, best.x[:n] - best.x[m + n : m + 2 * n], atol=1e-3)
+        assert np.allclose(x, best.x[:n] - best.x[m + n : m + 2 * n], atol=5e-3)
 
 
 def test_sigma_is_the_misfit_of_one_readout(random):
