@@ -22,7 +22,7 @@ def hill(height):
 def test_unlimited_sampling_at_fifty_periods(random, order):
     top = 0.5 / np.e  # T Omega e = 1/2
     waves = np.sin(np.outer(np.arange(3000), random.uniform(0.3, 1, 6) * top) + random.random(6))
-    signal = waves.sum(axis=1) * 50 / np.abs(waves.sum(axis=1)).max()
+    signal = waves.sum(axis=1) * 50.4 / np.abs(waves.sum(axis=1)).max()  # no peak on a fold
     assert np.abs(np.diff(signal)).max() > 2
     found = modimg.unwrap((signal + 0.5) % 1 - 0.5, R=1, order=order)
     assert np.allclose(found, signal, atol=1e-9)
