@@ -80,9 +80,12 @@ def test_functions_in_a_file(cli, refuses, scene, picture):
     refuses("no function named 'x'", *unwrap, "--denoise", "--denoiser", "mine.py:x")
 
 
-@pytest.mark.parametrize(("method", "gain_db"), [("spud", 6), ("pnp", 6)])
+@pytest.mark.parametrize("method", ["spud", "pnp"])
 @pytest.mark.parametrize("colour", [None, "planes", "RGGB"])
-def test_the_baselines_unwrap_and_denoise(scene, method, gain_db, colour, seed):
+def test_the_baselines_unwrap_and_denoise(scene, method, colour, seed):
+    if colour == "RGGB":
+        # Both methods need steps of under R / 2, and neighbours of one colour are two pixels apart.
+        scene = scene / 2
     scene = 60 + (scene if colour is None else scene[..., None] * [1, 0.8, 0.6])
     told = {"noise": 12, "mosaic": colour if colour == "RGGB" else None}
     frame = modimg.fold(scene, seed=seed, **told)
@@ -91,7 +94,7 @@ def test_the_baselines_unwrap_and_denoise(scene, method, gain_db, colour, seed):
         for each in ("least-squares", method)
     )
     assert found.share_right == 1
-    assert found.psnr_db > plain.psnr_db + (0.5 if colour == "RGGB" else gain_db / 2)
+    assert found.psnr_db > plain.psnr_db + 3
 
 
 @pytest.mark.parametrize("method", ["least-squares", "spud", "pnp"])
