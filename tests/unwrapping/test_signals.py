@@ -48,6 +48,17 @@ def test_lost_samples(random, cli, refuses):
     assert np.ptp(modimg.unwrap(y[dropped], 1)) < 25
 
 
+@pytest.mark.parametrize("lost", [(1, 1), (0, 1), (3, 0), (40, 2)])
+def test_samples_lost_at_the_ends_leave_a_shorter_record(random, lost):
+    y = (tones(random, 300, 0.08, 9) + random.normal(0, 0.01, 300)) % 1
+    y[[0, -1]] = (y[[0, -1]] + 0.5) % 1  # a glitch is hardest to see at an end
+    padded = np.ma.masked_invalid(np.pad(y, lost, constant_values=np.nan))
+    short, long = (modimg.recover_frames(each, 1, method="track") for each in (y, padded))
+    kept = slice(lost[0], lost[0] + y.size)
+    assert np.array_equal(long.counts[kept], short.counts)
+    assert np.array_equal(long.confidence[kept], short.confidence)
+
+
 def late_converter(truth, R):
     """It folds only once the signal is a fifth of a period past either end."""
     folds, y = 0, []

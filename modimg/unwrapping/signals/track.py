@@ -73,6 +73,19 @@ def track(y: Array, valid: Array) -> Tracked:
     y, valid : ndarray
         The samples in periods, and where they are not missing.
     """
+    # A pass starts from its first sample, so a gap at either end is no part of the record.
+    before, after = int(valid.argmax()), int(valid[::-1].argmax())
+    inner, ends = slice(before, y.size - after), (before, after)
+    found = _tracked_both_ways(y[inner], valid[inner])
+    return Tracked(
+        y + np.pad(np.rint(found.values - y[inner]), ends, mode="edge"),
+        np.pad(found.confidence, ends, mode="edge"),
+        np.pad(found.sound, ends),
+        found.noise,
+    )
+
+
+def _tracked_both_ways(y: Array, valid: Array) -> Tracked:
     model = _likeliest_model(y, valid)
     paths = model.path(y, valid, BEAM), model.path(y[::-1], valid[::-1], BEAM)[:, ::-1]
     (values, kinds, costs), (other, other_kinds, _) = sorted(paths, key=lambda path: path[2].sum())
