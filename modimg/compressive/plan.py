@@ -49,6 +49,11 @@ class Tried:
     is_accepted: bool
     is_unfolded: bool
 
+    @property
+    def is_settled(self) -> bool:
+        """It was accepted, with no readouts left out for their gain."""
+        return self.is_accepted and self.is_unfolded
+
 
 @dataclass(frozen=True, eq=False)
 class Situation:
@@ -66,6 +71,10 @@ class Situation:
     @property
     def has_answer(self) -> bool:
         return any(each.is_accepted for each in self.tried.values())
+
+    @property
+    def is_settled(self) -> bool:
+        return any(each.is_settled for each in self.tried.values())
 
     @property
     def is_picture(self) -> bool:
@@ -164,11 +173,11 @@ def _may_be_sparse(now: Situation) -> bool:
     if not now.suits_passing:
         return False
     if now.is_sparse is False:  # naming a denoiser must not lose what only this prior recovers
-        return now.problem.sparse is not False and not now.has_answer
+        return now.problem.sparse is not False and not now.is_settled
     if now.is_sparse:
         return not (now.is_picture and now.has_answer)
     as_sparse, as_photograph = now.tried[QUICK_LOOK], now.tried[BY_PASSING]
-    if now.problem.denoiser is not None and as_photograph.is_accepted:
+    if now.problem.denoiser is not None and as_photograph.is_settled:
         return False
     looks_sparse = (
         as_sparse.estimate.unexplained < LOOKS_SPARSE * as_photograph.estimate.unexplained
@@ -207,8 +216,7 @@ def _needs_the_process(now: Situation) -> bool:
         return True
     if problem.traits.banded:
         return bool(problem.unknown) and problem.likelihood.is_alike and not now.last.is_unfolded
-    is_settled = any(each.is_accepted and each.is_unfolded for each in now.tried.values())
-    if is_settled or not problem.unknown:
+    if now.is_settled or not problem.unknown:
         return False
     return problem.likelihood.is_alike or _is_affordable(problem)
 

@@ -213,6 +213,18 @@ def test_a_users_denoiser_does_not_lose_a_sparse_scene(random):
 
 
 @pytest.mark.parametrize("denoiser", ["wiener", total_variation])
+def test_a_denoiser_does_not_lose_gains_that_the_sparse_prior_unfolds(random, denoiser):
+    terms = np.zeros((16, 16))
+    terms.flat[random.choice(terms.size, 8, replace=False)] = random.uniform(0.5, 1, 8)
+    A = random.standard_normal((240, 16, 16))
+    z = np.tensordot(A, modimg.WaveletBasis((16, 16)).synthesise(terms.ravel()))
+    R, gains = 7 * z.std(), np.repeat([1.0, 64.0], [180, 60])
+    codes = np.rint(gains * z / R * 256) % 256
+    found = modimg.solve(A, codes, R, bits=8, gains=gains, denoiser=denoiser)
+    assert found.status == "approximate" and "too high" not in found.message
+
+
+@pytest.mark.parametrize("denoiser", ["wiener", total_variation])
 def test_any_denoiser_suits_the_adaptive_camera(reconstruct, small, denoiser):
     scene = 1e-3 * (0.05 + small)
     scene[20:22, 40:42] = [[1, 0.7], [0.4, 0.9]]
