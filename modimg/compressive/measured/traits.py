@@ -15,6 +15,7 @@ PEAKED = 7.0  # the kurtosis of the readouts of a patch; a Gaussian has 3
 # ... and of a wavelet level's, with so many standard errors on top. More means that some patterns
 # are coarser than the rest, and message passing would take its own error for the sensor's noise.
 UNLIKE, STANDARD_ERRORS = 3.2, 4
+BEYOND_CHANCE = 6  # standard deviations of one readout
 SEEN = 0.15  # of a random matrix's response: with less, readouts say too little of a level's error
 FINEST_SEEN = 0.008  # likewise; a few patterns in a hundred that see single pixels are enough
 POWER_STEPS, PROBES = 8, 4
@@ -33,7 +34,7 @@ def traits_of(A: Operator, basis: WaveletBasis | None) -> Traits:
     mixing = (
         even
         and _kurtosis(A.forward(_patch(n, basis, random))) < PEAKED
-        and all(_kurtosis(each) < UNLIKE + STANDARD_ERRORS * (24 / m) ** 0.5 for each in responses)
+        and not any(map(has_heavy_tails, responses))
         and _spectral_norm(A, random) < RANDOM_EDGE * (m**0.5 + n**0.5)
     )
     unevenness = _unevenness(A, random) if mixing else math.inf
@@ -88,6 +89,19 @@ def _patch(n: int, basis: WaveletBasis | None, random: np.random.Generator) -> A
     corner = picture[: -(-basis.shape[0] // 4), : -(-basis.shape[1] // 4)]
     corner[:] = random.standard_normal(corner.shape)
     return basis.analyse(picture)
+
+
+def has_heavy_tails(response: Array) -> bool:
+    """Whether some patterns respond far more than the rest.
+
+    Among a few hundred Gaussian readouts, the largest alone can raise the kurtosis by many standard
+    errors. So it counts only if it is beyond chance.
+    """
+    sizes = np.sort(np.abs(response))
+    others = sizes[:-1]
+    is_chance = sizes[-1] ** 2 * others.size < BEYOND_CHANCE**2 * energy(others)
+    limit = UNLIKE + STANDARD_ERRORS * math.sqrt(24 / sizes.size)
+    return _kurtosis(others if is_chance else sizes) >= limit
 
 
 def _kurtosis(values: Array) -> float:
