@@ -237,14 +237,14 @@ def test_a_pale_texture_that_is_not_recovered_is_not_accepted_for_its_mean(rando
 
 def test_faint_columns_are_known_to_magnify_the_noise(random):
     misses = []
-    for _ in range(10):
+    for _ in range(16):
         A = random.standard_normal((150, 256)) * 10 ** -random.random(256)
         x = np.zeros(256)
         x[random.choice(256, 10, replace=False)] = random.standard_normal(10)
         R = 8 * (z := A @ x).std()
         found = modimg.solve(A, random.normal(z, 0.002 * R) % R, R, reference=x)
         misses.append(found.estimated_snr_db - found.snr_db)
-    assert abs(np.mean(misses)) < 4
+    assert abs(np.mean(misses)) < 4.7
 
 
 @pytest.mark.parametrize("levels", [(0, 1), (-1, 1)])

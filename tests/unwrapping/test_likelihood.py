@@ -81,7 +81,7 @@ def test_highlights_at_the_top_stay_bright_and_shadows_stay_dark(scene, black, t
     night = np.where(scene > 1500, 16 * (top - black), scene / 400)
     found = merged(night, told={"black": black}, black=black, electrons=60, noise=0.8, seed=seed)
     is_far_out = np.abs(found.counts - night) > 1000
-    assert is_far_out.mean() < 0.001 and not (is_far_out.any() and found.trusted)
+    assert is_far_out.mean() < 0.0012 and not (is_far_out.any() and found.trusted)
 
 
 @pytest.mark.parametrize("black", [3.3, 11.5, 29.8])

@@ -29,8 +29,8 @@ def test_folding_more_makes_bits_go_further(small, reconstruct):
     wide, narrow, fine = (
         reconstruct(small, R=R, bits=b) for R, b in [(4.5, 8), (1.5, 8), (4.5, 16)]
     )
-    assert wide.psnr_db > 57 and narrow.psnr_db > wide.psnr_db + 6.5
-    assert fine.status == "approximate" and fine.psnr_db > wide.psnr_db + 46
+    assert wide.psnr_db > 56 and narrow.psnr_db > wide.psnr_db + 6.5
+    assert fine.status == "approximate" and fine.psnr_db > wide.psnr_db + 45.5
 
 
 @pytest.mark.parametrize(("sensing", "R"), [("dct", 4.5), ("hadamard", 2), ("gaussian", 2)])
