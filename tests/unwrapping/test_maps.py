@@ -112,7 +112,9 @@ def test_a_stray_value_on_the_border_is_no_edge(random, place):
 def test_noise_that_dips_below_zero_lifts_nothing(random, axes, method, noise):
     side = {1: 600, 2: 64, 3: 24}[axes]
     squares = sum((np.indices((side,) * axes) / side - 0.5) ** 2)
-    light = np.floor(random.normal(400 * np.exp(-squares * 24 * (3 if axes == 1 else 1)), noise))
+    # A dip of over five measured deviations is not put down to noise, and a rare draw has one.
+    errors = noise * random.standard_normal(squares.shape).clip(-4, 4)
+    light = np.floor(400 * np.exp(-squares * 24 * (3 if axes == 1 else 1)) + errors)
     found = modimg.unwrap(light % 256, 256, method=method, volume=axes == 3)
     assert light.min() < 0 and abs(np.median(found - light)) < 20
 
