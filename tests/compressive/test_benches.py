@@ -229,13 +229,16 @@ def test_noise_is_not_explained_by_a_wandering_lamp(random, seed, m):
 
 @pytest.mark.parametrize("change", [np.negative, lambda z: np.roll(z, 1), lambda z: np.roll(z, -1)])
 def test_a_negative_picture_is_put_down_to_the_readouts(tiny, random, change):
-    """Now and then a sparse fit is found first, and is failed for having a rival."""
+    found = solved(paired(random.integers(0, 2, (150, 256))), tiny, 500, change)
+    assert found.status == "failed" and "in step" in found.message
+
+
+@pytest.mark.parametrize("doubled", [paired, lambda rows: np.repeat(rows, 2, axis=0)])
+def test_a_photograph_that_fits_every_twin_is_neither_exact_nor_ambiguous(tiny, random, doubled):
+    """There are more readouts than pixels, but fewer distinct patterns."""
     for half in random.integers(0, 2, (3, 150, 256)):
-        found = solved(paired(half), tiny, 500, change)
-        assert found.status == "failed"
-        if "ambiguous" not in found.message:
-            break
-    assert "in step" in found.message
+        found = solved(doubled(half), tiny, 500)
+        assert found.status == "approximate" and found.psnr_db > 20
 
 
 def test_a_readout_whose_twin_is_lost_is_no_glitch(tiny, random):

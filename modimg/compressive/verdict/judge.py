@@ -11,6 +11,7 @@ from modimg.compressive.calibration.limits import GLITCH_SHARE, most_glitches
 from modimg.compressive.calibration.model import Calibration, Unsteadiness
 from modimg.compressive.chance import error_bound
 from modimg.compressive.likelihood import wrapped_variance
+from modimg.compressive.measured.twins import twins_of
 from modimg.compressive.plan import Attempt
 from modimg.compressive.polishing import SPARE_READOUTS
 from modimg.compressive.problem import Answer, Estimate, Problem, Report, detail_of
@@ -205,6 +206,8 @@ def _if_exact(problem: Problem, answer: Answer, spread: float | None) -> Estimat
     misfit = sound.misfit(x)
     if np.abs(misfit).max() > SLACK * problem.tolerance or _is_blind(problem, spread):
         return None
+    if terms and problem.basis is not None and _distinct_patterns(sound) - terms < SPARE_READOUTS:
+        return None
     by_chance = error_bound(energy(misfit) / (m - terms), n, terms, m - terms) if terms else 0
     if by_chance > USABLE_TOTAL * energy(x):
         return None
@@ -214,6 +217,12 @@ def _if_exact(problem: Problem, answer: Answer, spread: float | None) -> Estimat
         if not is_exposed_so or ambiguity.has_twin(problem.A, x):
             return None
     return Estimate(x, answer.fit, squared_error=energy(misfit) / m, largest_misfit=0.0)
+
+
+def _distinct_patterns(problem: Problem) -> int:
+    """An answer that fits a readout fits its repeat or its complement too, and proves no more."""
+    twins = None if problem.traits.mixing else twins_of(problem.A)
+    return problem.y.size if twins is None else int(twins.kept.sum())
 
 
 def _spread_error(problem: Problem, x: Array, spread: float) -> float:
