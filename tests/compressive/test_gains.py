@@ -152,6 +152,14 @@ def test_a_mirror_array_with_gains(lamp, random, seed, kind):
     assert found.psnr_db > modimg.dry_run(scene, A, **options).psnr_db + 3
 
 
+def test_a_highlight_is_not_left_a_period_out_at_the_middle_gains(lamp):
+    """In this draw a height of 0.625, for 0.75, suits most gains. It would give 48 dB."""
+    scene, draw = lamp.reshape(32, 2, 32, 2).mean(axis=(1, 3)), 9513
+    A = np.random.default_rng(draw).integers(0, 2, (320, 32, 32))
+    found = modimg.dry_run(scene, A, converter="adaptive", bits=4, photons=1e10, R=6, seed=draw)
+    assert found.status == "approximate" and found.psnr_db > 70
+
+
 @pytest.mark.parametrize("kind", ["ours", "random"])
 def test_a_mirror_array_with_a_saturating_converter(lamp, random, seed, kind):
     scene = lamp.reshape(16, 4, 16, 4).mean(axis=(1, 3))

@@ -9,14 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from modimg.arrays import Array, energy, rms, robust_deviation
-from modimg.compressive.problem import Estimate, Problem
+from modimg.compressive.calibration.levels import LEAST_READOUTS
+from modimg.compressive.problem import Answer, Estimate, Problem
 from modimg.compressive.verdict.ambiguity import SPANNED, with_offset_mended
 from modimg.compressive.verdict.lattice import grid_of
+from modimg.sensing.coherence import coherence
 from modimg.sensing.sensor import wrap
 from modimg.sensing.wavelets import WaveletBasis
 
 MOST_HIGHLIGHTS = 4  # with more, none is as bright as half a period
 STANDS_OUT = 10.0  # deviations of the other pixels
+CLEARLY_LIKELIER = 12.0  # a difference of log-likelihoods
+SCANNED_READOUTS, SCANNED_GAIN = 32, 512  # at most: of each gain, and the gain itself
+TRIALS_IN_A_PERIOD = 16
 
 
 def _highlights(basis: WaveletBasis, x: Array, sign: int) -> list[tuple[float, Array]]:
@@ -64,4 +69,40 @@ def error_in_highlights(problem: Problem, x: Array) -> float:
         for cluster in (problem.y[finest & (response >= 0)], problem.y[finest & (response < 0)]):
             if cluster.size and rms(wrap(cluster - np.median(cluster), period)) < 0.7 * step:
                 error += (step / 4) ** 2 / (float(response.var()) or 1) / 2
+    return error
+
+
+def error_of_wrong_periods(problem: Problem, answer: Answer) -> float:
+    """The squared distance to other heights of the highlights, where those fit clearly better.
+
+    A height that is a period out at one gain may be near whole periods at most of the others. It
+    then predicts well, and only a few gains show two clusters of misfits where there should be one.
+    """
+    assert problem.basis is not None
+    if problem.has_one_gain or problem.clipped is not None or not problem.step:
+        return 0.0
+    gains = np.asarray(problem.gains)
+    groups = [np.flatnonzero(gains == gain) for gain in np.unique(gains[gains <= SCANNED_GAIN])]
+    groups = [rows[:SCANNED_READOUTS] for rows in groups if rows.size >= LEAST_READOUTS]
+    if len(groups) < 2 or not (highlights := _highlights(problem.basis, answer.x, 1)):
+        return 0.0
+    rows, counts = np.concatenate(groups), np.array([group.size for group in groups])
+    period = answer.fit.period if answer.fit else problem.R
+    gaps = (problem.gap(problem.A.forward(answer.x), answer.fit) * gains / period)[rows]
+    trials = np.arange(-(reach := int(gains[rows].max() * TRIALS_IN_A_PERIOD / 2)), reach + 1)
+    # Each cluster may round alike, so misfits of half a step say nothing.
+    least_variance = (math.pi * problem.step / period) ** 2
+
+    error = 0.0
+    for _, highlight in highlights:
+        response = problem.A.forward(highlight)
+        between_clusters = 2 * float(response.std()) or 1
+        shifts = trials * period / (2 * reach * between_clusters)
+        turns = (response * gains / period)[rows]
+        shares = np.abs(coherence(gaps, turns, shifts, np.cumsum(counts) - counts))
+        # Each gain has its own level and its own variance, which is about 1 - coherence^2.
+        variances = np.maximum(1 - (shares * rows.size / counts) ** 2, 0) + least_variance
+        costs = np.log(variances) @ counts / 2
+        if costs[np.abs(trials) < TRIALS_IN_A_PERIOD / 2].min() > costs.min() + CLEARLY_LIKELIER:
+            error += float(shifts[costs.argmin()]) ** 2
     return error

@@ -102,7 +102,7 @@ def judge(problem: Problem, answer: Answer, attempt: Attempt, spread: float | No
             measured = _measured_levelled(problem, answer, attempt, spread)
         if problem.denoiser is not None and answer.denoiser is not None:
             measured = _as_first_unfolded(problem, answer, attempt, measured)
-        error = _with_unseen(problem, answer.x, measured, spread)
+        error = _with_unseen(problem, answer, measured, spread)
         measured = replace(measured, squared_error=error)
         estimate = Estimate(answer.x, answer.fit, squared_error=max(error, measured.unseen))
         if spread is None and problem.basis is not None:
@@ -130,13 +130,16 @@ def _as_first_unfolded(
     return replace(first, squared_error=first.squared_error + energy(answer.x - x))
 
 
-def _with_unseen(problem: Problem, x: Array, measured: Measured, spread: float | None) -> float:
+def _with_unseen(
+    problem: Problem, answer: Answer, measured: Measured, spread: float | None
+) -> float:
     """The error, with what would leave the readouts that were held out as they are."""
+    x, error = answer.x, measured.squared_error
     if spread == 0:  # the exposure meter saw darkness, so all of x is error
         return energy(x)
-    error = measured.squared_error + (
-        highlights.error_in_highlights(problem, x) if problem.basis else 0
-    )
+    if problem.basis is not None:
+        error += highlights.error_in_highlights(problem, x)
+        error += highlights.error_of_wrong_periods(problem, answer)
     if spread is None or not problem.traits.even or problem.traits.shares_exposure:
         return error
     return max(error, _spread_error(problem, x, spread) ** 2)
