@@ -39,9 +39,9 @@ def test_they_beat_random_ones_and_tell_brightness_from_offset(name, denoiser, l
         found.append(modimg.solve(A, codes, R, bits=8, reference=small, denoiser=denoiser))
     ours, coins = found
     assert ours.status == "approximate" and ours.psnr_db > coins.psnr_db + lead
-    assert ours.image.mean() == pytest.approx(small.mean(), rel=0.03)
+    assert ours.image.mean() == pytest.approx(small.mean(), rel=0.02)
     level = small.sum() / 2  # what the brightness is short of, the offset takes up
-    assert ours.fitted_offset == pytest.approx(0.37 * ours.R, abs=0.03 * level)
+    assert ours.fitted_offset == pytest.approx(0.37 * ours.R, abs=0.02 * level)
     assert abs(ours.estimated_psnr_db - ours.psnr_db) < 5
 
 
