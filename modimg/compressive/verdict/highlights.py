@@ -89,7 +89,8 @@ def error_of_wrong_periods(problem: Problem, answer: Answer) -> float:
     rows, counts = np.concatenate(groups), np.array([group.size for group in groups])
     period = answer.fit.period if answer.fit else problem.R
     gaps = (problem.gap(problem.A.forward(answer.x), answer.fit) * gains / period)[rows]
-    trials = np.arange(-(reach := int(gains[rows].max() * TRIALS_IN_A_PERIOD / 2)), reach + 1)
+    reach = int(gains[rows].max() * TRIALS_IN_A_PERIOD / 2)
+    trials = np.arange(-reach, reach + 1)
     # Each cluster may round alike, so misfits of half a step say nothing.
     least_variance = (math.pi * problem.step / period) ** 2
 
