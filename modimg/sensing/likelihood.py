@@ -6,6 +6,7 @@ density of 1 at every gap.
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -16,33 +17,58 @@ from modimg.arrays import Array
 FLAT = 0.5  # with this deviation or more, a wrapped gap is as good as uniform
 LEAST_DEVIATION, MOST_DEVIATION = 1e-4, 30.0
 TABLE = 256  # rows and columns
+# A gap of size s may stand for an error of s, 1 - s, 1 + s or 2 - s.
+ALIASES = ((0, 1), (1, -1), (1, 1), (2, -1))
+NEGLIGIBLE = 7.0  # deviations; a Gaussian passes this once in a million million
 
 
-def _edges(gaps: Array, deviation: Array, rounding: float) -> tuple[Array, Array, Array]:
-    """The uniform part's ends, in deviations from a gap and its three aliases; and its width."""
-    size, width = np.abs(gaps), np.maximum(rounding, deviation / 10)
-    aliases = np.stack([size, 1 - size, 1 + size, 2 - size])
-    return (width / 2 - aliases) / deviation, (-width / 2 - aliases) / deviation, width
+def _width(deviation: Array, rounding: float) -> Array:
+    """Of the uniform part. It is never zero, since the density is divided by it."""
+    return np.maximum(rounding, deviation / 10)
 
 
-def wrapped_density(gaps: Array, deviation: Array, rounding: float) -> tuple[Array, Array, Array]:
-    """The density at each gap, and its derivatives by the gap and by the deviation."""
-    is_flat, deviation = deviation > FLAT, np.minimum(deviation, FLAT)
-    near, far, width = _edges(gaps, deviation, rounding)
-    at_near, at_far = (np.exp(-(end**2) / 2) / np.sqrt(2 * np.pi) for end in (near, far))
-    outwards = np.array([1, -1, 1, -1])  # whether each alias grows with the gap
-    by_gap = np.sign(gaps) * (outwards @ (at_far - at_near))
-    by_deviation = (far * at_far - near * at_near).sum(axis=0)
-    scale = ~is_flat / (width * deviation)
-    density = np.where(is_flat, 1, (ndtr(near) - ndtr(far)).sum(axis=0) / width)
-    return density, by_gap * scale, by_deviation * scale
+def _aliases(
+    gaps: Array, deviation: Array, width: Array
+) -> Iterator[tuple[Array, int, Array, Array]]:
+    """For each alias: which gaps it matters to, its direction, and the uniform part's two ends.
+
+    The ends are in deviations from the alias. Under little noise, only the first alias matters.
+    """
+    size = np.abs(gaps)
+    reach = np.where(deviation > FLAT, -1, width / 2 + NEGLIGIBLE * deviation)
+    for periods, direction in ALIASES:
+        distance = periods + direction * size
+        if (at := np.flatnonzero(distance < reach)).size:
+            half, distance, scale = width[at] / 2, distance[at], deviation[at]
+            yield at, direction, (half - distance) / scale, (-half - distance) / scale
+
+
+def wrapped_density(gaps: Array, deviation: Array, rounding: float) -> Array:
+    """The density at each gap."""
+    width, chance = _width(deviation, rounding), np.zeros(gaps.size)
+    for at, _, near, far in _aliases(gaps, deviation, width):
+        chance[at] += ndtr(near) - ndtr(far)
+    return np.where(deviation > FLAT, 1, chance / width)
+
+
+def wrapped_density_slopes(gaps: Array, deviation: Array, rounding: float) -> tuple[Array, Array]:
+    """The derivatives of that density by the gap and by the deviation."""
+    width, by_size, by_deviation = _width(deviation, rounding), *np.zeros((2, gaps.size))
+    for at, direction, near, far in _aliases(gaps, deviation, width):
+        at_near, at_far = np.exp(-(near**2) / 2), np.exp(-(far**2) / 2)
+        by_size[at] += direction * (at_far - at_near)
+        by_deviation[at] += far * at_far - near * at_near
+    scale = math.sqrt(2 * math.pi) * width * deviation
+    return np.sign(gaps) * by_size / scale, by_deviation / scale
 
 
 @lru_cache(4)
 def _table(rounding: float, outliers: float) -> Array:
     deviations = np.geomspace(LEAST_DEVIATION, MOST_DEVIATION, TABLE)
     deviation, gaps = np.meshgrid(deviations, np.linspace(0, 0.5, TABLE), indexing="ij")
-    near, far, width = _edges(gaps, deviation, rounding)
+    distances = np.stack([periods + direction * gaps for periods, direction in ALIASES])
+    width = _width(deviation, rounding)
+    near, far = (width / 2 - distances) / deviation, (-width / 2 - distances) / deviation
     each = (ndtr(near) - ndtr(far)) / width
     total = np.where(deviation > FLAT, 1, each.sum(axis=0))
     # A value that fits nothing is the less sure, the wider its gap.

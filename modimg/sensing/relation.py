@@ -75,7 +75,7 @@ class Relation:
 
     def log_likelihood(self, shorter: Array, frame: Array) -> float:
         gaps = wrap(frame - self.predicted(shorter), 1)
-        density = wrapped_density(gaps, self.deviation(shorter), self.rounding)[0]
+        density = wrapped_density(gaps, self.deviation(shorter), self.rounding)
         return float(np.log(density + self.outliers).sum())
 
     def shows(self, name: str) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import modimg
-from modimg.sensing.likelihood import chance_of_nearest, wrapped_density
+from modimg.sensing.likelihood import chance_of_nearest, wrapped_density, wrapped_density_slopes
 
 TIMES = [1 / 16, 1]
 CYCLE = [1 / 16, 1, 1, 1]
@@ -40,10 +40,11 @@ def test_the_likelihood_is_that_of_drawn_gaps(random, deviation, rounding):
     gaps, deviations = drawn - np.rint(drawn), np.full(drawn.size, deviation)
     counted, edges = np.histogram(gaps, 200, (-0.5, 0.5), density=True)
     middles = (edges[1:] + edges[:-1]) / 2
-    density, by_gap, by_deviation = wrapped_density(middles, deviations[:200], rounding)
+    density = wrapped_density(middles, deviations[:200], rounding)
+    by_gap, by_deviation = wrapped_density_slopes(middles, deviations[:200], rounding)
     assert np.allclose(density, counted, atol=0.3)
     for slope, (a, b) in ((by_gap, (1e-7, 0)), (by_deviation, (0, 1e-7))):
-        moved = wrapped_density(middles + a, deviations[:200] + b, rounding)[0]
+        moved = wrapped_density(middles + a, deviations[:200] + b, rounding)
         assert np.allclose((moved - density) / 1e-7, slope, atol=0.05, rtol=0.01)
     chances = chance_of_nearest(gaps, deviations, rounding, 1e-6)
     assert chances.mean() == pytest.approx(np.mean(gaps == drawn), abs=0.01)

@@ -17,7 +17,7 @@ from scipy.special import expit
 
 from modimg.arrays import Array
 from modimg.sensing.coherence import coherence
-from modimg.sensing.likelihood import FLAT, LEAST_DEVIATION, wrapped_density
+from modimg.sensing.likelihood import FLAT, LEAST_DEVIATION, wrapped_density, wrapped_density_slopes
 from modimg.sensing.relation import SIGNIFICANT, Relation
 from modimg.sensing.sensor import wrap
 from modimg.unwrapping.stacks.sample import Sample
@@ -136,50 +136,62 @@ def _fisher_scoring(
     intercept += intercept < intercepts[0] - spread**0.5 and intercept + 1 < intercepts[1]
     here = np.array([ratio, intercept, *logs]).clip(lowest, highest)
 
-    def evaluated(at: Array, light: Array) -> tuple[float, Relation, Array]:
+    def evaluated(at: Array, light: Array, darkest: float) -> tuple[float, _Trial]:
         floor, shot, displacement = np.exp(at[2:5]).tolist()
-        variances = floor + least, shot, displacement
-        darkest, outliers = float(np.quantile(light, 0.001)), float(expit(at[5]))
-        found = Relation(float(at[0]), float(at[1]), *variances, outliers, darkest, step)
-        logs, scores = _scores(sample, found, light, here[0], floor)
-        posterior = logs.sum() - np.log1p(((at - centres) / widths) ** 2).sum()
-        return float(posterior), replace(found, evidence=float(logs.mean())), scores
+        variances, outliers = (floor + least, shot, displacement), float(expit(at[5]))
+        relation = Relation(float(at[0]), float(at[1]), *variances, outliers, darkest, step)
+        trial = _Trial(sample, relation, light, here[0], floor)
+        return trial.log_likelihood - float(np.log1p(((at - centres) / widths) ** 2).sum()), trial
 
-    found = evaluated(here, shorter)[1]
-    for tried in range(MOST_STEPS):
+    found: Relation | None = None
+    for _ in range(MOST_STEPS):
         # The shorter frame's noise would flatten the slope. So its light is taken from the longer
         # frame, or where that may be in a wrong period, from its neighbours.
         light = shorter + wrap(sample.frame - here[0] * shorter - here[1], 1) / here[0]
-        if tried:
+        if found is not None:
             light = np.where(found.deviation(sample.nearby) < FLAT / 3, light, sample.nearby)
-        posterior, found, scores = evaluated(here, light)
+        darkest = float(np.quantile(light, 0.001))
+        posterior, trial = evaluated(here, light, darkest)
+        found, scores = trial.relation, trial.scores()
         stiffness = 2 / (widths**2 + (here - centres) ** 2)
         gradient = scores.sum(axis=1) - stiffness * (here - centres)
         covariance = np.linalg.inv(scores @ scores.T + np.diag(stiffness))
         change = covariance @ gradient
         change[2:] = np.log1p(change[2:].clip(-0.75, 100))  # a variance grows in proportion
         trials = ((here + change / 3**tries).clip(lowest, highest) for tries in range(4))
-        rising = (at for at in trials if evaluated(at, light)[0] > posterior + 0.05)
+        rising = (at for at in trials if evaluated(at, light, darkest)[0] > posterior + 0.05)
         if (better := next(rising, None)) is None:
             break
         here = better
-    return replace(found, covariance=covariance)
+    evidence = trial.log_likelihood / shorter.size
+    return replace(trial.relation, evidence=evidence, covariance=covariance)
 
 
-def _scores(
-    sample: Sample, relation: Relation, light: Array, near: float, floor: float
-) -> tuple[Array, Array]:
-    """Each value's log-likelihood, and its derivatives by the six parameters.
+class _Trial:
+    """How well one relation explains the sample.
 
-    A change of the ratio from `near` acts on `light`, which is an instrumental variable.
+    A change of the ratio from `near` acts on `light`, which is an instrumental variable. `floor` is
+    the part of the relation's floor that is fitted.
     """
-    predicted = near * sample.shorter + (relation.ratio - near) * light + relation.intercept
-    shot = relation.shot * np.maximum(light - relation.darkest, 0)
-    moved = relation.displacement * near**2 * sample.slopes
-    deviation = np.sqrt(relation.floor + shot + moved)
-    gaps, share = wrap(sample.frame - predicted, 1), relation.outliers
-    density, by_gap, by_deviation = wrapped_density(gaps, deviation, near * sample.like.step)
-    by_variance = by_deviation / (2 * deviation)
-    parts = [-by_gap * light, -by_gap, *(by_variance * part for part in (floor, shot, moved))]
-    mixed = (1 - share) * density + share
-    return np.log(mixed), np.array([*parts, share * (1 - density)]) * (1 - share) / mixed
+
+    def __init__(
+        self, sample: Sample, relation: Relation, light: Array, near: float, floor: float
+    ) -> None:
+        predicted = near * sample.shorter + (relation.ratio - near) * light + relation.intercept
+        shot = relation.shot * np.maximum(light - relation.darkest, 0)
+        moved = relation.displacement * near**2 * sample.slopes
+        self.relation, self._light, self._variances = relation, light, (floor, shot, moved)
+        self._gaps, self._rounding = wrap(sample.frame - predicted, 1), near * sample.like.step
+        self._deviation = np.sqrt(relation.floor + shot + moved)
+        self._density = wrapped_density(self._gaps, self._deviation, self._rounding)
+        self._mixed = (1 - relation.outliers) * self._density + relation.outliers
+        self.log_likelihood = float(np.log(self._mixed).sum())
+
+    def scores(self) -> Array:
+        """The derivatives of each value's log-likelihood by the six parameters."""
+        by_gap, by_deviation = wrapped_density_slopes(self._gaps, self._deviation, self._rounding)
+        by_variance, share = by_deviation / (2 * self._deviation), self.relation.outliers
+        parts = [-by_gap * self._light, -by_gap, *(by_variance * part for part in self._variances)]
+        return np.asarray(
+            np.array([*parts, share * (1 - self._density)]) * (1 - share) / self._mixed
+        )
