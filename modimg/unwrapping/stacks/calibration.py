@@ -25,15 +25,16 @@ class Calibration:
 
 def calibrated(shortest: Frame, frame: Array, ratio: float) -> Calibration:
     light = without_dips(shortest, shortest.sensor).light
-    link = linked(light, frame, ratio, shortest)
+    still = fitted(sample_of(light, frame, shortest), ratio)
+    link = linked(light, frame, ratio, shortest, still=still)
     if link.objection or link.motion:  # highlights over the top may be all that is amiss
-        still = fitted(sample_of(light, frame, shortest), ratio)
         settled = without_dips(
             shortest, shortest.sensor, frame, replace(still, outliers=LONE)
         ).light
-        rival = fitted(sample_of(settled, frame, shortest), ratio)
-        if rival.outliers < still.outliers / 3 and rival.evidence > still.evidence:
-            link = linked(light := settled, frame, ratio, shortest)
+        if not np.array_equal(settled, light):
+            rival = fitted(sample_of(settled, frame, shortest), ratio)
+            if rival.outliers < still.outliers / 3 and rival.evidence > still.evidence:
+                link = linked(light := settled, frame, ratio, shortest, still=rival)
     if link.objection or link.is_cut:  # such frames tell nothing of the sensor
         return Calibration(0, shortest.sensor, link, None)
     black = black_level(link.relation, shortest, has_moved=bool(link.motion))

@@ -82,11 +82,20 @@ def check_ratio(ratio: float, step: float) -> None:
 
 
 def linked(
-    shorter: Array, frame: Array, stated: float, like: Frame, *, moves: bool = False
+    shorter: Array,
+    frame: Array,
+    stated: float,
+    like: Frame,
+    *,
+    moves: bool = False,
+    still: Relation | None = None,
 ) -> Link:
-    """Motion is sought if the frames give cause. `moves` says that it is likely."""
+    """Motion is sought if the frames give cause. `moves` says that it is likely.
+
+    `still` is the fit to the frames as they lie, if the caller has it.
+    """
     sample = sample_of(shorter, frame, like)
-    still = fitted(sample, stated)
+    still = still or fitted(sample, stated)
     link = Link(still)
     if not (moves or _is_odd(sample, still, stated) or _has_misfit_patch(shorter, frame, still)):
         return link
