@@ -15,6 +15,8 @@ demo: .venv/.installed
 	$(BIN)/modimg reconstruct sample_images/camera.png --m 6000 --R 4.5 \
 		-o demo/camera_recon.png --figure demo/figure.png
 
+# The test processes already fill the cores. `test-seeds` runs with threads.
+test: export OMP_NUM_THREADS = 1
 test: .venv/.dev-installed
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 

@@ -26,6 +26,11 @@ def unwrapped(clip, cycle=CYCLE, noise=0, seed=0, **sensor):
     return modimg.recover_frames(frames, exposures=cycle, sequence=True, reference=clip, **sensor)
 
 
+@pytest.fixture(scope="module")
+def expected(clip):
+    return unwrapped(clip)
+
+
 @pytest.mark.parametrize("cycle", [CYCLE, [1, 1, 1 / 32, 1, 1], [1 / 64, 1 / 8, 1]])
 @pytest.mark.parametrize("sensor", [{}, {"mosaic": "GRBG", "black": 3}, {"noise": 0.5}])
 def test_a_short_exposure_carries_both_ways(clip, cycle, sensor, seed):
@@ -38,8 +43,8 @@ def test_a_short_exposure_carries_both_ways(clip, cycle, sensor, seed):
     )
 
 
-def test_a_short_frame_is_no_darker_or_coarser_than_its_neighbours(clip):
-    errors = (unwrapped(clip).counts - clip)[4]
+def test_a_short_frame_is_no_darker_or_coarser_than_its_neighbours(clip, expected):
+    errors = (expected.counts - clip)[4]
     assert abs(errors.mean()) < 2 and errors.std() < 0.6 * 32 / 12**0.5
 
 
@@ -77,7 +82,7 @@ def test_without_short_exposures_it_flickers_less(clip, seed):
 @pytest.mark.parametrize(
     ("stored", "result"), [("in.tif", "out.npy"), ("in.npy", "out"), ("in", "out.tif")]
 )
-def test_the_commands_give_what_python_gives(cli, clip, stored, result):
+def test_the_commands_give_what_python_gives(cli, clip, expected, stored, result):
     np.save("scene.npy", clip)
     assert cli("fold", "scene.npy", *FLAGS, "-o", stored).code == 0
     run = cli(
@@ -94,7 +99,6 @@ def test_the_commands_give_what_python_gives(cli, clip, stored, result):
         "scene.npy",
         "--json",
     )
-    expected = unwrapped(clip)
     paths = sorted(Path(result).iterdir()) if result == "out" else [result]
     counts = np.squeeze([modimg.read_counts(path, stack=True) for path in paths])
     assert np.allclose(counts, expected.counts, atol=0.01)
