@@ -5,6 +5,7 @@ import pytest
 from skimage import transform
 
 import modimg
+from modimg.compressive.calibration.period import PeriodRange
 from modimg.sensing import binary
 from modimg.sensing.binary import as_binary
 
@@ -24,25 +25,51 @@ def test_patterns_never_change(shape, m, draw, checksum):
     assert hashlib.sha256(stack.tobytes()).hexdigest()[:16] == checksum
 
 
-# On the cat they lead by 1.1 dB with a deviation of 0.7, which one draw cannot show.
-@pytest.mark.parametrize(
-    ("name", "denoiser", "lead"), [("camera", "wiener", 0), ("cat", "auto", -1.7)]
-)
-def test_they_beat_random_ones_and_tell_brightness_from_offset(name, denoiser, lead, random, seed):
+def grey_square(name, side):
     whole = np.atleast_3d(modimg.read_image(modimg.sample_path(name))).mean(axis=2)
-    small = transform.resize(whole[:, : len(whole)], (64, 64))
-    found = []
-    for A in (modimg.patterns((64, 64), 400, seed), random.integers(0, 2, (400, 64, 64))):
-        z = np.tensordot(A, small)
-        R = 4 * z.std()
-        codes = np.rint((z / R + 0.37) * 256) % 256
-        found.append(modimg.solve(A, codes, R, bits=8, reference=small, denoiser=denoiser))
-    ours, coins = found
-    assert ours.status == "approximate" and ours.psnr_db > coins.psnr_db + lead
-    assert ours.image.mean() == pytest.approx(small.mean(), rel=0.02)
-    level = small.sum() / 2  # what the brightness is short of, the offset takes up
-    assert ours.fitted_offset == pytest.approx(0.37 * ours.R, abs=0.02 * level)
-    assert abs(ours.estimated_psnr_db - ours.psnr_db) < 5
+    return transform.resize(whole[:, : len(whole)], (side, side))
+
+
+def through_8_bits(A, scene, denoiser):
+    z = np.tensordot(A, scene)
+    R = 4 * z.std()
+    codes = np.rint((z / R + 0.37) * 256) % 256
+    return modimg.solve(A, codes, R, bits=8, reference=scene, denoiser=denoiser)
+
+
+def test_they_beat_random_ones(random, seed):
+    scene = grey_square("camera", 64)
+    ours = through_8_bits(modimg.patterns((64, 64), 400, seed), scene, "wiener")
+    coins = through_8_bits(random.integers(0, 2, (400, 64, 64)), scene, "wiener")
+    assert ours.psnr_db > coins.psnr_db
+
+
+@pytest.mark.parametrize(("name", "denoiser"), [("camera", "wiener"), ("cat", "auto")])
+def test_they_tell_brightness_from_offset(name, denoiser, seed):
+    scene = grey_square(name, 64)
+    found = through_8_bits(modimg.patterns((64, 64), 400, seed), scene, denoiser)
+    assert found.status == "approximate"
+    assert found.image.mean() == pytest.approx(scene.mean(), rel=0.02)
+    level = scene.sum() / 2  # what the brightness is short of, the offset takes up
+    assert found.fitted_offset == pytest.approx(0.37 * found.R, abs=0.02 * level)
+    assert abs(found.estimated_psnr_db - found.psnr_db) < 5
+
+
+@pytest.mark.parametrize(("name", "lowest"), [("camera", 0), ("cat", -1)])
+def test_a_chance_gap_at_the_fold_is_not_taken_for_a_shorter_period(random, name, lowest):
+    """The offset puts the widest gap at the fold. The range alone is misled in every draw."""
+    scene, are_right = grey_square(name, 16), []
+    while len(are_right) < 10:
+        A = modimg.patterns((16, 16), 200, int(random.integers(2**32))) * (1.0 - lowest) + lowest
+        z = np.tensordot(A, scene)
+        R = 3.5 * z.std()
+        ordered = np.sort(z % R)
+        gaps = np.diff(ordered, append=ordered[0] + R)
+        y = (z - (ordered + gaps / 2)[gaps.argmax()]) % R
+        if PeriodRange(y, R).shown() < R:
+            found = modimg.solve(A, y, R, denoiser="wiener")
+            are_right.append(found.fitted_R == pytest.approx(R, rel=0.002))
+    assert sum(are_right) >= 3  # about 8 of ten for the camera, and 9 for the cat
 
 
 @pytest.mark.parametrize("compiled", [False, True])

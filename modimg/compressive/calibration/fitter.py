@@ -33,10 +33,6 @@ class SensorFitter:
         self.R, self.unknown, self.shown = R, unknown, shown & unknown
         self._range, self._significance = PeriodRange(readouts, R), significance
 
-    def first_guess(self) -> Calibration:
-        """From the range of the readouts alone."""
-        return Calibration(self._range.shown() if Unknown.PERIOD in self.unknown else self.R)
-
     def refit(
         self,
         sensor: Calibration,

@@ -6,6 +6,7 @@ information. But no period can be less than the range that the readouts fill.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -48,6 +49,16 @@ class PeriodRange:
         """R, unless the readouts crowd both ends of a range that is a little different."""
         error = abs(self._span - self._R)
         return self._span if self._slack < error < PERIOD_ERROR * self._R else self._R
+
+    def likelier(self, cost: Callable[[float], float]) -> float:
+        """R, unless the range is a little different and is clearly the likelier period.
+
+        `cost` is the negative log-likelihood of the readouts at a period. It weighs a gap at the
+        fold, which may be chance, together with how well the readouts then fit a picture.
+        """
+        if not 0 < self._R - self._span < PERIOD_ERROR * self._R:
+            return self.shown()
+        return self._span if cost(self._R) - cost(self._span) > SIGNIFICANT**2 / 2 else self._R
 
     def plausible(self, estimate: float, information: float, deviation: float) -> float:
         """R, or else the range, if regression's `estimate` may be an understatement of it.

@@ -1,5 +1,6 @@
 """Every readout's bin under the smooth prior, with the sensor fitted on the way."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,8 +53,24 @@ class Bins:
             variances[rows] *= group.covariance.dependence.independent
         return np.flatnonzero(variances), variances[variances != 0]
 
+    def cost_at(self, y: Array, period: float) -> float:
+        """The negative log-likelihood, up to a constant, of these bins at another period.
 
-def by_groups(problem: Problem, groups: list[Group]) -> Bins:
+        `y` are the readouts as read. The offset and each group's contrast are fitted anew.
+        """
+        moved = self.z - y + self.fit.offset + self.fit.unsteadiness.curve
+        change = (period - self.fit.period) * np.rint(moved / self.fit.period)
+        parts = [(group, group.z + change[rows]) for rows, group in self.groups]
+        weights = [group.precision.sum(axis=0) / group.contrast for group, _ in parts]
+        offset = sum(each @ z for each, (_, z) in zip(weights, parts, strict=True))
+        offset /= sum(each.sum() for each in weights) + 12 / period**2
+        return sum(
+            int(group.sound.sum()) / 2 * math.log(replace(group, z=z - offset).contrast)
+            for group, z in parts
+        )
+
+
+def by_groups(problem: Problem, groups: list[Group], period: float) -> Bins:
     """Minimise the sum over the groups of z' C^-1 z, where z = y - offset + R k.
 
     The groups share one offset, and each has a brightness of its own. The search over the bins k
@@ -65,6 +82,8 @@ def by_groups(problem: Problem, groups: list[Group]) -> Bins:
         Readouts at one gain.
     groups : list of Group
         For each part of the picture that is seen apart, its readouts and their covariance C.
+    period : float
+        R, which may differ from the declared one.
     """
     y, unknown = problem.as_read, problem.unknown & Unknown.OFFSET
     sums = np.concatenate([covariance.flat for _, covariance in groups])
@@ -78,7 +97,7 @@ def by_groups(problem: Problem, groups: list[Group]) -> Bins:
     def log_chance(found: list[GroupBins]) -> float:
         return sum(group.log_chance for group in found)
 
-    fit = SensorFitter(y, problem.R, problem.unknown).first_guess()
+    fit = Calibration(period)
     fitter = SensorFitter(y, fit.period, unknown, significance=BELIEVED)
     stride = max(1, y.size // SAMPLED_READOUTS) | 1  # odd, or it would follow one column of blocks
     sample = groups[::stride]

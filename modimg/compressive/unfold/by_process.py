@@ -6,10 +6,13 @@ those at higher gains, as they did while the recording was made.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from modimg.arrays import Array
+from modimg.compressive.calibration.model import Unknown
+from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.gaussian_process.conditioning import without
 from modimg.compressive.gaussian_process.groups import groups_of
 from modimg.compressive.gaussian_process.prior import BELIEVED_NOISE, SmoothPrior, likeliest_picture
@@ -80,11 +83,7 @@ def _by_search(problem: Problem) -> tuple[Answer, Bins]:
     basis, held_out = problem.basis, problem.held_out
     assert basis is not None and held_out is not None
     A, prior = on_pixels(problem.A, basis), SmoothPrior(basis.shape)
-    groups = groups_of(A, basis.shape)
-    if len(groups) == 1:
-        found = by_one_detector(problem, A, prior, groups[0])
-    else:
-        found = by_groups(problem, groups)
+    found = _at_the_likelier_period(problem, A, prior)
     m, covariance = problem.y.size, found.groups[0][1].covariance
     sound = found.fit.kept(m)
     x = basis.analyse(_linear_estimate(A, prior, found, sound & ~held_out))
@@ -106,6 +105,23 @@ def _by_search(problem: Problem) -> tuple[Answer, Bins]:
     )
     warm_start = WarmStart(x, x, problem.times, np.zeros(m), float(np.median(variances)), deviation)
     return Answer(x, fit, x, warm_start, readouts), found
+
+
+def _at_the_likelier_period(problem: Problem, A: Operator, prior: SmoothPrior) -> Bins:
+    """The range of the readouts suggests a period, and the bins found there may overrule it."""
+    groups, y = groups_of(A, prior.shape), problem.as_read
+
+    def searched(period: float) -> Bins:
+        if len(groups) == 1:
+            return by_one_detector(problem, A, prior, groups[0], period)
+        return by_groups(problem, groups, period)
+
+    if Unknown.PERIOD not in problem.unknown:
+        return searched(problem.R)
+    readouts = PeriodRange(y, problem.R)
+    found = searched(readouts.shown())
+    period = readouts.likelier(partial(found.cost_at, y))
+    return found if period == found.fit.period else searched(period)
 
 
 def _undeclared(noise: float, problem: Problem) -> float:

@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from modimg.arrays import Array, robust_deviation
-from modimg.compressive.calibration.fitter import SensorFitter
 from modimg.compressive.calibration.levels import offset_in
 from modimg.compressive.calibration.limits import LOG_CHANCE, OUTLYING
 from modimg.compressive.calibration.model import Calibration, Unknown, Unsteadiness
@@ -38,7 +37,9 @@ SAFE = 1 / 9  # of R: predictions this good put all but one readout in 100,000 i
 SCANNING = 0.3  # with more correlation from one readout to the next, lag looks like the picture
 
 
-def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Group) -> Bins:
+def by_one_detector(
+    problem: Problem, A: Operator, prior: SmoothPrior, group: Group, R: float
+) -> Bins:
     """Find the bins k of y + R k = A x + level + drift + flicker + lag + noise.
 
     The search of `bin_search.py` alternates with a regression for the light source and the lag.
@@ -54,15 +55,17 @@ def by_one_detector(problem: Problem, A: Operator, prior: SmoothPrior, group: Gr
         Of x.
     group : Group
         The sample, and its covariance.
+    R : float
+        The period, which may differ from the declared one.
     """
     (rows, covariance), y, flat = group, problem.as_read, A.forward(np.ones(A.shape[1]))
     if not problem.traits.has_mean:
-        whole = by_groups(problem, [group])
+        whole = by_groups(problem, [group], R)
         found = second_look(whole.groups[0][1], rows, A, prior)
         whole = gathered(whole.z, whole.fit, [rows], [found])
         return _with_the_rest(whole, A, prior, flat, 0.0)
 
-    R, common = SensorFitter(y, problem.R, problem.unknown).first_guess().period, flat.mean()
+    common = flat.mean()
     variance = float(np.diag(covariance.detail).mean()) or 1.0
     steady = with_free_level(covariance, common)
     level = np.asarray(steady.unknown)
