@@ -116,7 +116,7 @@ class Likelihood:
 
     def slopes(self, misfit: Array, v: Array | float) -> Slopes:
         if self.clipped is not None:
-            return self._of_intervals(misfit, v)[1]
+            return self._slopes_of_intervals(misfit, v)
         variances = v + self.variances
         if not self.outliers and np.all(self._blur(v) < 0.5 / TAIL):
             return Slopes(misfit / variances, np.broadcast_to(1 / variances, misfit.shape))
@@ -161,7 +161,8 @@ class Likelihood:
     def log_likelihoods(self, misfit: Array, v: Array | float) -> Array:
         """Relative to a uniform density, if the converter folds. `v` may be a column."""
         if self.clipped is not None:
-            return self._of_intervals(misfit, v)[0]
+            log_mass = _log_mass(*self._intervals(misfit, v))
+            return np.asarray(np.logaddexp(log_mass, math.log(FAR_TAIL)))
         if self._never_wraps:
             variances = v + self.variances
             return np.asarray(-(np.log(variances) + misfit**2 / variances) / 2)
@@ -237,23 +238,31 @@ class Likelihood:
         """The deviation of a misfit before it wraps, in periods."""
         return (v + self.variances) ** 0.5 / self.periods
 
-    def _of_intervals(self, misfit: Array, v: Array | float) -> tuple[Array, Slopes]:
+    def _intervals(self, misfit: Array, v: Array | float) -> tuple[Array, Array]:
+        """The ends of each code's interval, in deviations from the prediction."""
         assert self.clipped is not None
         deviation, misfit = np.sqrt(v + self.noise_variance), misfit.astype(float)
         low = np.where(self.clipped < 0, -np.inf, misfit - self.steps / 2) / deviation
         high = np.where(self.clipped > 0, np.inf, misfit + self.steps / 2) / deviation
-        low, high = np.clip(low, -1e6, 1e6 - 1), np.clip(high, 1 - 1e6, 1e6)
-        # Mirrored into the lower tail, where log_ndtr keeps its digits.
-        near, far = (log_ndtr(np.minimum(a, b)) for a, b in ((high, -low), (low, -high)))
-        log_mass = near + np.log(-np.expm1(np.minimum(far - near, -1e-300)))
+        return np.clip(low, -1e6, 1e6 - 1), np.clip(high, 1 - 1e6, 1e6)
+
+    def _slopes_of_intervals(self, misfit: Array, v: Array | float) -> Slopes:
+        low, high = self._intervals(misfit, v)
+        log_mass, deviation = _log_mass(low, high), np.sqrt(v + self.noise_variance)
         at_low, at_high = (
             np.exp(np.minimum(-(end**2) / 2 - log_mass, 60)) / math.sqrt(2 * math.pi)
             for end in (low, high)
         )
         first = at_low - at_high
         information = np.clip(first**2 + high * at_high - low * at_low, 0, 1)
-        slopes = Slopes(first / deviation, information / deviation**2)
-        return np.logaddexp(log_mass, math.log(FAR_TAIL)), slopes
+        return Slopes(first / deviation, information / deviation**2)
+
+
+def _log_mass(low: Array, high: Array) -> Array:
+    """Of a standard Gaussian between these ends."""
+    # Mirrored into the lower tail, where log_ndtr keeps its digits.
+    near, far = (log_ndtr(np.minimum(a, b)) for a, b in ((high, -low), (low, -high)))
+    return np.asarray(near + np.log(-np.expm1(np.minimum(far - near, -1e-300))))
 
 
 def of_rows(values: Array | float, rows: Array | slice) -> Array | float:
