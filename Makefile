@@ -53,4 +53,5 @@ reference: .venv/.installed
 .venv/.dev-installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m compileall -q modimg
 	touch $@ .venv/.installed
