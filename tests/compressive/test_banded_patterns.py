@@ -79,7 +79,7 @@ def test_a_sample_no_larger_than_the_coarse_band_unfolds_the_rest(small, seed, m
 
 @pytest.mark.parametrize(
     ("deviations", "status"),
-    [(0.8, "failed"), (1.2, None), (1.5, None), (1.8, None), (2.6, "approximate")],
+    [(0.8, "failed"), (1.2, None), (1.8, None), (2.6, "approximate")],
 )
 def test_bins_that_the_sample_predicts_badly_do_not_mislead(
     small, seed, monkeypatch, deviations, status

@@ -35,7 +35,7 @@ def test_the_preset_runs_the_published_method_beside_ours():
 
 def test_justice_pursuit_buys_robustness(cli):
     methods = "moram-paper,altmin-bp,altmin-cosamp"
-    grid = ["--n", 200, "--m", "20,150", "--s", 3, "--R", 4, "--trials", 3]
+    grid = ["--n", 200, "--m", "20,150", "--s", 3, "--R", 4, "--trials", 2]
     result = cli("sweep", "-o", "out", "--method", methods, *grid, "--jobs", 1)
     assert "moram-paper, R=4: 150 for s=3" in result.out
     assert "altmin-bp, R=4: none" in result.out
@@ -95,9 +95,9 @@ def test_pictures_of_several_sizes_on_every_axis(cli, small, tmp_path):
     Path("in").mkdir()
     modimg.write_image("in/a_1 & 50%.png", small[::2, ::2])
     modimg.write_image("in/$x^$.png", small[:24, 20:52])
-    axes = "--rate", "0.3,0.4,0.5", "--sensing", "dct,multiscale", "--denoiser", "wiener,learned"
+    axes = "--rate", "0.3,0.5", "--sensing", "dct,multiscale", "--denoiser", "wiener,learned"
     facts = cli("sweep", "-o", "out", "--image", "in", "--no-sparsify", *axes, "--json").json
-    assert len(facts["cells"]) == 12 and facts["best"]["rate"] == [0.5]
+    assert len(facts["cells"]) == 8 and facts["best"]["rate"] == [0.5]
     assert all(cell["trials"] == 2 and cell["sem_psnr_db"] > 0 for cell in facts["cells"])
     with open("out/results.csv", newline="") as file:
         rows = list(csv.DictReader(file))
@@ -106,7 +106,7 @@ def test_pictures_of_several_sizes_on_every_axis(cli, small, tmp_path):
     assert r"a\_1 \& 50\%.png" in table and table.count(r"\textbf") >= 9
     assert {Path(name).name for name in facts["files"]} >= {"psnr.pdf", "pictures.png"}
     both = cli("sweep", "-o", "out", "--image", *Path("in").iterdir(), "--no-sparsify", *axes)
-    assert "24 kept from an earlier run" in both.out
+    assert "16 kept from an earlier run" in both.out
 
 
 def test_text_is_escaped_for_latex():

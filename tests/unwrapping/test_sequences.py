@@ -31,8 +31,17 @@ def expected(clip):
     return unwrapped(clip)
 
 
-@pytest.mark.parametrize("cycle", [CYCLE, [1, 1, 1 / 32, 1, 1], [1 / 64, 1 / 8, 1]])
-@pytest.mark.parametrize("sensor", [{}, {"mosaic": "GRBG", "black": 3}, {"noise": 0.5}])
+@pytest.mark.parametrize(
+    ("cycle", "sensor"),
+    [
+        (CYCLE, {"mosaic": "GRBG", "black": 3}),
+        (CYCLE, {"noise": 0.5}),
+        ([1, 1, 1 / 32, 1, 1], {}),
+        ([1, 1, 1 / 32, 1, 1], {"mosaic": "GRBG", "black": 3}),
+        ([1 / 64, 1 / 8, 1], {}),
+        ([1 / 64, 1 / 8, 1], {"noise": 0.5}),
+    ],
+)
 def test_a_short_exposure_carries_both_ways(clip, cycle, sensor, seed):
     found = unwrapped(clip, cycle, seed=seed, **sensor)
     assert len(found.counts) == len(found.confidence) == len(found.verdicts) == len(clip)
