@@ -113,3 +113,24 @@ def test_the_likeliest_rival_need_not_be_the_smallest(random):
     assert_ambiguous(modimg.solve(A, A @ x % (2 * spread), 2 * spread), "")
     found = modimg.solve(A, A @ x % (12 * spread), 12 * spread, reference=x)
     assert found.status == "exact" and found.snr_db > 80
+
+
+def solved_without_zeros(random, A, x, R, answer):
+    """As AMP may leave an answer under noise: the terms that should be zero are only small."""
+    y = (A @ x + 0.02 * random.standard_normal(len(A))) % R
+    answer = answer + 1e-4 * random.standard_normal(x.size)
+    return modimg.solve(A, y, R, method=lambda A, y, R: answer, reference=x)
+
+
+@pytest.mark.parametrize(("entries", "R"), [([-1, 1], 2.6), ([0, 1], 1.6), ([-1, 0, 1], 1.6)])
+def test_an_answer_without_zeros_has_the_same_rivals(random, entries, R):
+    A = random.choice(entries, (120, 200)) * 1.0
+    x = sparse(200, {3: 0.713, 40: 0.674, 77: 0.191})
+    assert_ambiguous(solved_without_zeros(random, A, x, R, x), "like size")
+    assert solved_without_zeros(random, A, x, 14.3, x).status == "approximate"
+
+
+def test_an_answer_without_zeros_gives_way_to_a_far_smaller_rival(random):
+    A, x = random.choice([-1.0, 0.0, 1.0], (120, 200)), sparse(200, {3: 0.713, 77: 0.191})
+    found = solved_without_zeros(random, A, x, 9, x + sparse(200, {3: -9}))
+    assert found.snr_db > 40

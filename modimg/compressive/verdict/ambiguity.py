@@ -37,17 +37,11 @@ AMBIGUOUS = "the matrix makes the answer ambiguous: "
 
 def without_rivals(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
     """The likeliest of the answers that fit alike, and what its rival is, if it has one."""
-    found, rival = estimate, None
-    if not found.x.any():
-        return found, rival
-    if is_sparse(problem, found):
-        return _sparse_rival(problem, found)
-    if problem.basis is None:
-        sound = problem.calibrated(found.fit)
-        A = centred(sound.A) if has_free_offset(found) else sound.A
-        strongest = largest(found.x, min(STRONG_TERMS, found.x.size, sound.y.size // 4 + 1))
-        rival = _stand_in(A, _Span(A, strongest))
-    return found, rival and AMBIGUOUS + rival
+    if not estimate.x.any():
+        return estimate, None
+    if is_sparse(problem, estimate):
+        return _sparse_rival(problem, estimate)
+    return _dense_rival(problem, estimate) if problem.basis is None else (estimate, None)
 
 
 def is_sparse(problem: Problem, estimate: Estimate) -> bool:
@@ -74,6 +68,22 @@ def _sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str |
     found = with_offset_mended(problem, estimate, replace(estimate, x=x))
     if rival is None:
         found = _allowing_for_period(problem, found, span, free_offset)
+    return found, rival and AMBIGUOUS + rival
+
+
+def _dense_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
+    """Likewise for the terms that stand out of an answer that has no zeros, as AMP's may not."""
+    sound, x = problem.calibrated(estimate.fit), estimate.x
+    m, free_offset = sound.y.size, has_free_offset(estimate)
+    standard_error = rms(sound.misfit(x)) / math.sqrt(m)
+    strong, rival = np.where(np.abs(x) > SIGNIFICANT * standard_error, x, 0.0), None
+    if strong.any():
+        smallest, rival = _smallest(sound, strong, free_offset, exact=False)
+        x = x + (smallest - strong)
+    A = centred(sound.A) if free_offset else sound.A
+    strongest = largest(x, min(STRONG_TERMS, x.size, m // 4 + 1))
+    rival = rival or _stand_in(A, _Span(A, strongest))
+    found = with_offset_mended(problem, estimate, replace(estimate, x=x))
     return found, rival and AMBIGUOUS + rival
 
 
