@@ -17,7 +17,8 @@ from benchmarks.lamps import panorama_scenes
 from benchmarks.speed import baseline_seconds
 from training import panoramas
 
-SEED = 774_000
+SEED = 861_000  # of the pictures
+PROBLEM_SEED = 905_000
 DRAWS = 7  # of each kind of sparse problem
 
 
@@ -64,7 +65,8 @@ def _photographs(inputs: Inputs) -> Iterator[list]:
 
 
 def _verdicts() -> list[int]:
-    cases = itertools.product(problems.KINDS, problems.FAULTS, range(SEED, SEED + DRAWS))
+    seeds = range(PROBLEM_SEED, PROBLEM_SEED + DRAWS)
+    cases = itertools.product(problems.KINDS, problems.FAULTS, seeds)
     posed = itertools.starmap(problems.problem, cases)
     found = [modimg.solve(A, y, R, reference=x) for A, y, R, x in posed]
     exact = [each.snr_db for each in found if each.status == "exact"]
