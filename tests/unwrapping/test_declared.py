@@ -98,7 +98,7 @@ def test_frames_that_R_explains_are_not_said_to_wrap_below_it():
 
 
 def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
-    sensor, shares_right = {"exposures": [1 / 256, 1], "black": 4}, []
+    sensor, shares_right, doubted = {"exposures": [1 / 256, 1], "black": 4}, [], 0
     for _ in range(6):  # steep slopes, which can hide the noise, come in a third of the draws
         scene = 20_000 * scene_of("texture", random) ** 1.5
         noisy, clean = (
@@ -107,9 +107,13 @@ def test_noise_is_seen_even_where_any_two_frames_would_agree(random):
         )
         # One scene in a few hundred is so dark that only a few of its values have any noise.
         assert not noisy.trusted or noisy.share_right > 0.97
-        assert clean.trusted and clean.share_right > 0.99
+        assert clean.share_right > 0.99
+        # In about one clean scene of 600, fine detail could be noise. Only the user can say.
+        assert clean.trusted or "give --noise" in clean.message
+        assert modimg.recover_frames(modimg.fold(scene, **sensor), noise=0, **sensor).trusted
+        doubted += not clean.trusted
         shares_right.append(noisy.share_right)
-    assert np.median(shares_right) < 0.95
+    assert np.median(shares_right) < 0.95 and doubted <= 1
 
 
 @pytest.mark.parametrize("converter", ["folding", "saturating"])
