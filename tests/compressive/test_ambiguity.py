@@ -134,3 +134,18 @@ def test_an_answer_without_zeros_gives_way_to_a_far_smaller_rival(random):
     A, x = random.choice([-1.0, 0.0, 1.0], (120, 200)), sparse(200, {3: 0.713, 77: 0.191})
     found = solved_without_zeros(random, A, x, 9, x + sparse(200, {3: -9}))
     assert found.snr_db > 40
+
+
+def test_an_answer_without_zeros_cannot_tell_a_constant_column_from_an_offset(random):
+    A, x = random.standard_normal((120, 200)), sparse(200, {0: 1.4, 3: 0.713, 77: 0.191})
+    assert solved_without_zeros(random, A, x, 9, x).status == "approximate"
+    A[:, 0] = 1
+    assert_ambiguous(solved_without_zeros(random, A, x, 9, x), "offset")
+
+
+def test_an_answer_without_zeros_is_checked_down_to_its_weakest_clear_term(random):
+    A, x = random.standard_normal((120, 200)), np.zeros(200)
+    x[:12] = np.linspace(0.5, 0.3, 12)
+    assert solved_without_zeros(random, A, x, 9, x).status == "approximate"
+    A[:, 50] = 0.2 * A[:, 11]
+    assert_ambiguous(solved_without_zeros(random, A, x, 9, x), "term 50")

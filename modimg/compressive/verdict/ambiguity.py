@@ -13,7 +13,7 @@ from modimg.arrays import Array, energy, largest, rms
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT
 from modimg.compressive.calibration.model import Calibration
 from modimg.compressive.problem import Estimate, Problem
-from modimg.compressive.sparse_fit import MAX_SUPPORT
+from modimg.compressive.sparse_fit import MAX_SUPPORT, prune
 from modimg.compressive.verdict.lattice import invisible_signals, nearest_points
 from modimg.sensing.linear import Operator, centred
 from modimg.sensing.sensor import circular_mean, wrap
@@ -24,7 +24,6 @@ RARE, WIDE_SPREAD = 200, 0.53
 LONE_SIZE = 10.0  # up to which a readout that nothing checks could as well be a glitch
 SPANNED = 1e-7  # a probe's share that is left where nothing should be
 LATTICE_TERMS = 32  # the largest; only these can make a rival smaller by much
-STRONG_TERMS = 8  # that are checked for twins, in an answer that is not sparse
 PROBES = 16
 EXPLICIT_ROWS = 128  # with more readouts than this, random columns do not coincide by chance
 WRITTEN_OUT = 2**29  # multiplications for which the columns in use are worth writing out
@@ -37,11 +36,25 @@ AMBIGUOUS = "the matrix makes the answer ambiguous: "
 
 def without_rivals(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
     """The likeliest of the answers that fit alike, and what its rival is, if it has one."""
-    if not estimate.x.any():
+    fit, solved = estimate.fit, problem.is_solved_by(estimate)
+    in_use = _terms_in_use(problem, estimate)
+    if not in_use.any():
         return estimate, None
-    if is_sparse(problem, estimate):
-        return _sparse_rival(problem, estimate)
-    return _dense_rival(problem, estimate) if problem.basis is None else (estimate, None)
+    sound, free_offset = problem.calibrated(fit), has_free_offset(estimate)
+    smallest, rival = _smallest(sound, in_use, free_offset, solved)
+    x = estimate.x if smallest is in_use else smallest + (estimate.x - in_use)
+
+    A = centred(sound.A) if free_offset else sound.A
+    span = _Span(A, np.flatnonzero(smallest))
+    rival = rival or _stand_in(A, span) or _lone_readout(sound, x, span)
+    if rival is None and problem.basis is None and not free_offset:
+        rival = _like_an_offset(span)
+    if rival is None and fit is not None and not solved:
+        rival = _behind_glitches(problem, smallest, fit)
+    found = with_offset_mended(problem, estimate, replace(estimate, x=x))
+    if rival is None:
+        found = _allowing_for_period(problem, found, span, free_offset)
+    return found, rival and AMBIGUOUS + rival
 
 
 def is_sparse(problem: Problem, estimate: Estimate) -> bool:
@@ -49,42 +62,17 @@ def is_sparse(problem: Problem, estimate: Estimate) -> bool:
     return problem.is_solved_by(estimate) or terms <= MAX_SUPPORT * problem.y.size
 
 
-def _sparse_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
-    """Likewise among sparse answers."""
-    fit, solved, free_offset = (
-        estimate.fit,
-        problem.is_solved_by(estimate),
-        has_free_offset(estimate),
-    )
-    sound = problem.calibrated(fit)
-    A = centred(sound.A) if free_offset else sound.A
-    x, rival = _smallest(sound, estimate.x, free_offset, solved)
-    span = _Span(A, np.flatnonzero(x))
-    rival = rival or _stand_in(A, span) or _lone_readout(sound, x, span)
-    if rival is None and problem.basis is None and not free_offset:
-        rival = _like_an_offset(span)
-    if rival is None and fit is not None and not solved:
-        rival = _behind_glitches(problem, x, fit)
-    found = with_offset_mended(problem, estimate, replace(estimate, x=x))
-    if rival is None:
-        found = _allowing_for_period(problem, found, span, free_offset)
-    return found, rival and AMBIGUOUS + rival
-
-
-def _dense_rival(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
-    """Likewise for the terms that stand out of an answer that has no zeros, as AMP's may not."""
-    sound, x = problem.calibrated(estimate.fit), estimate.x
-    m, free_offset = sound.y.size, has_free_offset(estimate)
-    standard_error = rms(sound.misfit(x)) / math.sqrt(m)
-    strong, rival = np.where(np.abs(x) > SIGNIFICANT * standard_error, x, 0.0), None
-    if strong.any():
-        smallest, rival = _smallest(sound, strong, free_offset, exact=False)
-        x = x + (smallest - strong)
-    A = centred(sound.A) if free_offset else sound.A
-    strongest = largest(x, min(STRONG_TERMS, x.size, m // 4 + 1))
-    rival = rival or _stand_in(A, _Span(A, strongest))
-    found = with_offset_mended(problem, estimate, replace(estimate, x=x))
-    return found, rival and AMBIGUOUS + rival
+def _terms_in_use(problem: Problem, estimate: Estimate) -> Array:
+    """The answer, with zeros for the terms that only fit noise, of which AMP may leave many."""
+    x = estimate.x
+    if is_sparse(problem, estimate):
+        return x
+    if problem.basis is not None:  # its prior, and not its support, tells a photograph from rivals
+        return np.zeros_like(x)
+    misfit = problem.calibrated(estimate.fit).misfit(x)
+    # So many terms fit their own readouts too well, but not those that measured the error.
+    standard_error = math.sqrt((rms(misfit) ** 2 + estimate.squared_error) / misfit.size)
+    return prune(x, SIGNIFICANT * standard_error, misfit.size)
 
 
 def has_free_offset(estimate: Estimate) -> bool:
