@@ -101,10 +101,12 @@ def test_the_lattice_holds_what_brute_force_finds():
     assert all(np.abs(found - d).sum(axis=1).min() < 1e-9 for d in invisible)
 
 
-def test_a_constant_column_cannot_be_told_from_an_offset(sparse_problem):
+@pytest.mark.parametrize("offset", [0.7, 3])
+def test_a_constant_column_cannot_be_told_from_an_offset(sparse_problem, offset):
+    """A small offset is found as a term, and a large one is fitted as an offset."""
     A, x, _ = sparse_problem
     A[:, 0] = 1
-    assert_ambiguous(modimg.solve(A, (A @ x + 0.7) % 6, 6), "offset")
+    assert_ambiguous(modimg.solve(A, (A @ x + offset) % 6, 6), "offset")
 
 
 def test_the_likeliest_rival_need_not_be_the_smallest(random):
@@ -149,3 +151,9 @@ def test_an_answer_without_zeros_is_checked_down_to_its_weakest_clear_term(rando
     assert solved_without_zeros(random, A, x, 9, x).status == "approximate"
     A[:, 50] = 0.2 * A[:, 11]
     assert_ambiguous(solved_without_zeros(random, A, x, 9, x), "term 50")
+
+
+def test_an_answer_without_zeros_cannot_rest_on_a_lone_readout(random):
+    A, x = random.standard_normal((120, 200)), sparse(200, {3: 0.713, 9: 0.6, 77: 0.191})
+    A[:, 9] = 4 * (np.arange(120) == 5)
+    assert_ambiguous(solved_without_zeros(random, A, x, 9, x), "one readout alone")

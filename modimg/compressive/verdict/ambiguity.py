@@ -32,6 +32,7 @@ FREE_ROW = 100  # standard deviations of what a fit leaves of a probe, at a read
 SAMPLE = 200  # readouts that see a term, enough to rule a rival out
 
 AMBIGUOUS = "the matrix makes the answer ambiguous: "
+LIKE_AN_OFFSET = "some terms add the same to every readout, as an offset would; add a dark readout"
 
 
 def without_rivals(problem: Problem, estimate: Estimate) -> tuple[Estimate, str | None]:
@@ -46,7 +47,7 @@ def without_rivals(problem: Problem, estimate: Estimate) -> tuple[Estimate, str 
 
     A = centred(sound.A) if free_offset else sound.A
     span = _Span(A, np.flatnonzero(smallest))
-    rival = rival or _stand_in(A, span) or _lone_readout(sound, x, span)
+    rival = _lone_readout(sound, x, span) or rival or _stand_in(sound, A, span)
     if rival is None and problem.basis is None and not free_offset:
         rival = _like_an_offset(span)
     if rival is None and fit is not None and not solved:
@@ -183,14 +184,19 @@ class _Span:
         return np.asarray(readouts - self.A.forward(self.weights(readouts)))
 
 
-def _stand_in(A: Operator, span: _Span) -> str | None:
-    """A column that those in use span is orthogonal to all that they leave unexplained."""
+def _stand_in(problem: Problem, A: Operator, span: _Span) -> str | None:
+    """A column that those in use span is orthogonal to all that they leave unexplained.
+
+    A is the problem's matrix, less the mean of each column if an offset was fitted.
+    """
     suspects = np.abs(A.apply_adjoint(span.unexplained)) < SPANNED * math.sqrt(A.shape[0])
     suspects[span.support] = False
     for column in np.flatnonzero(suspects)[:8]:
+        if rms(problem.A.columns_at(np.array([column]))) < SPANNED:
+            return f"no readout sees term {column}; leave it out, or add patterns that see it"
         values = A.columns_at(np.array([column]))[:, 0]
         if rms(values) < SPANNED:
-            return f"no readout sees term {column}; leave it out, or add patterns that see it"
+            return LIKE_AN_OFFSET
         if rms(span.leftover(values)) < SPANNED * rms(values):
             return f"term {column} can stand in for others; add patterns that tell them apart"
     terms = np.random.default_rng(1).standard_normal(span.support.size)
@@ -207,7 +213,9 @@ def _lone_readout(problem: Problem, x: Array, span: _Span) -> str | None:
             break  # the fit does not follow even this one
         shift = problem.R * (np.arange(m) == row)
         weights = span.weights(shift)
-        hidden = energy(shift - span.A.forward(weights)) < (SIGNIFICANT * deviation) ** 2
+        # In strong noise a whole period could pass for noise, though the fit did not follow it.
+        left = min(SIGNIFICANT * deviation, problem.R / 2)
+        hidden = energy(shift - span.A.forward(weights)) < left**2
         if hidden and energy(weights) < LONE_SIZE**2 * energy(x):
             return (
                 "some terms are seen by one readout alone, which could be in any period; "
@@ -217,9 +225,8 @@ def _lone_readout(problem: Problem, x: Array, span: _Span) -> str | None:
 
 
 def _like_an_offset(span: _Span) -> str | None:
-    if rms(span.leftover(np.ones(span.A.shape[0]))) > SPANNED:
-        return None
-    return "some terms add the same to every readout, as an offset would; add a dark readout"
+    is_spanned = rms(span.leftover(np.ones(span.A.shape[0]))) <= SPANNED
+    return LIKE_AN_OFFSET if is_spanned else None
 
 
 def _behind_glitches(problem: Problem, x: Array, fit: Calibration) -> str | None:
