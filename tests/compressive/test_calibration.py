@@ -93,6 +93,7 @@ def test_a_period_that_regression_shows_clearly_is_kept_where_the_range_allows_R
     assert readouts.shown() == 1.0
     assert readouts.plausible(0.98, information=1e6, deviation=0.015) == pytest.approx(0.98, 1e-3)
     assert readouts.plausible(0.98, information=1e4, deviation=0.015) == 1.0
+    assert readouts.plausible(0.75, information=1e3, deviation=0.1) == 1.0
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.1])
@@ -106,6 +107,17 @@ def test_noise_is_measured_and_does_not_shrink_the_period(sparse_problem, noise,
     assert np.mean([each.fitted_noise for each in found]) == pytest.approx(noise, rel=0.12)
     assert np.median(periods) == 1 and min(periods) > 0.98
     assert abs(np.mean([each.estimated_snr_db - each.snr_db for each in found])) < 5
+
+
+@pytest.mark.parametrize("given", [1, 1.03])
+def test_strong_noise_does_not_shrink_the_signal(random, given):
+    """Regression on the bins would take a quarter off the period here, and off x with it."""
+    x, sizes = np.zeros(60), []
+    x[[3, 40]] = 0.8, 0.6
+    for A in random.standard_normal((3, 400, 60)):
+        y = (A @ x + 0.6 * random.standard_normal(400)) % 5
+        sizes.append(modimg.solve(A, y, 5 * given).x @ x)
+    assert np.median(sizes) > 0.85
 
 
 def test_masked_and_nan_readouts_are_left_out(sparse_problem, cli):

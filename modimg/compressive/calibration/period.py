@@ -19,7 +19,7 @@ OUTERMOST, OUTER_SHARE = 8, 0.04
 SPACINGS = 4.0  # by which each end may fall short; both do so by chance once in 300
 CROWDED = 0.2  # of the range; the thin tails of readouts that never wrapped leave more slack
 SAME = 1e-6  # of R: readouts this close are one code, stored in float32
-BIAS = 1.5  # times the misfit; regression is never further out than this
+BIAS = 1.5  # times the misfit; in moderate noise, regression is no further out than this
 
 
 class PeriodRange:
@@ -69,6 +69,8 @@ class PeriodRange:
         if information:
             bias = self._density / information  # doubled below, as few readouts give the density
             understatement = min(understatement, 2 * bias + SIGNIFICANT / math.sqrt(information))
+        if estimate < self._R * (1 - PERIOD_ERROR):  # strong noise takes it past those bounds
+            understatement = math.inf
         may_be_R = abs(self._R - self._span) < self._slack
         if may_be_R and 0 < max(self._R, self._span) - estimate < understatement:
             return self._R

@@ -83,7 +83,10 @@ def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
         while best is not last and search.sensor(best.columns, best.weights)[1].glitches.size:
             last, x = best, search.sensor(best.columns, best.weights)[0]
             best = search.better(best, next(lines.widened([x], 1)))
-    return search.estimate(search.with_plausible_period(best))
+    if (period := search.corrected_period(best)) is not None:
+        search = _Search(replace(problem, R=period), found)
+        best = search.explain(best.columns[best.columns != search.period], best.bins)
+    return search.estimate(best)
 
 
 def _first_terms(problem: Problem, found: Estimate) -> Array:
@@ -243,16 +246,19 @@ class _Search:
         other = self.local_search(self.starting_at(start, np.flatnonzero(start), None))
         return other if other.evidence > best.evidence + 1e-3 else best
 
-    def with_plausible_period(self, at: Explanation) -> Explanation:
-        """Noise makes least squares understate the period; `period.py` says by how much."""
+    def corrected_period(self, at: Explanation) -> float | None:
+        """Noise makes least squares understate the period, and the signal with it.
+
+        `period.py` says by how much. None if the period can stay as it was fitted.
+        """
         is_period = at.columns == self.period
         if not is_period.any() or self.fits_to_rounding(at):
-            return at
+            return None
         fitted, information = self.R + at.weights[is_period][0], at.information[is_period][0]
         readouts = PeriodRange(self.problem.as_read, self.R)
-        if readouts.plausible(fitted, information / at.variance, at.variance**0.5) != self.R:
-            return at
-        return self.explain(at.columns[~is_period], at.bins)
+        period = readouts.plausible(fitted, information / at.variance, at.variance**0.5)
+        is_out_of_reach = period <= self.R * (1 - PERIOD_ERROR)
+        return period if period > fitted and not is_out_of_reach else None
 
     def fits_to_rounding(self, at: Explanation) -> bool:
         return bool(np.abs(at.misfit).max() <= self.problem.tolerance)
