@@ -247,6 +247,24 @@ def test_faint_columns_are_known_to_magnify_the_noise(random):
     assert abs(np.mean(misses)) < 4.7
 
 
+def nearly_complete_orthogonal_rows(random):
+    return np.linalg.qr(random.standard_normal((128, 120)))[0].T * 128**0.5
+
+
+def test_orthogonal_rows_do_not_turn_their_noise_into_terms(random):
+    """Fitting every readout would leave all of the noise in x, at 20 dB.
+
+    In about one draw in twelve, a chance term still makes the noise pass for weak terms.
+    """
+    x, scores = np.zeros(128), []
+    x[[3, 40]] = 0.8, 0.6
+    for _ in range(8):
+        A = nearly_complete_orthogonal_rows(random)
+        y = (A @ x + 0.1 * random.standard_normal(120)) % 6
+        scores.append(modimg.solve(A, y, 6, reference=x).snr_db)
+    assert sum(score > 26 for score in scores) >= 4
+
+
 @pytest.mark.parametrize("levels", [(0, 1), (-1, 1)])
 @pytest.mark.parametrize("R", [2.5, 3, 5, 6])
 def test_one_lamp_is_neither_a_period_too_dark_nor_taken_for_a_wrong_R(small, random, levels, R):

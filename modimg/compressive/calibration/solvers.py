@@ -143,10 +143,14 @@ def finished(problem: Problem, found: Estimate) -> Estimate:
         return fitted
     if problem.basis is not None and np.count_nonzero(fitted.x) > fitted.x.size / 2:
         return found  # not sparse: the fit only looks closer, for having chosen its terms
-    return min(fitted, found, key=lambda estimate: _unexplained(estimate, estimate is fitted))
+    return fitted if _is_preferred(problem, fitted, found) else found
 
 
-def _unexplained(estimate: Estimate, is_sparse: bool) -> float:
+def _is_preferred(problem: Problem, sparse: Estimate, found: Estimate) -> bool:
     """A sparse fit that leaves only noise has the benefit of some doubt."""
-    noise = estimate.fit.noise_variance if estimate.fit else 0.0
-    return (estimate.squared_error + noise) * (0.5 if is_sparse and noise else 1)
+    if sparse.fit is None or not sparse.fit.noise_variance:
+        return sparse.unexplained <= found.unexplained
+    # Message passing fits orthogonal rows along with their noise, and its own error omits that.
+    if problem.traits.orthogonal and problem.basis is None and found.x.all():
+        return True
+    return sparse.unexplained / 2 <= found.unexplained
