@@ -247,6 +247,17 @@ def test_faint_columns_are_known_to_magnify_the_noise(random):
     assert abs(np.mean(misses)) < 4.7
 
 
+def test_one_strong_column_does_not_flatter_the_estimate(random):
+    """Its term is nearly all that the readouts show, though it is a small part of x."""
+    x, optimism = np.zeros(100), []
+    x[:5] = 1
+    for A in random.standard_normal((3, 150, 100)):
+        A[:, 0] *= 40
+        found = modimg.solve(A, (A @ x + 6 * random.standard_normal(150)) % 240, 240, reference=x)
+        optimism.append(0 if found.status == "failed" else found.estimated_snr_db - found.snr_db)
+    assert np.median(optimism) < 12
+
+
 def nearly_complete_orthogonal_rows(random):
     return np.linalg.qr(random.standard_normal((128, 120)))[0].T * 128**0.5
 
@@ -263,6 +274,21 @@ def test_orthogonal_rows_do_not_turn_their_noise_into_terms(random):
         y = (A @ x + 0.1 * random.standard_normal(120)) % 6
         scores.append(modimg.solve(A, y, 6, reference=x).snr_db)
     assert sum(score > 26 for score in scores) >= 4
+
+
+def test_noise_that_a_method_has_fitted_on_orthogonal_rows_is_counted(random):
+    x, optimism = np.zeros(128), []
+    x[[3, 40]] = 0.8, 0.6
+
+    def fitting_every_readout(A, y, R):
+        return x + A.T @ ((y - A @ x + R / 2) % R - R / 2) / 128
+
+    for _ in range(3):
+        A = nearly_complete_orthogonal_rows(random)
+        y = (A @ x + 0.1 * random.standard_normal(120)) % 12
+        found = modimg.solve(A, y, 12, method=fitting_every_readout, reference=x)
+        optimism.append(found.estimated_snr_db - found.snr_db)
+    assert np.median(optimism) < 7
 
 
 @pytest.mark.parametrize("levels", [(0, 1), (-1, 1)])

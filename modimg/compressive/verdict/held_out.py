@@ -12,7 +12,7 @@ import numpy as np
 from modimg.arrays import Array, energy, rms
 from modimg.compressive import sparse_fit
 from modimg.compressive.calibration.limits import GLITCH_SHARE, LOST_BINS, SIGNIFICANT
-from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.compressive.chance import error_bound
 from modimg.compressive.likelihood import Likelihood, Variance, wrapped_variance
 from modimg.compressive.preparation import WIDE
@@ -28,6 +28,7 @@ CLIPPING = 3  # times as many are held out, as a clipped readout says little of 
 STRAYS = 0.02  # of the readouts; so few may go unfolded at the end of any run
 # Where rounding hides the error, the readouts only bound it. It is taken to be this share of that.
 HIDDEN_ERROR = 0.45
+OVERSTATED = 2.5  # the usual ratio of the error that a vector may have to the one that it has
 CLOSE = 0.01  # of the detail; a rougher sparse fit may have chosen its terms to suit the noise
 
 
@@ -166,13 +167,15 @@ def by_holding_out(problem: Problem, answer: Answer, solver: Solver) -> Measured
     seen = _of_like_readouts(held, own) if likelihood.is_alike else _of_unlike_readouts(held, own)
     if problem.clipped is not None and seen.error > (problem.R / WIDE) ** 2:  # beyond its range
         return Measured(math.inf, True)
-    lost, error = lost_readouts(likelihood, seen.least), seen.error
+    lost, error, noise_in_x = lost_readouts(likelihood, seen.least), seen.error, 0.0
     if may_be_dense(problem):  # the answer's misfit may then match the noise, whatever its error
         error = max(error, float(np.min(likelihood.variances)) * math.sqrt(2 / count))
     if problem.traits.orthogonal or problem.A.padded():  # the error lies mostly in rows not read
         shares = np.broadcast_to(seen.shares_read(likelihood), m)
         read = min(float(shares.sum() if lost is None else shares[~lost].sum()) / answer.x.size, 1)
         error = (1 - read) * error + read * seen.in_rows_read
+        if Unknown.NOISE in problem.unknown:  # half of what passes for weak terms may be noise
+            noise_in_x = read * seen.error / 2
     if not problem.traits.even:  # the jackknife, for errors that the matrix hardly sees
         error = max(error, (m * len(shifts) / count - 1) * float(np.mean(shifts)))
     # No answer is better than its own misfit, or much nearer the truth than to its validation fit.
@@ -180,10 +183,23 @@ def by_holding_out(problem: Problem, answer: Answer, solver: Solver) -> Measured
     # Nor can its bins be right, if they are further from that fit than the readouts are.
     apart = max(rms(np.concatenate(gaps)) - seen.deviation, 0)
     error = max(error, min(m / answer.x.size, 1) * apart**2)
-    reach = STANDARD_ERRORS * math.sqrt(2 / count) * (answer.validation is None)
+    bound = error * math.exp(STANDARD_ERRORS * math.sqrt(2 / count) * (answer.validation is None))
+    unseen = _in_users_units(problem, answer.x, error + noise_in_x) if problem.basis is None else 0
+    bound = max(bound, unseen / OVERSTATED)
     return Measured(
-        error, seen.is_unfolded, error * math.exp(reach), lost=lost, deviation=seen.deviation
+        error, seen.is_unfolded, bound, unseen=unseen, lost=lost, deviation=seen.deviation
     )
+
+
+def _in_users_units(problem: Problem, x: Array, error: float) -> float:
+    """The error of a vector, if it is spread evenly over columns that were scaled to one length.
+
+    Undoing that scaling magnifies its part in the faint columns, and may shrink x.
+    """
+    if not x.any():
+        return error
+    share = error * float(np.mean(np.square(problem.scales))) / energy(x * problem.scales)
+    return share * energy(x)
 
 
 @dataclass(frozen=True)
