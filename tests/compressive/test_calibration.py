@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.fft
 
 import modimg
 from modimg.compressive.calibration.period import PeriodRange
@@ -118,6 +119,17 @@ def test_strong_noise_does_not_shrink_the_signal(random, given):
         y = (A @ x + 0.6 * random.standard_normal(400)) % 5
         sizes.append(modimg.solve(A, y, 5 * given).x @ x)
     assert np.median(sizes) > 0.85
+
+
+def test_harmonics_do_not_stand_in_for_an_offset_of_half_a_period(random):
+    """They can add up to a square wave of R/2 either way, which folds to the same."""
+    sines, x, scores = scipy.fft.dst(np.eye(128), norm="ortho") * 128**0.5, np.zeros(128), []
+    x[[20, 74]] = 1, 0.4
+    for _ in range(3):
+        A = sines[random.choice(128, 90, replace=False)]
+        y = (A @ x + 1.5 + 0.05 * random.standard_normal(90)) % 3
+        scores.append(modimg.solve(A, y, 3, reference=x).snr_db)
+    assert np.median(scores) > 20
 
 
 def test_masked_and_nan_readouts_are_left_out(sparse_problem, cli):

@@ -4,6 +4,7 @@ Each column is tried at each size, and scored by the mean cosine of the misfit t
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -23,9 +24,9 @@ class LineSearch:
         angles = (2 * np.pi * SIZES[:, None, None] * A.T).astype(np.float32).reshape(-1, y.size)
         self._cosines, self._sines = np.cos(angles), np.sin(angles)
 
-    def widened(self, signals: list[Array], count: int) -> Iterator[Array]:
+    def widened(self, signals: list[Array], count: int, offset: float = 0.0) -> Iterator[Array]:
         """Each signal with each of its `count` best further terms."""
-        left = self._phases(np.array(signals)).astype(np.float32)
+        left = self._phases(np.array(signals), offset).astype(np.float32)
         scores = (np.cos(left) @ self._cosines.T + np.sin(left) @ self._sines.T) / self._y.size
         for x, table in zip(signals, scores, strict=True):
             merits = table.reshape(SIZES.size, -1) + 2 - SHRINKAGE * SIZES[:, None] ** 2
@@ -34,25 +35,27 @@ class LineSearch:
                 wider[column] += self._R * SIZES[merits[:, column].argmax()]
                 yield wider
 
-    def starts(self) -> Iterator[Array]:
+    def starts(self, offset: float) -> Iterator[Array]:
+        """The score forgives an offset that is up to R/4 from the one given."""
         m, n = self._A.shape
         beam = [np.zeros(n)]
         for depth in range(1, min(DEPTHS[-1], n, m // 4) + 1):
-            grown = self.widened(beam, BRANCHES if depth > 1 else BEAM)
+            grown = self.widened(beam, BRANCHES if depth > 1 else BEAM, offset)
             distinct = {(x != 0).tobytes(): x for x in grown}
-            beam = sorted(map(self._hill_climb, distinct.values()), key=self._cost)[:BEAM]
+            climbed = [self._hill_climb(x, offset) for x in distinct.values()]
+            beam = sorted(climbed, key=partial(self._cost, offset=offset))[:BEAM]
             if depth in DEPTHS:
                 yield beam[0]
 
-    def _phases(self, x: Array) -> Array:
-        return np.asarray(2 * np.pi / self._R * (self._y - x @ self._A.T))
+    def _phases(self, x: Array, offset: float) -> Array:
+        return np.asarray(2 * np.pi / self._R * (self._y - offset - x @ self._A.T))
 
-    def _hill_climb(self, x: Array) -> Array:
+    def _hill_climb(self, x: Array, offset: float) -> Array:
         terms = np.flatnonzero(x)
         inverse = np.linalg.pinv(self._A[:, terms]) * self._R / (2 * np.pi)
         for _ in range(ASCENT_STEPS):
-            x[terms] += inverse @ np.sin(self._phases(x))
+            x[terms] += inverse @ np.sin(self._phases(x, offset))
         return x
 
-    def _cost(self, x: Array) -> float:
-        return float(SHRINKAGE * (x @ x) / self._R**2 - np.cos(self._phases(x)).mean())
+    def _cost(self, x: Array, offset: float) -> float:
+        return float(SHRINKAGE * (x @ x) / self._R**2 - np.cos(self._phases(x, offset)).mean())

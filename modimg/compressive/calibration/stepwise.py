@@ -14,7 +14,7 @@ from scipy.linalg import qr, solve_triangular
 from modimg.arrays import Array, energy, largest
 from modimg.compressive.calibration import line_search
 from modimg.compressive.calibration.limits import PERIOD_ERROR, SIGNIFICANT, most_glitches
-from modimg.compressive.calibration.model import Calibration
+from modimg.compressive.calibration.model import Calibration, Unknown
 from modimg.compressive.calibration.period import PeriodRange
 from modimg.compressive.chance import error_bound
 from modimg.compressive.polishing import SPARE_READOUTS
@@ -74,8 +74,10 @@ def stepwise_fit(problem: Problem, found: Estimate) -> Estimate:
     settled = search.fits_to_rounding(best) and best.columns.size <= problem.y.size / 5
     if not settled and problem.A.shape[0] * problem.A.shape[1] <= line_search.MAX_ENTRIES:
         lines = line_search.LineSearch(search.dictionary[:, : search.n], problem.as_read, problem.R)
-        for x in lines.starts():
-            best = search.better(best, x)
+        offsets = [0.0, problem.R / 2] if Unknown.OFFSET in problem.unknown else [0.0]
+        starts = ((start, shift) for shift in offsets for start in lines.starts(shift))
+        for x, offset in starts:
+            best = search.better(best, x, offset)
             if search.fits_to_rounding(best) and best.columns.size <= problem.y.size / 5:
                 break
         # A term that few readouts see can fold them all, and pass for as many glitches.
@@ -242,8 +244,9 @@ class _Search:
             best = at
         return best
 
-    def better(self, best: Explanation, start: Array) -> Explanation:
-        other = self.local_search(self.starting_at(start, np.flatnonzero(start), None))
+    def better(self, best: Explanation, start: Array, offset: float = 0.0) -> Explanation:
+        sensor = Calibration(self.R, offset)
+        other = self.local_search(self.starting_at(start, np.flatnonzero(start), sensor))
         return other if other.evidence > best.evidence + 1e-3 else best
 
     def corrected_period(self, at: Explanation) -> float | None:
