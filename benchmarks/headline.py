@@ -18,7 +18,7 @@ from benchmarks.speed import baseline_seconds
 from training import panoramas
 
 SEED = 861_000  # of the pictures
-PROBLEM_SEED = 905_000
+PROBLEM_SEED = 947_000
 DRAWS = 7  # of each kind of sparse problem
 
 
