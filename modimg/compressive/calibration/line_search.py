@@ -36,7 +36,7 @@ class LineSearch:
                 yield wider
 
     def starts(self, offset: float) -> Iterator[Array]:
-        """The score forgives an offset that is up to R/4 from the one given."""
+        """Signals to start from, if the sensor's offset is within about R/4 of `offset`."""
         m, n = self._A.shape
         beam = [np.zeros(n)]
         for depth in range(1, min(DEPTHS[-1], n, m // 4) + 1):

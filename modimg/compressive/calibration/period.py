@@ -69,7 +69,8 @@ class PeriodRange:
         if information:
             bias = self._density / information  # doubled below, as few readouts give the density
             understatement = min(understatement, 2 * bias + SIGNIFICANT / math.sqrt(information))
-        if estimate < self._R * (1 - PERIOD_ERROR):  # strong noise takes it past those bounds
+        # So short a period is outside the model. Strong noise can bias regression this far.
+        if estimate < self._R * (1 - PERIOD_ERROR):
             understatement = math.inf
         may_be_R = abs(self._R - self._span) < self._slack
         if may_be_R and 0 < max(self._R, self._span) - estimate < understatement:

@@ -147,7 +147,7 @@ def finished(problem: Problem, found: Estimate) -> Estimate:
 
 
 def _is_preferred(problem: Problem, sparse: Estimate, found: Estimate) -> bool:
-    """A sparse fit that leaves only noise has the benefit of some doubt."""
+    """Whether the sparse fit should replace `found`. It is favoured if it leaves only noise."""
     if sparse.fit is None or not sparse.fit.noise_variance:
         return sparse.unexplained <= found.unexplained
     # Message passing fits orthogonal rows along with their noise, and its own error omits that.

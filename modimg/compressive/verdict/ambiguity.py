@@ -71,7 +71,7 @@ def _terms_in_use(problem: Problem, estimate: Estimate) -> Array:
     if problem.basis is not None:  # its prior, and not its support, tells a photograph from rivals
         return np.zeros_like(x)
     misfit = problem.calibrated(estimate.fit).misfit(x)
-    # So many terms fit their own readouts too well, but not those that measured the error.
+    # With so many terms, the misfit understates the error. So the measured error is added to it.
     standard_error = math.sqrt((rms(misfit) ** 2 + estimate.squared_error) / misfit.size)
     return prune(x, SIGNIFICANT * standard_error, misfit.size)
 
@@ -213,9 +213,9 @@ def _lone_readout(problem: Problem, x: Array, span: _Span) -> str | None:
             break  # the fit does not follow even this one
         shift = problem.R * (np.arange(m) == row)
         weights = span.weights(shift)
-        # In strong noise a whole period could pass for noise, though the fit did not follow it.
-        left = min(SIGNIFICANT * deviation, problem.R / 2)
-        hidden = energy(shift - span.A.forward(weights)) < left**2
+        # However strong the noise, the fit must take up at least half of the shift.
+        allowed_misfit = min(SIGNIFICANT * deviation, problem.R / 2)
+        hidden = energy(shift - span.A.forward(weights)) < allowed_misfit**2
         if hidden and energy(weights) < LONE_SIZE**2 * energy(x):
             return (
                 "some terms are seen by one readout alone, which could be in any period; "

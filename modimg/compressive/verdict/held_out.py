@@ -28,7 +28,8 @@ CLIPPING = 3  # times as many are held out, as a clipped readout says little of 
 STRAYS = 0.02  # of the readouts; so few may go unfolded at the end of any run
 # Where rounding hides the error, the readouts only bound it. It is taken to be this share of that.
 HIDDEN_ERROR = 0.45
-OVERSTATED = 2.5  # the usual ratio of the error that a vector may have to the one that it has
+# `unseen` is a cautious figure. For a vector it is typically this many times the true error.
+OVERSTATED = 2.5
 CLOSE = 0.01  # of the detail; a rougher sparse fit may have chosen its terms to suit the noise
 
 
@@ -192,9 +193,10 @@ def by_holding_out(problem: Problem, answer: Answer, solver: Solver) -> Measured
 
 
 def _in_users_units(problem: Problem, x: Array, error: float) -> float:
-    """The error of a vector, if it is spread evenly over columns that were scaled to one length.
+    """The squared error of x, rescaled so that its share of x is the one that the user will see.
 
-    Undoing that scaling magnifies its part in the faint columns, and may shrink x.
+    The solver works with columns scaled to one length, and the error is taken to be spread evenly
+    over them. Undoing that scaling magnifies the error in the terms of faint columns.
     """
     if not x.any():
         return error
